@@ -1,0 +1,1 @@
+"""The live window. It reads reports and does no signal processing."""

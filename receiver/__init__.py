@@ -1,0 +1,1 @@
+"""Finds and tracks a mobile from cellular downlink pilots."""

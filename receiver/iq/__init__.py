@@ -1,0 +1,1 @@
+"""Sample blocks in and out."""

@@ -1,0 +1,81 @@
+"""Samples as every source delivers them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+from receiver.arrays import Samples
+
+
+@dataclass(frozen=True, slots=True)
+class StreamInfo:
+    """What is known about a stream besides its samples."""
+
+    sample_rate_hz: float
+    centre_hz: float | None = None
+    start_utc_ns: int | None = None  # the time stamp of stream index 0
+    clip_level: float | None = None  # the largest I or Q that an integer format holds, after scaling
+    signal: str | None = None  # assistance data: the air interface
+    stations_csv: str | None = None  # assistance data: the text of a station file
+
+
+@dataclass(frozen=True, slots=True)
+class IqBlock:
+    """Unbroken samples. The index is the clock, and a jump in it is a gap."""
+
+    samples: Samples
+    index: int
+    info: StreamInfo
+    # Rises when the index stops being one clock: a restart, a retune, a new rate or new assistance data.
+    epoch: int = 0
+    # Set on the last block before a pause that the sender knows of: the index of the next sample.
+    resume_index: int | None = None
+
+    @property
+    def end_index(self) -> int:
+        return self.index + len(self.samples)
+
+
+@dataclass(slots=True)
+class StreamCounters:
+    """Everything that went missing or wrong in a stream so far."""
+
+    gaps: int = 0  # jumps in the index that the sender did not announce
+    lost_samples: int = 0
+    malformed_messages: int = 0
+    restarts: int = 0
+    invalid_samples: int = 0  # NaN, infinite or junk, and set to zero
+    clipped_samples: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class SourceOptions:
+    """What the user says about a source. Each value overrides what the source says of itself."""
+
+    sample_rate_hz: float | None = None
+    datatype: str | None = None  # a SigMF datatype
+    centre_hz: float | None = None
+    channel: int | None = None
+    conjugate: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Fact:
+    """One line of `eotd-rx info`: a value and where it was read."""
+
+    name: str
+    value: str
+    origin: str
+
+
+class Source(Protocol):
+    name: str
+    live: bool  # a socket or a pipe, which cannot seek
+    counters: StreamCounters
+
+    def blocks(self) -> Iterator[IqBlock | None]:
+        """Blocks in order. A live source yields None after each 0.1 s of silence."""
+
+    def facts(self) -> list[Fact]: ...
+
+    def close(self) -> None: ...

@@ -1,0 +1,1 @@
+"""Arrival times to a fix."""

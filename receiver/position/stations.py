@@ -1,0 +1,37 @@
+"""The masts and what is known of their clocks."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, slots=True)
+class Station:
+    """One cell, in metres east, north and up of the network's origin."""
+
+    id: str
+    x_m: float
+    y_m: float
+    z_m: float = 0.0
+    code: int | None = None
+    rtd_s: float | None = None
+    rtd_sigma_s: float = 0.0
+    rtd_drift_ppb: float = 0.0
+    rtd_drift_sigma_ppb: float = 0.0
+    # When rtd_s held: from the start of the stream, and since 1970 if the stream had time stamps.
+    rtd_time_s: float = 0.0
+    rtd_unix_s: float | None = None
+    position_sigma_m: float = 0.0
+
+
+@dataclass(frozen=True, slots=True)
+class GeoOrigin:
+    """The point of the WGS84 ellipsoid at which x, y and z are zero."""
+
+    lat: float
+    lon: float
+
+
+@dataclass(frozen=True, slots=True)
+class Network:
+    stations: tuple[Station, ...]
+    origin: GeoOrigin | None = None  # set when the stations were given by latitude and longitude
+    has_heights: bool = False

@@ -1,0 +1,62 @@
+"""What the receiver says about each frame. These structures are its JSON."""
+
+from typing import Literal
+
+import msgspec
+
+Matrix = list[list[float]]
+TrackState = Literal["start", "tentative", "stable"]
+
+
+class FixReport(msgspec.Struct, frozen=True, omit_defaults=True):
+    x_m: float
+    y_m: float
+    covariance_m2: Matrix
+    dop: float
+    lat: float | None = None
+    lon: float | None = None
+
+
+class TrackReport(msgspec.Struct, frozen=True, omit_defaults=True):
+    id: int
+    x_m: float
+    y_m: float
+    state: TrackState
+    vx_m_s: float
+    vy_m_s: float
+    covariance_m2: Matrix
+    misses: int  # frames in a row without an observation in the gate
+    lat: float | None = None
+    lon: float | None = None
+
+
+class StationReport(msgspec.Struct, frozen=True):
+    id: str
+    toa_s: float | None = None
+    sigma_s: float | None = None
+    snr_db: float | None = None
+    gtd_s: float | None = None  # against the reference station, whose own is zero
+    residual_m: float | None = None  # positive when late
+    used: bool = False
+    note: str | None = None  # why it was not used
+
+
+class Report(msgspec.Struct, frozen=True):
+    time_s: float
+    fix: FixReport | None
+    reason: str | None
+    track: TrackReport | None
+    stations: list[StationReport]
+    unix_s: float | None = None  # time_s by the stream's time stamps, if it has any
+
+
+class TrackPoint(msgspec.Struct, frozen=True):
+    """One point of the smoothed track."""
+
+    track_id: int
+    time_s: float
+    x_m: float
+    y_m: float
+    vx_m_s: float
+    vy_m_s: float
+    unix_s: float | None = None

@@ -1,0 +1,1 @@
+"""The simulated network, and evaluation against its truth."""
