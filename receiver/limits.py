@@ -10,3 +10,5 @@ MAX_MESSAGE_BYTES = 64 * 2**20
 MAX_TAGS = 10_000
 MAX_TAG_DEPTH = 32
 MAX_METADATA_BYTES = 64 * 2**20
+MAX_TABLE_BYTES = 256 * 2**20  # OpenCellID exports are streamed and have no limit
+MAX_COORDINATE_M = 1e9

@@ -6,6 +6,9 @@ from typing import Protocol
 
 from receiver.arrays import Samples
 
+BLOCK_S = 0.02  # small enough to stay in cache
+IDLE_S = 0.1
+
 
 @dataclass(frozen=True, slots=True)
 class StreamInfo:
@@ -74,7 +77,7 @@ class Source(Protocol):
     counters: StreamCounters
 
     def blocks(self) -> Iterator[IqBlock | None]:
-        """Blocks in order. A live source yields None after each 0.1 s of silence."""
+        """Blocks in order. A live source yields None after each IDLE_S of silence."""
 
     def facts(self) -> list[Fact]: ...
 

@@ -24,14 +24,16 @@ class Station:
 
 @dataclass(frozen=True, slots=True)
 class GeoOrigin:
-    """The point of the WGS84 ellipsoid at which x, y and z are zero."""
+    """The point, on WGS84, at which x, y and z are zero."""
 
     lat: float
     lon: float
+    alt_m: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
 class Network:
     stations: tuple[Station, ...]
-    origin: GeoOrigin | None = None  # set when the stations were given by latitude and longitude
+    origin: GeoOrigin | None = None
+    geographic: bool = False  # the stations were given by latitude and longitude
     has_heights: bool = False

@@ -1,0 +1,57 @@
+"""Opening any source by its name, and reading a set length of it."""
+
+import math
+import sys
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from io import FileIO
+from pathlib import Path
+
+from receiver.endpoints import is_endpoint
+from receiver.errors import InputError
+from receiver.iq.block import IDLE_S, IqBlock, Source, SourceOptions
+from receiver.iq.pipe import Pipe
+from receiver.iq.recording import Recording
+from receiver.iq.subscriber import Subscriber
+from receiver.units import checked_rate_hz
+
+
+def open_source(name: str | Path, options: SourceOptions) -> Source:
+    if options.sample_rate_hz is not None:
+        checked_rate_hz(options.sample_rate_hz, "--rate")
+    if name == "-":
+        return Pipe(FileIO(sys.stdin.fileno(), closefd=False), "standard input", options)
+    if is_endpoint(str(name)):
+        return Subscriber(str(name), options)
+    if "://" in str(name):
+        raise InputError(f"{name!r} is neither a file nor a ZeroMQ endpoint such as tcp://127.0.0.1:5555")
+    if Path(name).is_fifo():
+        return Pipe(FileIO(name), str(name), options)
+    return Recording(Path(name), options)
+
+
+def limited(blocks: Iterable[IqBlock | None], duration_s: float | None) -> Iterator[IqBlock | None]:
+    """The first `duration_s` of a stream from its first sample, pauses and silence included."""
+    left_s = math.inf if duration_s is None else duration_s
+    last: IqBlock | None = None
+    silent_s = 0.0
+    for block in blocks:
+        if block is None:
+            # An announced pause is in the sender's time, which may run slower than the wall clock.
+            silent_s += IDLE_S if last is not None and last.resume_index is None else 0.0
+            if silent_s > left_s + 1:
+                return
+            yield None
+            continue
+        rate_hz = block.info.sample_rate_hz
+        if last is not None:
+            left_s -= (block.index - last.end_index) / rate_hz if block.epoch == last.epoch else silent_s
+        last, silent_s = block, 0.0
+        if left_s * rate_hz < len(block.samples) + 0.5:
+            if (count := round(left_s * rate_hz)) > 0:
+                yield replace(block, samples=block.samples[:count], resume_index=None)
+            return
+        left_s -= len(block.samples) / rate_hz
+        yield block
+        if block.resume_index is not None and left_s * rate_hz < block.resume_index - block.end_index + 0.5:
+            return

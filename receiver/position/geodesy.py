@@ -1,0 +1,66 @@
+"""Between the globe and the local plane, and places as people type them."""
+
+import math
+import re
+
+import pymap3d
+
+from receiver import limits
+from receiver.constants import EARTH_RADIUS_M
+from receiver.errors import InputError
+from receiver.position.stations import GeoOrigin, Network
+
+_FURTHEST_PLACE_M = 500e3
+_PART = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*°?\s*([NSEWm]?)\s*"
+
+
+def to_local(lat: float, lon: float, alt_m: float, origin: GeoOrigin) -> tuple[float, float, float]:
+    east, north, up = pymap3d.geodetic2enu(lat, lon, alt_m, origin.lat, origin.lon, origin.alt_m)
+    return float(east), float(north), float(up)
+
+
+def to_geodetic(x_m: float, y_m: float, z_m: float, origin: GeoOrigin) -> tuple[float, float, float]:
+    lat, lon, alt_m = pymap3d.enu2geodetic(x_m, y_m, z_m, origin.lat, origin.lon, origin.alt_m)
+    return float(lat), float(lon), float(alt_m)
+
+
+def ground_lat_lon(x_m: float, y_m: float, origin: GeoOrigin, height_m: float = 0.0) -> tuple[float, float]:
+    """Of the point `height_m` above the origin's level, which curves away below the plane."""
+    lat, lon, _ = to_geodetic(x_m, y_m, height_m - (x_m**2 + y_m**2) / (2 * EARTH_RADIUS_M), origin)
+    return round(lat, 9), round(lon, 9)
+
+
+def _split(text: str, flag: str) -> tuple[float, float, str]:
+    match = re.fullmatch(f"{_PART},{_PART}", text)
+    units = match[2] + match[4] if match else None
+    if not match or units not in ("", "mm", "NE", "NW", "SE", "SW"):
+        raise InputError(f"{flag} {text!r} is not a place: write X,Y in metres, or degrees as in 48.137N,11.575E")
+    first, second = float(match[1]), float(match[3])
+    if max(abs(first), abs(second)) > limits.MAX_COORDINATE_M:
+        raise InputError(f"{flag} {text!r} is further than {limits.MAX_COORDINATE_M:g} m away")
+    return -first if match[2] == "S" else first, -second if match[4] == "W" else second, units or ""
+
+
+def parse_lat_lon(text: str, flag: str) -> GeoOrigin:
+    lat, lon, units = _split(text, flag)
+    if units == "mm" or abs(lat) > 90 or abs(lon) > 180:
+        raise InputError(f"{flag} {text!r} is not a latitude and longitude, such as 48.137,11.575")
+    return GeoOrigin(lat, lon)
+
+
+def is_degrees(text: str, flag: str, geographic: bool) -> bool:
+    """A bare pair is of the same kind as the station list's positions."""
+    units = _split(text, flag)[2]
+    return units != "mm" and (bool(units) or geographic)
+
+
+def parse_place(text: str, flag: str, network: Network) -> tuple[float, float]:
+    if not is_degrees(text, flag, network.geographic):
+        return _split(text, flag)[:2]
+    if network.origin is None:
+        raise InputError(f"{flag} {text!r} is in degrees, but the stations are in metres: give --origin LAT,LON")
+    place = parse_lat_lon(text, flag)
+    x_m, y_m, z_m = to_local(place.lat, place.lon, network.origin.alt_m, network.origin)
+    if (distance_m := math.hypot(x_m, y_m, z_m)) > _FURTHEST_PLACE_M:
+        raise InputError(f"{flag} {text!r} is {distance_m / 1000:.0f} km from the stations: latitude comes first")
+    return x_m, y_m

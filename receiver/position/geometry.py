@@ -1,0 +1,69 @@
+"""One frame's ranging problem, in metres."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from receiver.arrays import Integers, Real
+from receiver.arrival import wrap
+
+_ON_MAST_M = 0.01  # keeps a range differentiable when the mobile stands on the mast
+
+
+@dataclass(frozen=True, slots=True)
+class Geometry:
+    """pseudorange = range + an offset common to all stations.
+
+    Solving for that offset is the same as using time differences with their full covariance,
+    shared reference included, and makes the choice of reference immaterial.
+    """
+
+    masts_m: Real  # (stations, 3)
+    pseudoranges_m: Real
+    sigmas_m: Real
+    height_m: float = 0.0
+    curvature_per_m: float = 0.0  # of the ground, when the stations are on the globe
+    period_m: float | None = None
+
+    @property
+    def extent_m(self) -> float:
+        return max(float(np.linalg.norm(np.ptp(self.masts_m[:, :2], axis=0))), 1e-3)
+
+    def only(self, chosen: Integers) -> "Geometry":
+        return Geometry(
+            self.masts_m[chosen], self.pseudoranges_m[chosen], self.sigmas_m[chosen],
+            self.height_m, self.curvature_per_m, self.period_m,
+        )
+
+    def ranges(self, xy_m: Real) -> tuple[Real, Real]:
+        """Ranges (..., stations) from points (..., 2), and their gradients (..., stations, 2)."""
+        flat = xy_m[..., None, :] - self.masts_m[:, :2]
+        up = self.height_m - self.masts_m[:, 2]
+        if self.curvature_per_m:
+            up = up - self.curvature_per_m / 2 * np.sum(xy_m**2, axis=-1, keepdims=True)
+        ranges_m = np.sqrt(flat[..., 0] ** 2 + flat[..., 1] ** 2 + (up**2 + _ON_MAST_M**2))
+        return ranges_m, flat / ranges_m[..., None]
+
+    def residuals(self, states_m: Real) -> tuple[Real, Real]:
+        """Measured less predicted for states (..., x y offset), and the design matrix (..., stations, 3)."""
+        ranges_m, gradients = self.ranges(states_m[..., :2])
+        design = np.concatenate([gradients, np.ones((*ranges_m.shape, 1))], axis=-1)
+        return wrap(self.pseudoranges_m - ranges_m - states_m[..., 2:], self.period_m), design
+
+    def state_at(self, xy_m: Real) -> Real:
+        """With the offset that fits that point best."""
+        excess_m = self.pseudoranges_m - self.ranges(xy_m)[0]
+        excess_m = excess_m[0] + wrap(excess_m - excess_m[0], self.period_m)
+        return np.append(xy_m, np.average(excess_m, weights=self.sigmas_m**-2.0))
+
+    def cost(self, xy_m: Real) -> float:
+        return float(np.sum((self.residuals(self.state_at(xy_m))[0] / self.sigmas_m) ** 2))
+
+    def covariance_m2(self, xy_m: Real, sigmas_m: Real) -> Real:
+        design = self.residuals(np.append(xy_m, 0.0))[1] / sigmas_m[:, None]
+        information = design.T @ design
+        return np.asarray(np.linalg.inv(information + 1e-13 * np.trace(information) * np.eye(3))[:2, :2])
+
+    def dop(self, xy_m: Real) -> float:
+        """Horizontal dilution of precision: position error over ranging error."""
+        return float(np.sqrt(np.trace(self.covariance_m2(xy_m, np.ones(len(self.masts_m))))))

@@ -1,0 +1,120 @@
+"""From a frame's arrivals and the station list to a fix, with an account of every station."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from receiver.arrival import Arrival, wrap
+from receiver.constants import EARTH_RADIUS_M, SPEED_OF_LIGHT_M_S
+from receiver.position.error_model import ErrorLearner, ErrorModel
+from receiver.position.fix import Fix, NoFixError
+from receiver.position.geometry import Geometry
+from receiver.position.methods import fit_error_model, solve_plainly, solve_robustly
+from receiver.position.rtd import Rtd
+from receiver.position.stations import Network, Station
+
+_SAME_MAST_M = 30.0  # well under a chip
+_SAME_SENSOR_M = 0.3  # for measured times, whose stations may share a room
+_WORST_RTD_SIGMA_M = 2000.0
+_MODEL_FRAMES = 30
+
+
+@dataclass(slots=True)
+class Solution:
+    fix: Fix | None = None
+    reason: str | None = None
+    gtds_s: dict[str, float] = field(default_factory=dict)
+    residuals_m: dict[str, float] = field(default_factory=dict)
+    notes: dict[str, str] = field(default_factory=dict)  # for each arrival that was not used
+
+
+class Locator:
+    def __init__(self, network: Network, period_s: float | None, plain_stations: int | None = None) -> None:
+        """With `plain_stations`, the paper's solver on that many; without, the robust one on all."""
+        self._stations = {station.id: station for station in network.stations}
+        self._curvature_per_m = 1 / EARTH_RADIUS_M if network.geographic else 0.0
+        self._period_s = period_s
+        self._plain_stations = plain_stations
+        self._learner = ErrorLearner(ErrorModel(), lowest_scale=1.0)
+
+    def learn_errors(self, frames: Sequence[tuple[list[Arrival], dict[str, Rtd], float]]) -> None:
+        """Starts from the error sizes that suit these (arrivals, RTDs, height), which state none."""
+        geometries = []
+        for arrivals, rtds, height_m in frames[:: max(len(frames) // _MODEL_FRAMES, 1)]:
+            if len(chosen := self._choose(arrivals, rtds, (), Solution())) > 3:
+                geometries.append(self._geometry(chosen, rtds, height_m))
+        model = fit_error_model(geometries)
+        self._learner = ErrorLearner(model, lowest_scale=model.sigma_scale / 3)
+
+    def locate(self, arrivals: list[Arrival], rtds: dict[str, Rtd], height_m: float, excluded: Collection[str] = ()) -> Solution:
+        solution = Solution()
+        chosen = self._choose(arrivals, rtds, excluded, solution)
+        if len(chosen) < 3:
+            causes = ", ".join(sorted({note.partition(" as ")[0] for note in solution.notes.values()}))
+            left_out = f", of which {len(chosen)} usable ({causes})" if causes else ""
+            solution.reason = f"{len(arrivals)} station(s) heard{left_out}; a fix needs 3 on separate masts"
+            return solution
+        geometry = self._geometry(chosen, rtds, height_m)
+        try:
+            if self._plain_stations:
+                solved = solve_plainly(geometry, self._plain_stations)
+            else:
+                solved = solve_robustly(geometry, self._learner)
+        except NoFixError as error:
+            solution.reason = str(error)
+            return solution
+        solution.fix = solved.fix
+        for arrival, residual_m, note in zip(chosen, solved.residuals_m, solved.notes, strict=True):
+            solution.residuals_m[arrival.station_id] = float(residual_m)
+            if note:
+                solution.notes[arrival.station_id] = note
+        return solution
+
+    def _choose(self, arrivals: list[Arrival], rtds: dict[str, Rtd], excluded: Collection[str], solution: Solution) -> list[Arrival]:
+        """One arrival for each mast, best first. The first is the reference."""
+        chosen: list[Arrival] = []
+        if not self._plain_stations:  # the paper's come strongest first already
+            arrivals = sorted(arrivals, key=lambda arrival: arrival.sigma_s or 0.0)
+        for arrival in arrivals:
+            name = arrival.station_id
+            if name in excluded:
+                solution.notes[name] = "excluded"
+            elif name not in rtds:
+                solution.notes[name] = "no RTD"
+            elif rtds[name].sigma_s * SPEED_OF_LIGHT_M_S > _WORST_RTD_SIGMA_M:
+                solution.notes[name] = "calibration too old"
+            elif twin := next((other for other in chosen if self._same_mast(name, other.station_id)), None):
+                solution.notes[name] = f"same mast as {twin.station_id}"
+            else:
+                chosen.append(arrival)
+        for arrival in (arrival for arrival in arrivals if chosen and arrival.station_id in rtds):
+            solution.gtds_s[arrival.station_id] = self._gtd_s(arrival, chosen[0], rtds)
+        return chosen
+
+    def _same_mast(self, first: str, second: str) -> bool:
+        one, other = self._stations[first], self._stations[second]
+        apart_m2 = (one.x_m - other.x_m) ** 2 + (one.y_m - other.y_m) ** 2
+        return apart_m2 < (_SAME_MAST_M if self._period_s else _SAME_SENSOR_M) ** 2
+
+    def _gtd_s(self, arrival: Arrival, reference: Arrival, rtds: dict[str, Rtd]) -> float:
+        """GTD = OTD - RTD, wrapped to half a code period either side of zero."""
+        rtd_s = rtds[arrival.station_id].rtd_s - rtds[reference.station_id].rtd_s
+        return wrap(arrival.toa_s - reference.toa_s - rtd_s, self._period_s)
+
+    def _geometry(self, chosen: list[Arrival], rtds: dict[str, Rtd], height_m: float) -> Geometry:
+        stations: list[Station] = [self._stations[arrival.station_id] for arrival in chosen]
+        variances_m2 = [
+            (1.0 if arrival.sigma_s is None else (arrival.sigma_s * SPEED_OF_LIGHT_M_S) ** 2)
+            + (rtds[station.id].sigma_s * SPEED_OF_LIGHT_M_S) ** 2
+            + station.position_sigma_m**2
+            for arrival, station in zip(chosen, stations, strict=True)
+        ]
+        return Geometry(
+            np.array([(station.x_m, station.y_m, station.z_m) for station in stations]),
+            np.array([self._gtd_s(arrival, chosen[0], rtds) for arrival in chosen]) * SPEED_OF_LIGHT_M_S,
+            np.sqrt(np.maximum(variances_m2, 1e-6)),
+            height_m,
+            self._curvature_per_m,
+            self._period_s and self._period_s * SPEED_OF_LIGHT_M_S,
+        )

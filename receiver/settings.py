@@ -1,0 +1,29 @@
+"""How the receiver is to work."""
+
+from dataclasses import dataclass
+
+from receiver import limits
+from receiver.errors import InputError
+
+METHODS = ("joint", "paper")
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Settings:
+    signal: str | None = None  # by default what the stream says, or else gold127
+    method: str = "joint"
+    frame_s: float = 1.0
+    offset_hz: float = 0.0
+    height_m: float | None = None  # the mobile's, on the same scale as the stations'
+    paper_stations: int = 3
+    excluded: frozenset[str] = frozenset()
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise InputError(f"unknown method {self.method!r}: choose {' or '.join(METHODS)}")
+        if not limits.MIN_FRAME_S <= self.frame_s <= limits.MAX_FRAME_S:
+            raise InputError(f"--frame {self.frame_s:g} is outside {limits.MIN_FRAME_S:g} to {limits.MAX_FRAME_S:g} s")
+        if self.paper_stations < 3:
+            raise InputError(f"--paper-stations {self.paper_stations} is too few: a fix needs 3")
+        if not abs(self.height_m or 0.0) <= limits.MAX_COORDINATE_M:
+            raise InputError(f"--height {self.height_m} is not a height in metres")

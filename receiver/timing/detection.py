@@ -1,0 +1,28 @@
+"""Thresholds from a false-alarm probability."""
+
+import numpy as np
+from scipy import special
+
+from receiver.arrays import Complex
+from receiver.timing.snapshots import power
+
+
+def threshold_over_mean(dof: float, false_alarm: float) -> float:
+    """The level that a sum of `dof` squared complex Gaussians passes with that probability, over its mean."""
+    return float(special.gammainccinv(dof, false_alarm)) / dof
+
+
+def effective_dof(rows: Complex) -> float:
+    """How many independent rows a (groups, rows, lines) array amounts to (Satterthwaite's rule).
+
+    Cross-talk repeats from one row to the next and so does not average out as noise does.
+    """
+    gram = rows @ rows.conj().swapaxes(-1, -2)
+    traces = np.einsum("gii->g", gram).real.astype(float)
+    total = float(traces.sum())
+    if total <= 0:
+        return 1.0
+    # Even independent rows show this much overlap over a finite number of lines.
+    chance = float(np.sum((traces / total) ** 2)) / rows.shape[-1]
+    overlap = float(power(gram / total).sum()) - chance
+    return 1 / min(max(overlap, 1 / (rows.shape[0] * rows.shape[1])), 1.0)

@@ -1,0 +1,70 @@
+"""Keeping only the Doppler band that the pilots occupy, which leaves out most of the noise."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from receiver.arrays import Complex, Integers, Real
+from receiver.timing.snapshots import MAX_DOPPLER_HZ, SNAPSHOT_S, power
+
+_SIGNIFICANT_SIGMAS = 3.0
+_FEWEST_ROWS = 3
+
+
+@dataclass(frozen=True, slots=True)
+class Groups:
+    """A frame's snapshots in groups of equal duration, each with a basis in order of Doppler frequency."""
+
+    members: Integers  # (groups, size): snapshot numbers, padded with any
+    analysis: Real  # (groups, size, size): whitens the noise and changes to the basis; zero for padding
+    counts: Integers
+    times_s: Real  # (groups,)
+    time_operator: Real  # multiplies the middle group's rows by time
+    middle: int
+
+    def rows(self, values: Complex, groups: slice = slice(None), count: int | None = None) -> Complex:
+        """(groups, count, lines)"""
+        members = np.ascontiguousarray(values[self.members[groups]], np.complex64)
+        return np.asarray(self.analysis[groups, :count] @ members.view(np.float32)).view(np.complex64)
+
+
+def group_snapshots(times_s: Real, weights: Real, group_s: float) -> Groups:
+    span_s = float(np.ptp(times_s)) + SNAPSHOT_S
+    labels = ((times_s - times_s[0] + SNAPSHOT_S / 2) * max(round(span_s / group_s), 1) / span_s).astype(int)
+    parts = np.split(np.arange(len(times_s)), np.flatnonzero(np.diff(labels)) + 1)
+    counts = np.array([len(part) for part in parts])
+    group_times_s = np.array([times_s[part].mean() for part in parts])
+    middle = int(np.argmin(np.abs(group_times_s) + span_s * (counts < counts.max() * 0.7)))
+    members = np.zeros((len(parts), counts.max()), int)
+    analysis = np.zeros((len(parts), counts.max(), counts.max()), np.float32)
+    time_operator = np.empty(0)
+    for number, part in enumerate(parts):
+        ticks = np.rint((times_s[part] - times_s[part[0]]) / SNAPSHOT_S)
+        basis = _cosine_basis(tuple(ticks.tolist()), tuple(weights[part].tolist()))
+        members[number, : len(part)] = part
+        analysis[number, : len(part), : len(part)] = basis * np.sqrt(weights[part])
+        if number == middle:
+            time_operator = (basis * (times_s[part] - group_times_s[middle])) @ basis.T
+    return Groups(members, analysis, counts, group_times_s, time_operator, middle)
+
+
+@lru_cache(maxsize=8)
+def _cosine_basis(ticks: tuple[float, ...], weights: tuple[float, ...]) -> Real:
+    cosines = np.cos(np.pi * np.outer((np.array(ticks) + 0.5) / (ticks[-1] + 1), np.arange(len(ticks))))
+    return np.asarray(np.linalg.qr(cosines * np.sqrt(weights)[:, None])[0].T)
+
+
+def occupied_rows(rows: list[Complex]) -> int:
+    """How many of one group's rows, lowest Doppler first, hold more than noise in any of the arrays."""
+    size = rows[0].shape[0]
+    widest = min(round(2 * MAX_DOPPLER_HZ * SNAPSHOT_S * size) + 2, size)
+    needed = min(_FEWEST_ROWS, size)
+    for item in rows:
+        energy = power(item).sum(axis=1)
+        noise = np.median(energy[-max(size // 4, 1) :])
+        above = energy[:widest] > noise * (1 + _SIGNIFICANT_SIGMAS / np.sqrt(item.shape[1]))
+        # Two in a row, or one far above, so that chance seldom widens the band.
+        above &= np.roll(above, 1) | (energy[:widest] > 2 * noise)
+        needed = max(needed, int(np.max(np.flatnonzero(above), initial=-1)) + 1)
+    return needed

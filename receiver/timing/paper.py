@@ -1,0 +1,40 @@
+"""Gu, He and Gong's timing (`--method paper`): slide each pilot, square, and take the highest peak."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from receiver.arrival import wrap
+from receiver.signals.pulse import CHIP_S
+from receiver.timing.joint import Heard
+from receiver.timing.snapshots import SNAPSHOT_S, Snapshots, power
+
+SAMPLES_PER_CHIP = 4
+# The paper states no uncertainty. The strongest path is often an echo about this much late.
+NOMINAL_SIGMA_S = 60 / 3e8
+
+# For the strongest code and another: the RTD between them and the most that geometry can add, or None.
+Allowed = Callable[[int, int], tuple[float, float] | None]
+
+
+def strongest_peaks(snapshots: list[Snapshots], allowed: Allowed, period_s: float) -> list[Heard]:
+    """Equation 2 over each millisecond, square-law detected and summed over the frame. Strongest first."""
+    profiles = {}
+    for item in snapshots:
+        size = round(item.period_s / CHIP_S * SAMPLES_PER_CHIP)
+        for station, code in enumerate(item.codes):
+            profile = power(item.responses(station, size)).mean(axis=0)
+            profiles[code] = (profile, item.origin_s + wrap(np.arange(size) * item.period_s / size, item.period_s))
+    serving = max(profiles, key=lambda code: profiles[code][0].max())
+    serving_s = profiles[serving][1][np.argmax(profiles[serving][0])]
+    peaks = []
+    for code, (profile, toas_s) in profiles.items():
+        inside = np.ones(len(profile), bool)
+        if code != serving and (window := allowed(serving, code)):
+            inside = np.abs(wrap(toas_s - serving_s - window[0], period_s)) <= window[1] + CHIP_S
+        if inside.any() and profile.any():
+            top = int(np.argmax(profile * inside))
+            over_floor = float(profile[top] / max(np.median(profile), 1e-30))
+            snr_db = 10 * float(np.log10(max(over_floor - 1, 1e-3) * CHIP_S / SNAPSHOT_S))
+            peaks.append((float(profile[top]), Heard(code, float(toas_s[top]), NOMINAL_SIGMA_S, snr_db)))
+    return [heard for _, heard in sorted(peaks, key=lambda peak: -peak[0])]

@@ -1,0 +1,132 @@
+"""Finding the paths: add the strongest that is left, refine all the delays together, and repeat."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from receiver.arrays import Integers, Real
+from receiver.arrival import wrap
+from receiver.timing.detection import effective_dof, threshold_over_mean
+from receiver.timing.path_model import Fit, Paths, Problem, refine
+from receiver.timing.snapshots import power, to_delays
+
+# Chances that noise alone gives one station, in one frame, ...
+_FALSE_ECHO = 0.03  # ... a path too many. It costs little, and a missed echo biases the first path.
+_FALSE_SPLIT = 1e-3  # ... a first path just ahead of a true one
+_FALSE_ARRIVAL = 1e-6  # ... a first path anywhere else
+_NEAR_CHIPS = 1.5
+_MAX_PATHS_EACH = 10
+_MAX_SHARE_OF_LINES = 0.7
+_ROUND_RANGE = 0.03  # weaker peaks wait a round, since they may be the strongest one's cross-talk
+_CROSS_TALK = 10 ** (-25 / 10)  # of one station's model error, as another station sees it
+_ROUNDS = 24
+
+
+@dataclass(frozen=True, slots=True)
+class Thresholds:
+    """The energy that a path must explain, for each station."""
+
+    echo: Real
+    split: Real
+    arrival: Real
+
+
+def thresholds(fit: Fit, model_error: float) -> Thresholds:
+    lines = len(fit.problem.bins)
+    mean, dof = fit.noise * fit.problem.row_count, effective_dof(fit.residual.astype(np.complex64))
+    energies = fit.station_energies()
+    floor = model_error * (energies + _CROSS_TALK * energies.sum())
+    chances = (_FALSE_ECHO / lines, _FALSE_SPLIT / 4, _FALSE_ARRIVAL / lines)
+    echo, split, arrival = (mean * threshold_over_mean(dof, chance) + floor for chance in chances)
+    return Thresholds(echo, np.maximum(split, 0.9 * echo), arrival)
+
+
+def find_paths(problem: Problem, start: Paths, model_error: float) -> Fit:
+    """`model_error` is the share of a station's energy below which a path is not believed."""
+    fit = refine(Fit(problem, start), 8)
+    for _ in range(_ROUNDS):
+        levels = thresholds(fit, model_error).echo
+        counts = np.bincount(fit.paths.stations, minlength=len(levels))
+        stations, delays_chips = _candidates(fit, np.where(counts >= _MAX_PATHS_EACH, np.inf, levels))
+        if not len(stations):
+            break
+        fit = refine(Fit(problem, fit.paths.plus(stations, delays_chips)), 6, 1e-3 * fit.cost / problem.row_count)
+    return _tidy(refine(fit, 12), model_error)
+
+
+def _candidates(fit: Fit, levels: Real) -> tuple[Integers, Real]:
+    """For each station, the delay at which one more path would explain the most, if that is enough."""
+    problem, paths = fit.problem, fit.paths
+    lines, count = len(problem.bins), len(paths.stations)
+    size = fft.next_fast_len(round(2.4 * problem.period_chips))
+    residual = fit.residual.astype(np.complex64)
+    matched = (problem.templates * (fit.motion() if fit.moving else np.ones((1, 1, 1)))).conj().astype(np.complex64)
+    stations = np.flatnonzero(np.isfinite(levels))
+    gains = np.zeros((len(levels), size))
+    for station in stations:
+        gains[station] = power(to_delays(residual * matched[:, station, None], problem.bins, size)).sum(axis=(0, 1))
+    # Only the part of a new path that the fitted ones do not span can explain anything.
+    owners = np.eye(len(levels))[:, paths.stations]
+    overlap = (fit.centred @ fit.centred.conj().T) * (paths.stations[:, None] == paths.stations)
+    orthonormal = np.linalg.solve(np.linalg.cholesky(overlap + 1e-7 * np.eye(count)), fit.centred)
+    outside = 1 - owners @ power(to_delays(orthonormal * problem.templates[paths.stations].conj(), problem.bins, size))
+    gains /= np.maximum(outside, 0.01) * (1 - (count - owners.sum(axis=1, keepdims=True)) / lines)
+    best = gains.max(axis=1)
+    chosen = np.flatnonzero(best > levels)
+    chosen = chosen[np.argsort(-best[chosen])][: max(int(_MAX_SHARE_OF_LINES * lines) - count, 0)]
+    if len(chosen):
+        clear = (best[chosen] >= _ROUND_RANGE * best[chosen[0]]) | (best[chosen] > 2 * levels[chosen])
+        chosen = chosen[clear][:8]
+    return chosen, gains[chosen].argmax(axis=1) * (problem.period_chips / size)
+
+
+def in_order(fit: Fit, station: int, energies: Real) -> tuple[Integers, Real]:
+    """A station's paths from first to last, and their delays behind the first.
+
+    Delays are circular, so the first path is the one that the others follow most closely.
+    """
+    own = np.flatnonzero(fit.paths.stations == station)
+    delays = fit.paths.delays_chips[own]
+    behind = (delays - delays[:, None]) % fit.problem.period_chips
+    behind = behind[np.argmin(behind @ np.sqrt(energies[own]))]
+    order = np.argsort(behind)
+    return own[order], behind[order]
+
+
+def _tidy(fit: Fit, model_error: float) -> Fit:
+    """Drops paths that the finished fit can do without, and first paths that may be noise."""
+    for _ in range(len(fit.paths.stations)):
+        levels = thresholds(fit, model_error)
+        unique, energies = fit.unique_energies(), fit.path_energies()
+        keep = np.ones(len(unique), bool)
+        for station in np.unique(fit.paths.stations):
+            order, behind = in_order(fit, station, energies)
+            needed = np.full(len(order), 0.9 * levels.echo[station])
+            needed[0] = (levels.split if len(order) > 1 and behind[1] < _NEAR_CHIPS else levels.arrival)[station]
+            weakest = np.argmin(unique[order] / needed)
+            keep[order[weakest]] = unique[order[weakest]] >= needed[weakest]
+        if not keep.all():
+            fit = refine(Fit(fit.problem, fit.paths.only(keep)), 8)
+        elif (merged := _merge_twins(fit, levels)) is not None:
+            fit = merged
+        else:
+            break
+    return fit
+
+
+def _merge_twins(fit: Fit, levels: Thresholds) -> Fit | None:
+    """Two paths either side of one true path each look needed, until the other may move."""
+    paths, covariance = fit.paths, fit.delay_covariance()
+    apart = wrap(paths.delays_chips - paths.delays_chips[:, None], fit.problem.period_chips)
+    spread = np.diag(covariance) + np.diag(covariance)[:, None] - 2 * covariance
+    doubtful = (paths.stations == paths.stations[:, None]) & (apart**2 < np.clip(9 * spread, 0.02**2, 1.0))
+    for first, second in np.argwhere(np.triu(doubtful, 1))[:4]:
+        energies = fit.path_energies()[[first, second]]
+        delays = paths.delays_chips.copy()
+        delays[first] += apart[first, second] * energies[1] / energies.sum()
+        fewer = Paths(paths.stations, delays, paths.rates_chips_s).only(np.arange(len(delays)) != second)
+        merged = refine(Fit(fit.problem, fewer), 4)
+        if merged.cost - fit.cost < levels.split[paths.stations[first]]:
+            return merged
+    return None

@@ -1,0 +1,100 @@
+"""Sample blocks in, one Timing for each frame out."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+
+from receiver.arrays import Samples
+from receiver.arrival import Arrival
+from receiver.constants import SPEED_OF_LIGHT_M_S
+from receiver.iq.block import IqBlock, StreamCounters, StreamInfo
+from receiver.iq.framing import Chunk, Frame, Framer
+from receiver.iq.health import clean
+from receiver.position.stations import Network
+from receiver.signals.interface import AirInterface
+from receiver.timing.correlator import Band, Correlation
+from receiver.timing.correlators import new_correlator
+from receiver.timing.joint import Heard, JointResult, JointTimer
+from receiver.timing.paper import strongest_peaks
+
+_YEAR_2000_NS = 946_684_800 * 10**9  # an earlier stamp is a radio's own clock, not UTC
+_SHORTEST_FRAME_S = 0.004
+
+
+@dataclass(frozen=True, slots=True)
+class Timing:
+    time_s: float
+    unix_s: float | None
+    arrivals: list[Arrival]  # first paths
+    reason: str | None  # why there are none
+    correlation: Correlation | None
+    result: JointResult | None
+    excerpt: Samples  # the frame's last chunk, for the spectrum
+
+
+class TimingStage:
+    """Serves one epoch of one stream."""
+
+    def __init__(
+        self, signal: AirInterface, network: Network, info: StreamInfo, frame_s: float, offset_hz: float, counters: StreamCounters
+    ) -> None:
+        self.info = info
+        self.rtds_s: Mapping[str, float] = {}  # the latest, which say where to look for weak stations
+        self._signal, self._counters = signal, counters
+        self._stations = {station.code: station for station in network.stations if station.code is not None}
+        band = Band(info.sample_rate_hz, info.centre_hz, offset_hz)
+        self._correlator = new_correlator(signal, list(self._stations), band)
+        self._timer = JointTimer(self._correlator.tuning)
+        self._framer = Framer(round(frame_s * info.sample_rate_hz), round(self._correlator.chunk_s * info.sample_rate_hz))
+
+    def feed(self, block: IqBlock) -> Iterator[Timing]:
+        return self._process(self._framer.feed(block))
+
+    def flush(self) -> Iterator[Timing]:
+        return self._process(self._framer.flush())
+
+    def _process(self, pieces: Iterable[Chunk | Frame]) -> Iterator[Timing]:
+        for piece in pieces:
+            if isinstance(piece, Chunk):
+                self._excerpt = clean(piece.samples, self.info.clip_level, self._counters)
+                self._correlator.feed(Chunk(self._excerpt, piece.index), self._expected_lag_s)
+            else:
+                yield self._finish(piece)
+
+    def _finish(self, frame: Frame) -> Timing:
+        time_s = frame.centre_index / self.info.sample_rate_hz
+        start_ns = self.info.start_utc_ns
+        unix_s = start_ns / 1e9 + time_s if start_ns is not None and start_ns > _YEAR_2000_NS else None
+        correlation = self._correlator.finish(frame.centre_index)
+        length_s = frame.sample_count / self.info.sample_rate_hz
+        if length_s < _SHORTEST_FRAME_S or correlation is None:
+            reason = f"no listed {self._signal.name} pilot found; `eotd-rx scan` shows what is on the air"
+            if length_s < _SHORTEST_FRAME_S:
+                reason = f"the frame holds only {length_s * 1e3:.2g} ms of samples"
+            return Timing(time_s, unix_s, [], reason, None, None, self._excerpt)
+        result = self._timer.measure(correlation)
+        self._correlator.follow(frame.centre_index, result.drift, [heard.code for heard in result.heard])
+        return Timing(time_s, unix_s, self._arrivals(result.heard), None, correlation, result, self._excerpt)
+
+    def strongest_peaks(self, timing: Timing) -> list[Arrival]:
+        """The paper's arrivals for a frame. It takes only the crystal's correction from the joint fit."""
+        if timing.correlation is None or timing.result is None or not timing.arrivals:
+            return []
+        snapshots = [item.without_drift(timing.result.drift) for item in timing.correlation.plain()]
+        return self._arrivals(strongest_peaks(snapshots, self._allowed_lag_s, self._signal.period_s))
+
+    def _arrivals(self, heard: list[Heard]) -> list[Arrival]:
+        return [Arrival(self._stations[item.code].id, item.toa_s % self._signal.period_s, item.sigma_s, item.snr_db) for item in heard]
+
+    def _allowed_lag_s(self, first_code: int, second_code: int) -> tuple[float, float] | None:
+        """The RTD between two stations, and the flight time between their masts."""
+        first, second = self._stations[first_code], self._stations[second_code]
+        if first.id not in self.rtds_s or second.id not in self.rtds_s:
+            return None
+        apart_m = math.dist((first.x_m, first.y_m, first.z_m), (second.x_m, second.y_m, second.z_m))
+        return self.rtds_s[second.id] - self.rtds_s[first.id], apart_m / SPEED_OF_LIGHT_M_S
+
+    def _expected_lag_s(self, strongest_code: int, weak_code: int) -> float | None:
+        """A weak station is most likely the further of the two."""
+        allowed = self._allowed_lag_s(strongest_code, weak_code)
+        return None if allowed is None else allowed[0] + 0.6 * allowed[1]

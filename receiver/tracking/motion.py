@@ -1,0 +1,27 @@
+"""The seam between the 2/3 rule and whatever follows one track's motion."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from receiver.arrays import Real
+from receiver.position.fix import Fix
+
+HISTORY_FRAMES = 60  # the smoother looks this far ahead; older points are final
+
+
+@dataclass(frozen=True, slots=True)
+class Estimate:
+    state: Real  # x, y, vx, vy
+    covariance_m2: Real  # of x and y
+
+
+class Motion(Protocol):
+    coast_s: float  # for how long frames without a fix are not held against a stable track
+
+    def advance(self, time_s: float, fix: Fix | None) -> bool:
+        """Moves on to a frame, and says whether its fix fell in the gate."""
+
+    def estimate(self) -> Estimate: ...
+
+    def smoothed(self) -> Real:
+        """Rows of time, x, y, vx, vy for the recent frames, up to the last hit."""
