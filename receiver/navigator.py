@@ -26,6 +26,8 @@ class RtdSource(Protocol):
     @property
     def missing_reason(self) -> str | None: ...
 
+    def learn(self, arrivals: list[Arrival], solution: Solution) -> None: ...
+
 
 @dataclass(frozen=True, slots=True)
 class Observation:

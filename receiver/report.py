@@ -4,6 +4,9 @@ from typing import Literal
 
 import msgspec
 
+ELLIPSE_95 = 5.991  # chi-squared with two degrees of freedom
+E911_LIMITS_M = {67: 50.0, 95: 150.0}  # for handset-based location, by percentile
+
 Matrix = list[list[float]]
 TrackState = Literal["start", "tentative", "stable"]
 

@@ -57,6 +57,9 @@ class ListedRtds:
     def missing_reason(self) -> str | None:
         return None if self._stations else NO_RTD_REASON
 
+    def learn(self, arrivals: list[Arrival], solution: object) -> None:
+        """A list learns nothing from a fix."""
+
 
 def measure_rtds(
     frames: Sequence[tuple[float, list[Arrival]]], network: Network, place_m: tuple[float, float, float], period_s: float

@@ -38,9 +38,10 @@ class TimingStage:
     def __init__(
         self, signal: AirInterface, network: Network, info: StreamInfo, frame_s: float, offset_hz: float, counters: StreamCounters
     ) -> None:
-        self.info = info
-        self.rtds_s: Mapping[str, float] = {}  # the latest, which say where to look for weak stations
-        self._signal, self._counters = signal, counters
+        self.signal, self.network, self.info = signal, network, info
+        # The latest RTDs, which say where to look for weak stations.
+        self.rtds_s: Mapping[str, float] = {s.id: s.rtd_s for s in network.stations if s.rtd_s is not None}
+        self._counters = counters
         self._stations = {station.code: station for station in network.stations if station.code is not None}
         band = Band(info.sample_rate_hz, info.centre_hz, offset_hz)
         self._correlator = new_correlator(signal, list(self._stations), band)
@@ -68,7 +69,7 @@ class TimingStage:
         correlation = self._correlator.finish(frame.centre_index)
         length_s = frame.sample_count / self.info.sample_rate_hz
         if length_s < _SHORTEST_FRAME_S or correlation is None:
-            reason = f"no listed {self._signal.name} pilot found; `eotd-rx scan` shows what is on the air"
+            reason = f"no listed {self.signal.name} pilot found; `eotd-rx scan` shows what is on the air"
             if length_s < _SHORTEST_FRAME_S:
                 reason = f"the frame holds only {length_s * 1e3:.2g} ms of samples"
             return Timing(time_s, unix_s, [], reason, None, None, self._excerpt)
@@ -81,10 +82,10 @@ class TimingStage:
         if timing.correlation is None or timing.result is None or not timing.arrivals:
             return []
         snapshots = [item.without_drift(timing.result.drift) for item in timing.correlation.plain()]
-        return self._arrivals(strongest_peaks(snapshots, self._allowed_lag_s, self._signal.period_s))
+        return self._arrivals(strongest_peaks(snapshots, self._allowed_lag_s, self.signal.period_s))
 
     def _arrivals(self, heard: list[Heard]) -> list[Arrival]:
-        return [Arrival(self._stations[item.code].id, item.toa_s % self._signal.period_s, item.sigma_s, item.snr_db) for item in heard]
+        return [Arrival(self._stations[item.code].id, item.toa_s % self.signal.period_s, item.sigma_s, item.snr_db) for item in heard]
 
     def _allowed_lag_s(self, first_code: int, second_code: int) -> tuple[float, float] | None:
         """The RTD between two stations, and the flight time between their masts."""

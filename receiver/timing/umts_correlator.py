@@ -18,7 +18,7 @@ from receiver.timing.umts_search import Spectrum
 log = logging.getLogger("eotd")
 
 MAX_CELLS = 32  # cancellation's cost grows as the square
-_SEARCH_DOPPLER_HZ = 200.0
+_SEARCH_DOPPLER_HZ = 250.0
 _SEARCH_FALSE_ALARM = 1e-4  # a false window costs only time: arrivals have their own test
 _SEARCH_EVERY_S = 0.9
 _SEARCHES_AT_ONCE = 8
@@ -86,7 +86,7 @@ class UmtsCorrelator:
         cells = []
         for code in missing if self._new_lock else missing[:_SEARCHES_AT_ONCE]:
             self._searched[code] = chunk.index
-            cells.append(spectrum.find(code, range(-reach, reach + 1), (2, reach + 1), _SEARCH_FALSE_ALARM))
+            cells.append(spectrum.find(code, range(-reach, reach + 1), (2, reach), _SEARCH_FALSE_ALARM))
         for cell in sorted(filter(None, cells), key=lambda cell: -cell.score):
             if len(self._heard) < MAX_CELLS:
                 self._heard.append(cell.code)

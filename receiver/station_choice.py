@@ -1,0 +1,69 @@
+"""Which station list a run uses: the one given, the one beside the recording, or the stream's own."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+
+from receiver.errors import InputError
+from receiver.iq.block import Source, StreamInfo
+from receiver.iq.recording import Recording
+from receiver.iq.sidecars import STATIONS, sidecar
+from receiver.pipeline import StationFinder
+from receiver.position import opencellid
+from receiver.position.geodesy import parse_lat_lon
+from receiver.position.station_files import parse_network, read_network
+from receiver.position.stations import Network
+from receiver.progress import progress_bar
+from receiver.signals.interface import AirInterface
+from receiver.text import Text
+
+
+@dataclass(frozen=True)
+class StationChoice:
+    path: Path | None = None
+    encoding: str | None = None
+    origin: str | None = None  # LAT,LON of (0, 0), for a list in metres
+    near: str | None = None
+    radius_m: float = 5000.0
+    operator: str | None = None
+
+    @cached_property
+    def is_export(self) -> bool:
+        return self.path is not None and opencellid.is_export(self.path)
+
+    @cached_property
+    def _export(self) -> Network:
+        assert self.path is not None
+        if self.near is None:
+            raise InputError(f"{self.path} is an OpenCellID export: say which cells with --near LAT,LON")
+        near = parse_lat_lon(self.near, "--near")
+        with progress_bar(f"reading {self.path.name}") as progress:
+            return opencellid.read_export(self.path, near, self.radius_m, self.operator, progress)
+
+    def read(self, path: Path, signal: AirInterface | None) -> Network:
+        return self._placed(self._export if self.is_export else read_network(path, signal, self.encoding))
+
+    def _placed(self, network: Network) -> Network:
+        if self.origin is None:
+            return network
+        if network.geographic:
+            raise InputError("--origin is for station lists in metres, and this one is in degrees")
+        return replace(network, origin=parse_lat_lon(self.origin, "--origin"))
+
+    def finder(self, source: Source | None) -> StationFinder:
+        path = self.path
+        if path is None and isinstance(source, Recording):
+            path = sidecar(source.path, STATIONS)
+            if not path.is_file():
+                raise InputError(f"no station list: give --stations FILE, or put one beside the recording as {path.name}")
+        if path:
+            self.read(path, None)  # a live source may be long in coming, and a bad file should not wait for it
+
+        def find(info: StreamInfo, signal: AirInterface) -> Network:
+            if path:
+                return self.read(path, signal)
+            if info.stations_csv is None:
+                raise InputError("no station list: the source sends none, so give --stations FILE")
+            return self._placed(parse_network(Text("the stream's station list", info.stations_csv), signal))
+
+        return find

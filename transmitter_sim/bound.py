@@ -1,0 +1,66 @@
+"""The Cramer-Rao bound on a single fix when every station has a direct path."""
+
+import numpy as np
+
+from receiver.arrays import Complex, Real
+from receiver.constants import SPEED_OF_LIGHT_M_S
+from receiver.signals import air_interface
+from receiver.signals.pulse import BAND_EDGE_HZ, CHIP_RATE_HZ, pulse_spectrum
+from receiver.signals.umts import UMTS
+from transmitter_sim.simulation import Simulation
+from transmitter_sim.waveforms import BROADCAST_SHARE, DATA_SHARE, PILOT_SHARE
+
+_POINTS = 100  # at which the fading is taken
+
+
+def fix_bound_m2(simulation: Simulation, start: int, end: int) -> Real | None:
+    """For these samples' own echoes and fading. Every delay and gain is unknown; the number of paths is known.
+
+    The gains are free functions of time. Other W-CDMA channels count as Gaussian noise.
+    """
+    scenario, rate_hz = simulation.scenario, simulation.info.sample_rate_hz
+    rays, length_s = simulation.rays((start + end) / 2), (end - start) / rate_hz
+    on_air = np.flatnonzero(rays.powers.sum(axis=1))
+    if rays.blocked.any() or len(on_air) < 3:
+        return None
+    fading = simulation.propagation.fading(simulation.true_time_s(start), length_s / _POINTS, _POINTS)
+    gains = (fading * np.sqrt(rays.powers)[..., None])[on_air]
+    delays_s, noise = rays.delays_s[on_air], 10 ** (-scenario.channel.snr_db / 10)
+    chips = length_s * CHIP_RATE_HZ / _POINTS
+    if scenario.signal == UMTS.name:
+        frequencies_hz = np.linspace(-BAND_EDGE_HZ, BAND_EDGE_HZ, 301)
+        pulse = pulse_spectrum(frequencies_hz)
+        traffic = (scenario.load * DATA_SHARE + BROADCAST_SHARE) * np.sum(np.abs(gains) ** 2, axis=(0, 1))
+        template = (pulse / np.linalg.norm(pulse) * np.sqrt(noise + traffic.mean()) / np.sqrt(noise + traffic.mean() * pulse**2))[None]
+        gains = gains * np.sqrt(PILOT_SHARE * chips / (noise + traffic))
+        parts = (_first_path_covariance_s2(template, frequencies_hz, delays_s[[at]], gains[[at]]) for at in range(len(on_air)))
+        covariance_s2 = np.diag([part[0, 0] for part in parts])
+    else:
+        signal = air_interface(scenario.signal)
+        lines = np.array([signal.lines(signal.pilot_chips(scenario.stations[at].code)) for at in on_air])
+        covariance_s2 = _first_path_covariance_s2(lines, signal.harmonics / signal.period_s, delays_s, gains * np.sqrt(chips / noise))
+    masts_m = np.array([(mast.x_m, mast.y_m, mast.z_m) for mast in scenario.stations])[on_air]
+    away_m = np.append(simulation.truth_m((start + end) / 2 / rate_hz), 0.0) - masts_m
+    design = np.column_stack([away_m[:, :2] / (np.linalg.norm(away_m, axis=1, keepdims=True) + 1e-9), np.ones(len(on_air))])
+    return np.asarray(np.linalg.pinv(design.T @ np.linalg.solve(covariance_s2 * SPEED_OF_LIGHT_M_S**2, design))[:2, :2])
+
+
+def _first_path_covariance_s2(templates: Complex, frequencies_hz: Real, delays_s: Real, gains: Complex) -> Real:
+    """The inverse of 2 Re[(D' P D) * (G G')], where P projects off the paths and the noise has unit power."""
+    paths = (templates[:, None] * np.exp(-2j * np.pi * delays_s[..., None] * frequencies_hz)).reshape(delays_s.size, -1).T
+    slopes = paths * (-2j * np.pi * frequencies_hz / CHIP_RATE_HZ)[:, None]
+    outside = slopes - paths @ np.linalg.lstsq(paths, slopes, rcond=1e-10)[0]
+    flat = gains.reshape(delays_s.size, -1)
+    information = 2 * ((outside.conj().T @ outside) * (flat.conj() @ flat.T)).real
+    step = delays_s.shape[1]
+    return np.asarray(np.linalg.inv(information + 1e-6 * np.eye(len(flat)))[::step, ::step] / CHIP_RATE_HZ**2)
+
+
+def percentile_m(bounds_m2: list[Real], percent: float) -> float:
+    """Of the errors that a receiver on the bound would make over these frames."""
+    variances_m2 = np.maximum(np.linalg.eigvalsh(np.array(bounds_m2)), 1e-12)
+    angles = (np.arange(32) + 0.5) * np.pi / 64
+    spreads_m2 = 2 * variances_m2 @ np.array([np.cos(angles) ** 2, np.sin(angles) ** 2])
+    radii_m = np.geomspace(1e-4, 1e5, 400)
+    shares = [1 - np.exp(-np.minimum(radius_m**2 / spreads_m2, 500)).mean() for radius_m in radii_m]
+    return float(np.interp(percent / 100, shares, radii_m))

@@ -1,0 +1,123 @@
+"""One seeded run of the receiver on a scenario or recording, scored against the truth."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from receiver.api import solve_file
+from receiver.arrays import Real
+from receiver.iq.block import IqBlock, SourceOptions, StreamCounters, StreamInfo
+from receiver.iq.recording import Recording
+from receiver.iq.sidecars import STATIONS, TRUTH, sidecar
+from receiver.lmu import ReferenceFeed
+from receiver.navigator import Navigator, RtdSource
+from receiver.pipeline import Positioner, listed_rtds, timed_frames
+from receiver.position.measurements import read_path
+from receiver.position.reference import ReferenceRtds
+from receiver.position.station_files import parse_network, read_network
+from receiver.position.stations import Network
+from receiver.report import FixReport, Report, TrackReport
+from receiver.settings import Settings
+from receiver.signals.interface import AirInterface
+from receiver.text import Text
+from receiver.tracking.history import SmoothedTrack
+from transmitter_sim.bound import fix_bound_m2
+from transmitter_sim.scenario import Scenario
+from transmitter_sim.simulation import Simulation
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True, slots=True)
+class Trial:
+    """`subject` is a scenario, or a recording or measurement file with its stations and truth beside it."""
+
+    label: str
+    subject: Scenario | Path
+    method: str = "joint"
+    duration_s: float = 60.0
+    signal: str | None = None
+
+
+@dataclass(slots=True)
+class ScoredFrame:
+    report: Report
+    truth_m: Point
+    candidates: dict[int, Point] = field(default_factory=dict)  # every track's newest point
+    smoothed_m: Point | None = None
+    bound_m2: Real | None = None
+
+    def error_m(self, place: FixReport | TrackReport | Point | None) -> float:
+        """Infinite when there is nothing to score, so that it counts as a miss."""
+        if place is None:
+            return math.inf
+        return math.dist(place if isinstance(place, tuple) else (place.x_m, place.y_m), self.truth_m)
+
+
+def run_trial(trial: Trial) -> list[ScoredFrame]:
+    # One BLAS thread, so that sums run in the same order on any worker.
+    with threadpool_limits(1):
+        if isinstance(trial.subject, Scenario):
+            return _simulated(trial, trial.subject)
+        return _recorded(trial, trial.subject)
+
+
+def _assisted(info: StreamInfo, signal: AirInterface) -> Network:
+    return parse_network(Text("the assistance data", info.stations_csv or ""), signal)
+
+
+def _simulated(trial: Trial, scenario: Scenario) -> list[ScoredFrame]:
+    simulation, settings = Simulation(scenario), Settings(method=trial.method, frame_s=scenario.frame_s)
+
+    def rtds(network: Network, signal: AirInterface) -> RtdSource:
+        if scenario.reference is None or scenario.assist_rtds:
+            return listed_rtds(network, signal)
+        frames = timed_frames(Simulation(scenario, at_reference=True).blocks(trial.duration_s), _assisted, settings, StreamCounters())
+        return ReferenceFeed(frames, False, ReferenceRtds(network, (scenario.reference.x_m, scenario.reference.y_m, 0.0), signal.period_s))
+
+    frames = _score(_receive(simulation.blocks(trial.duration_s), _assisted, Positioner(settings, rtds)), simulation.truth_m)
+    for frame, burst in zip(frames, simulation.bursts(trial.duration_s), strict=True):
+        frame.bound_m2 = fix_bound_m2(simulation, *burst)
+    return frames
+
+
+def _recorded(trial: Trial, path: Path) -> list[ScoredFrame]:
+    times_s, *axes_m = read_path(sidecar(path, TRUTH)).T
+    settings, stations = Settings(method=trial.method, signal=trial.signal), sidecar(path, STATIONS)
+
+    def truth_m(time_s: float) -> Real:
+        return np.array([np.interp(time_s, times_s, axis_m) for axis_m in axes_m])
+
+    if path.suffix == ".csv":
+        return _score(solve_file(path, read_network(stations), settings), truth_m)
+    recording = Recording(path, SourceOptions())
+    try:
+        return _score(_receive(recording.blocks(), lambda _, signal: read_network(stations, signal), Positioner(settings)), truth_m)
+    finally:
+        recording.close()
+
+
+def _receive(
+    blocks: Iterable[IqBlock], stations: Callable[[StreamInfo, AirInterface], Network], positioner: Positioner
+) -> Iterable[tuple[Report, Navigator]]:
+    for frame in filter(None, timed_frames(blocks, stations, positioner.settings, StreamCounters())):
+        outcome = positioner.step(frame)
+        yield outcome.report, outcome.navigator
+
+
+def _score(steps: Iterable[tuple[Report, Navigator]], truth_m: Callable[[float], Real]) -> list[ScoredFrame]:
+    frames, smoother, points = [], SmoothedTrack(), []
+    for report, navigator in steps:
+        tracks = [track for track in navigator.tracker.tracks if not track.misses]
+        taken = {track.id: (report.fix.x_m, report.fix.y_m) for track in tracks if report.fix}
+        x_m, y_m = truth_m(report.time_s)
+        frames.append(ScoredFrame(report, (float(x_m), float(y_m)), taken))
+        points += smoother.add(report.time_s, None, navigator.tracker.best())
+    smoothed = {round(point.time_s, 9): (point.x_m, point.y_m) for point in points + smoother.tail()}
+    for frame in frames:
+        frame.smoothed_m = smoothed.get(frame.report.time_s)
+    return frames
