@@ -1,6 +1,6 @@
 """Samples or measured times to reports, for use from Python."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -8,7 +8,8 @@ import numpy as np
 
 from receiver.arrays import Complex
 from receiver.errors import InputError
-from receiver.iq.block import IqBlock, SourceOptions, StreamCounters, StreamInfo
+from receiver.iq.block import IqBlock, StreamCounters, StreamInfo
+from receiver.iq.options import SourceOptions
 from receiver.iq.sources import limited, open_source
 from receiver.navigator import Navigator, Observation
 from receiver.pipeline import Positioner, timed_frames
@@ -40,29 +41,47 @@ def locate(
     positioner, choice = Positioner(settings), StationChoice(Path(stations) if stations else None)
     if not isinstance(source, str | Path):
         if sample_rate_hz is None or np.ndim(source) != 1 or not np.iscomplexobj(source):
-            raise InputError("an array of samples must be complex and one-dimensional, and needs sample_rate_hz")
+            raise InputError(
+                "an array of samples must be complex and one-dimensional, and needs sample_rate_hz"
+            )
         info = StreamInfo(checked_rate_hz(sample_rate_hz, "sample_rate_hz"))
         blocks = limited([IqBlock(np.ascontiguousarray(source, np.complex64), 0, info)], duration_s)
         frames = timed_frames(blocks, choice.finder(None), settings, StreamCounters())
         yield from (positioner.step(frame).report for frame in frames if frame)
         return
     with closing(open_source(source, SourceOptions(sample_rate_hz, datatype))) as opened:
-        frames = timed_frames(limited(opened.blocks(), duration_s), choice.finder(opened), settings, opened.counters)
+        frames = timed_frames(
+            limited(opened.blocks(), duration_s), choice.finder(opened), settings, opened.counters
+        )
         yield from (positioner.step(frame).report for frame in frames if frame)
 
 
-def solve(measurements: str | Path, stations: str | Path, *, method: str = "joint", height_m: float | None = None) -> Iterator[Report]:
+def solve(
+    measurements: str | Path, stations: str | Path, *, method: str = "joint", height_m: float | None = None
+) -> Iterator[Report]:
     """One report for each time in a file of measured arrivals."""
-    steps = solve_file(Path(measurements), read_network(Path(stations)), Settings(method=method, height_m=height_m))
+    steps = solve_file(
+        Path(measurements), read_network(Path(stations)), Settings(method=method, height_m=height_m)
+    )
     return (report for report, _ in steps)
 
 
-def solve_file(path: Path, network: Network, settings: Settings, encoding: str | None = None) -> Iterator[tuple[Report, Navigator]]:
+def solve_file(
+    path: Path,
+    network: Network,
+    settings: Settings,
+    encoding: str | None = None,
+    progress: Callable[[float], None] = lambda share: None,
+) -> Iterator[tuple[Report, Navigator]]:
     navigator, listed = Navigator(network, None, settings), ListedRtds(network, synchronised=True)
     observations = []
     for item in read_measurements(path, network, encoding):
         rtds = listed.at(item.time_s, None, [arrival.station_id for arrival in item.arrivals])
         observations.append(Observation(item.time_s, None, item.arrivals, rtds, None, item.height_m))
     if any(arrival.sigma_s is None for item in observations for arrival in item.arrivals):
-        navigator.locator.learn_errors([(item.arrivals, item.rtds, navigator.height_m(item.height_m)) for item in observations])
-    return ((navigator.step(observation, settings.excluded), navigator) for observation in observations)
+        navigator.locator.learn_errors(
+            [(item.arrivals, item.rtds, navigator.height_m(item.height_m)) for item in observations]
+        )
+    for done, observation in enumerate(observations):
+        progress(done / len(observations))
+        yield navigator.step(observation, settings.excluded), navigator

@@ -45,21 +45,19 @@ class Navigator:
         self.locator = Locator(network, period_s, settings.paper_stations if paper else None)
         self.tracker = Tracker(GateMotion if paper else KalmanMotion)
         self.solution = Solution()
-        self._network = network
+        self.network = network
         self._lists_all = period_s is not None  # a measurement file may name thousands of stations
         self._default_height_m = settings.height_m
         self._time_s = -np.inf
 
     def height_m(self, stated_m: float | None = None) -> float:
-        """The mobile's z. On the globe, people state heights as altitudes."""
-        height_m, network = self._default_height_m if stated_m is None else stated_m, self._network
-        if height_m is None:
-            return 0.0
-        return height_m - (network.origin.alt_m if network.geographic and network.origin else 0.0)
+        return self.network.z_m(self._default_height_m if stated_m is None else stated_m)
 
     def step(self, observation: Observation, excluded: frozenset[str] = frozenset()) -> Report:
         height_m = self.height_m(observation.height_m)
-        self.solution = solution = self.locator.locate(observation.arrivals, observation.rtds, height_m, excluded)
+        self.solution = solution = self.locator.locate(
+            observation.arrivals, observation.rtds, height_m, excluded
+        )
         if observation.time_s <= self._time_s:
             self.tracker.tracks.clear()
         self._time_s = observation.time_s
@@ -69,7 +67,12 @@ class Navigator:
             round(observation.time_s, 9),
             None
             if fix is None
-            else FixReport(*_rounded(fix.xy_m), _matrix(fix.covariance_m2), round(fix.dop, 3), *self._lat_lon(fix.xy_m, height_m)),
+            else FixReport(
+                *_rounded(fix.xy_m),
+                _matrix(fix.covariance_m2),
+                round(fix.dop, 3),
+                *self._lat_lon(fix.xy_m, height_m),
+            ),
             None if fix else observation.reason or solution.reason,
             self.describe(best) if best else None,
             self._stations(observation.arrivals, solution),
@@ -89,13 +92,13 @@ class Navigator:
         )
 
     def _lat_lon(self, xy_m: Real, height_m: float) -> tuple[float, float] | tuple[None, None]:
-        origin = self._network.origin
+        origin = self.network.origin
         return ground_lat_lon(float(xy_m[0]), float(xy_m[1]), origin, height_m) if origin else (None, None)
 
     def _stations(self, arrivals: list[Arrival], solution: Solution) -> list[StationReport]:
         heard = {arrival.station_id: arrival for arrival in arrivals}
         reports = []
-        for name in [station.id for station in self._network.stations] if self._lists_all else heard:
+        for name in [station.id for station in self.network.stations] if self._lists_all else heard:
             if (arrival := heard.get(name)) is None:
                 reports.append(StationReport(name, note="not heard"))
                 continue
@@ -103,7 +106,16 @@ class Navigator:
             snr_db = None if arrival.snr_db is None else round(arrival.snr_db, 1)
             residual_m = round(solution.residuals_m[name], 4) if name in solution.residuals_m else None
             reports.append(
-                StationReport(name, arrival.toa_s, arrival.sigma_s, snr_db, solution.gtds_s.get(name), residual_m, note is None, note)
+                StationReport(
+                    name,
+                    arrival.toa_s,
+                    arrival.sigma_s,
+                    snr_db,
+                    solution.gtds_s.get(name),
+                    residual_m,
+                    note is None,
+                    note,
+                )
             )
         return reports
 

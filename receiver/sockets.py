@@ -14,8 +14,8 @@ Socket = zmq.Socket[bytes]
 _RECONNECT_MS = 30
 
 
-def new_socket(kind: int, queue_messages: int) -> Socket:
-    socket: Socket = zmq.Context.instance().socket(kind)
+def new_socket(kind: int, queue_messages: int, context: "zmq.Context[Socket] | None" = None) -> Socket:
+    socket: Socket = (context or zmq.Context.instance()).socket(kind)
     socket.linger = 0
     socket.sndhwm = socket.rcvhwm = queue_messages
     socket.reconnect_ivl = _RECONNECT_MS
@@ -38,7 +38,9 @@ def bind(socket: Socket, endpoint: str) -> str:
     except zmq.ZMQError as error:
         socket.close()
         if error.errno == errno.EADDRINUSE:
-            raise InputError(f"{endpoint} is in use: stop the program that holds it, or choose another port") from error
+            raise InputError(
+                f"{endpoint} is in use: stop the program that holds it, or choose another port"
+            ) from error
         raise InputError(f"cannot listen on {endpoint!r}: {zmq.strerror(error.errno or 0)}") from error
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
@@ -59,11 +61,13 @@ def subscribe(endpoint: str, queue_messages: int) -> Socket:
     return connect(socket, endpoint)
 
 
-def side_publisher(endpoint: str | None, default: str | None, what: str, queue_messages: int) -> Socket | None:
+def side_publisher(
+    kind: int, endpoint: str | None, default: str | None, what: str, queue_messages: int
+) -> Socket | None:
     """A PUB socket for a by-product. Its default port being taken is no reason to stop the main job."""
     if (chosen := endpoint or default) is None:
         return None
-    socket = new_socket(zmq.PUB, queue_messages)
+    socket = new_socket(kind, queue_messages)
     try:
         bind(socket, chosen)
     except InputError:

@@ -1,17 +1,18 @@
 """Which station list a run uses: the one given, the one beside the recording, or the stream's own."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
 from receiver.errors import InputError
-from receiver.iq.block import Source, StreamInfo
+from receiver.iq.block import IqBlock, Source, StreamInfo
 from receiver.iq.recording import Recording
 from receiver.iq.sidecars import STATIONS, sidecar
 from receiver.pipeline import StationFinder
 from receiver.position import opencellid
 from receiver.position.geodesy import parse_lat_lon
-from receiver.position.station_files import parse_network, read_network
+from receiver.position.station_files import format_network, parse_network, read_network
 from receiver.position.stations import Network
 from receiver.progress import progress_bar
 from receiver.signals.interface import AirInterface
@@ -30,6 +31,10 @@ class StationChoice:
     @cached_property
     def is_export(self) -> bool:
         return self.path is not None and opencellid.is_export(self.path)
+
+    def around(self, place: str | None) -> "StationChoice":
+        """A known place serves to narrow an export."""
+        return replace(self, near=self.near or place)
 
     @cached_property
     def _export(self) -> Network:
@@ -55,9 +60,13 @@ class StationChoice:
         if path is None and isinstance(source, Recording):
             path = sidecar(source.path, STATIONS)
             if not path.is_file():
-                raise InputError(f"no station list: give --stations FILE, or put one beside the recording as {path.name}")
+                raise InputError(
+                    f"no station list: give --stations FILE, or put one beside the recording as {path.name}"
+                )
         if path:
-            self.read(path, None)  # a live source may be long in coming, and a bad file should not wait for it
+            self.read(
+                path, None
+            )  # a live source may be long in coming, and a bad file should not wait for it
 
         def find(info: StreamInfo, signal: AirInterface) -> Network:
             if path:
@@ -67,3 +76,10 @@ class StationChoice:
             return self._placed(parse_network(Text("the stream's station list", info.stations_csv), signal))
 
         return find
+
+
+def with_station_list(recording: Recording) -> Iterator[IqBlock]:
+    """A recording's blocks, carrying the station list beside it as their assistance data."""
+    path = sidecar(recording.path, STATIONS)
+    text = format_network(read_network(path)) if path.is_file() else None
+    return (replace(block, info=replace(block.info, stations_csv=text)) for block in recording.blocks())

@@ -25,7 +25,9 @@ class FrontEnd:
         """An analogue Butterworth low-pass."""
         order = self.radio.filter_order
         poles = 1j * np.exp(1j * np.pi * (np.arange(order) + 0.5) / max(order, 1))
-        return np.asarray(np.prod(-poles / (1j * frequencies_hz[:, None] / self.radio.filter_cutoff_hz - poles), axis=1))
+        return np.asarray(
+            np.prod(-poles / (1j * frequencies_hz[:, None] / self.radio.filter_cutoff_hz - poles), axis=1)
+        )
 
     def response(self, frequencies_hz: Real) -> Complex:
         """To a signal this far from the carrier. Nothing passes beyond half the sample rate."""
@@ -41,20 +43,30 @@ class FrontEnd:
         radio, count = self.radio, len(samples)
         if self.carrier_offset_hz:
             samples *= phasors((index + np.arange(count)) * (self.carrier_offset_hz / self.true_rate_hz))
-        noise = generator(self._seed, Draw.NOISE, self._receiver, index).standard_normal(2 * count, np.float32).view(np.complex64)
+        noise = (
+            generator(self._seed, Draw.NOISE, self._receiver, index)
+            .standard_normal(2 * count, np.float32)
+            .view(np.complex64)
+        )
         noise *= np.float32(gain * np.sqrt(self.noise_power / 2))
         if radio.filter_order:
             if len(self._noise_filter) != count:
-                self._noise_filter = self._filter(fft.fftfreq(count, 1 / radio.sample_rate_hz)).astype(np.complex64)
+                self._noise_filter = self._filter(fft.fftfreq(count, 1 / radio.sample_rate_hz)).astype(
+                    np.complex64
+                )
             noise = fft.ifft(noise * self._noise_filter, norm="ortho")  # white noise is its own spectrum
         samples += noise
         if radio.image_db is not None:
             samples += np.complex64(10 ** (radio.image_db / 20) * np.exp(0.7j)) * samples.conj()
         if radio.dc_db is not None:
-            samples += np.complex64(10 ** (radio.dc_db / 20) * gain * np.sqrt(signal_power + self.noise_power) * np.exp(2.1j))
+            samples += np.complex64(
+                10 ** (radio.dc_db / 20) * gain * np.sqrt(signal_power + self.noise_power) * np.exp(2.1j)
+            )
         values = samples.view(np.float32)
         if junk := max(min(radio.junk_samples - index, count), 0):
-            values[: 2 * junk] = generator(self._seed, Draw.JUNK, self._receiver).choice([-1.0, 1.0], 2 * junk)
+            values[: 2 * junk] = generator(self._seed, Draw.JUNK, self._receiver).choice(
+                [-1.0, 1.0], 2 * junk
+            )
         if radio.bits:
             steps = 2.0 ** (radio.bits - 1)
             np.clip(np.rint(values * steps) / steps, -1, 1 - 1 / steps, out=values)

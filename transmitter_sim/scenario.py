@@ -59,7 +59,9 @@ class Mobile(_Section, frozen=True, kw_only=True):
 class Channel(_Section, frozen=True, kw_only=True):
     snr_db: Decibels = 10.0
     environment: Literal["bad_urban", "urban", "suburban", "rural"] = "urban"
-    amplitudes: Annotated[tuple[Annotated[float, Meta(gt=0, le=1e3)], ...], Meta(min_length=1, max_length=12)] = (0.4, 0.3, 0.1)
+    amplitudes: Annotated[
+        tuple[Annotated[float, Meta(gt=0, le=1e3)], ...], Meta(min_length=1, max_length=12)
+    ] = (0.4, 0.3, 0.1)
     doppler_hz: Annotated[float, Meta(ge=0, le=1000)] = 100.0
     fading: bool = True
     blocked_share: Share = 0.0
@@ -67,7 +69,9 @@ class Channel(_Section, frozen=True, kw_only=True):
 
 
 class Radio(_Section, frozen=True, kw_only=True):
-    sample_rate_hz: Annotated[float, Meta(ge=limits.MIN_SAMPLE_RATE_HZ, le=limits.MAX_SAMPLE_RATE_HZ)] = 15.36e6
+    sample_rate_hz: Annotated[float, Meta(ge=limits.MIN_SAMPLE_RATE_HZ, le=limits.MAX_SAMPLE_RATE_HZ)] = (
+        15.36e6
+    )
     crystal_ppm: Ppm = 0.0
     filter_order: Annotated[int, Meta(ge=0, le=12)] = 0
     filter_cutoff_hz: Annotated[float, Meta(ge=1e6, le=1e9)] = 2.5e6
@@ -118,6 +122,12 @@ def built_in_names() -> list[str]:
     return sorted(file.name.removesuffix(".toml") for file in files if file.name.endswith(".toml"))
 
 
+def built_in_text(name: str) -> str:
+    if name not in built_in_names():
+        raise InputError(f"no built-in scenario {name!r}: choose one of {', '.join(built_in_names())}")
+    return resources.files("transmitter_sim").joinpath(f"scenarios/{name}.toml").read_text()
+
+
 def load_scenario(name: str, settings: Iterable[str] = ()) -> Scenario:
     """A built-in name or a TOML file, with changes such as "channel.snr_db=-10"."""
     values = _read(name, Path(), 0)
@@ -145,7 +155,7 @@ def load_scenario(name: str, settings: Iterable[str] = ()) -> Scenario:
 def _read(name: str, folder: Path, depth: int) -> dict[str, Any]:
     built_in = name.lower().replace("-", "_")
     if built_in in built_in_names():
-        text = Text(name, resources.files("transmitter_sim").joinpath(f"scenarios/{built_in}.toml").read_text())
+        text = Text(name, built_in_text(built_in))
     elif (folder / name).exists() or name.endswith(".toml"):
         text, folder = read_text(folder / name, _MAX_FILE_BYTES), (folder / name).parent
     else:
@@ -170,7 +180,10 @@ def _tidy(value: Any, key: str = "") -> Any:
     """Keys and choices in any letter case, and frequencies such as "15.36M"."""
     if isinstance(value, dict):
         keys = (name.strip().lower() for name in value)
-        return {_SHORT_KEYS.get(name, name): _tidy(item, name) for name, item in zip(keys, value.values(), strict=True)}
+        return {
+            _SHORT_KEYS.get(name, name): _tidy(item, name)
+            for name, item in zip(keys, value.values(), strict=True)
+        }
     if isinstance(value, list):
         return [_tidy(item) for item in value]
     if isinstance(value, str) and key in ("signal", "environment"):
@@ -201,7 +214,9 @@ def _with_station_count(scenario: Scenario) -> Scenario:
     """Keeps the first stations, or adds more on a spiral from 2 km outwards."""
     count, masts = scenario.station_count or len(scenario.stations), list(scenario.stations)
     signal = air_interface(scenario.signal)
-    free = (code for code in range(1, signal.code_count) if code not in {mast.code for mast in scenario.stations})
+    free = (
+        code for code in range(1, signal.code_count) if code not in {mast.code for mast in scenario.stations}
+    )
     for number in range(len(masts), count):
         angle, radius_m = 0.6 + 2.39996 * number, 1600 + 60 * number
         rtd_s = 0.0 if signal.synchronised else round(0.618034 * number % 1 * signal.period_s, 9)
@@ -214,7 +229,9 @@ def _check(scenario: Scenario, name: str) -> None:
     signal = air_interface(scenario.signal)
     for at, mast in enumerate(scenario.stations):
         if mast.code >= signal.code_count:
-            raise InputError(f"scenario {name}: code {mast.code} of {mast.id} is out of range 0 to {signal.code_count - 1}")
+            raise InputError(
+                f"scenario {name}: code {mast.code} of {mast.id} is out of range 0 to {signal.code_count - 1}"
+            )
         for what, value in (("id", mast.id), ("code", mast.code)):
             if any(getattr(other, what) == value for other in scenario.stations[:at]):
                 raise InputError(f"scenario {name}: duplicate station {what} {value!r}")

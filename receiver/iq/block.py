@@ -21,6 +21,11 @@ class StreamInfo:
     signal: str | None = None  # assistance data: the air interface
     stations_csv: str | None = None  # assistance data: the text of a station file
 
+    @property
+    def has_utc(self) -> bool:
+        """A stamp before the year 2000 is a radio's own clock."""
+        return (self.start_utc_ns or 0) > 946_684_800 * 10**9
+
 
 @dataclass(frozen=True, slots=True)
 class IqBlock:
@@ -49,17 +54,6 @@ class StreamCounters:
     restarts: int = 0
     invalid_samples: int = 0  # NaN, infinite or junk, and set to zero
     clipped_samples: int = 0
-
-
-@dataclass(frozen=True, slots=True)
-class SourceOptions:
-    """What the user says about a source. Each value overrides what the source says of itself."""
-
-    sample_rate_hz: float | None = None
-    datatype: str | None = None  # a SigMF datatype
-    centre_hz: float | None = None
-    channel: int | None = None
-    conjugate: bool = False
 
 
 @dataclass(frozen=True, slots=True)

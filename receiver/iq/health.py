@@ -52,7 +52,9 @@ def inspect(samples: Samples, info: StreamInfo) -> Health:
         stride = len(samples) // count
         window = np.hanning(_SPECTRUM_BINS).astype(np.float32)
         pieces = samples[: count * stride].reshape(count, stride)[:, :_SPECTRUM_BINS] * window
-        power += np.fft.fftshift(np.mean(np.abs(np.fft.fft(pieces)) ** 2, axis=0)) / (_SPECTRUM_BINS * np.sum(window**2))
+        power += np.fft.fftshift(np.mean(np.abs(np.fft.fft(pieces)) ** 2, axis=0)) / (
+            _SPECTRUM_BINS * np.sum(window**2)
+        )
     some = np.abs(samples.view(np.float32)[::_LEVEL_STRIDE])
     # Float samples have no stated full scale, but clipping piles them up on their largest value.
     clipped = float(np.mean(some >= (info.clip_level or some.max() or 1.0)))
@@ -64,4 +66,6 @@ def inspect(samples: Samples, info: StreamInfo) -> Health:
     wide = len(occupied) > _SPECTRUM_BINS // 50
     centre_hz = (float(np.mean(occupied)) - _SPECTRUM_BINS / 2) * bin_hz if wide else 0.0
     level_dbfs = 10 * float(np.log10(power.sum()))
-    return Health(level_dbfs, clipped, len(occupied) * bin_hz if wide else None, centre_hz, 10 * np.log10(power))
+    return Health(
+        level_dbfs, clipped, len(occupied) * bin_hz if wide else None, centre_hz, 10 * np.log10(power)
+    )

@@ -33,7 +33,9 @@ class Layout:
     origins: dict[str, str] = field(default_factory=dict)  # where each fact was read, if not in the header
 
 
-def whole_file(kind: str, file: IO[bytes], datatype: Datatype, first_byte: int, size_bytes: int, channels: int = 1) -> Layout:
+def whole_file(
+    kind: str, file: IO[bytes], datatype: Datatype, first_byte: int, size_bytes: int, channels: int = 1
+) -> Layout:
     count, spare = divmod(max(size_bytes, 0), datatype.sample_bytes * channels)
     return Layout(kind, file, datatype, [Run(0, count, first_byte)], channels=channels, spare_bytes=spare)
 

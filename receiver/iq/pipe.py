@@ -8,9 +8,10 @@ from io import FileIO
 import numpy as np
 
 from receiver.errors import InputError
-from receiver.iq.block import BLOCK_S, IDLE_S, Fact, IqBlock, SourceOptions, StreamCounters, StreamInfo
+from receiver.iq.block import BLOCK_S, IDLE_S, Fact, IqBlock, StreamCounters, StreamInfo
 from receiver.iq.datatypes import datatype
 from receiver.iq.layout import MissingFactError
+from receiver.iq.options import SourceOptions
 from receiver.units import format_hz
 
 log = logging.getLogger("eotd")
@@ -22,13 +23,17 @@ class Pipe:
     def __init__(self, file: FileIO, name: str, options: SourceOptions) -> None:
         if options.sample_rate_hz is None or options.datatype is None:
             missing = "sample rate" if options.sample_rate_hz is None else "sample format"
-            raise MissingFactError(f"{name} does not say its {missing}: give --rate and --format, as in --rate 8M --format ci8")
+            raise MissingFactError(
+                f"{name} does not say its {missing}: give --rate and --format, as in --rate 8M --format ci8"
+            )
         self.name = name
         self.counters = StreamCounters()
         self._file = file
         self._conjugate = options.conjugate
         self._datatype = datatype(options.datatype)
-        self._info = StreamInfo(options.sample_rate_hz, options.centre_hz, clip_level=self._datatype.clip_level)
+        self._info = StreamInfo(
+            options.sample_rate_hz, options.centre_hz, clip_level=self._datatype.clip_level
+        )
 
     def blocks(self) -> Iterator[IqBlock | None]:
         width, index, ended = self._datatype.sample_bytes, 0, False

@@ -17,7 +17,8 @@ _POLL_MS = 100
 class Publisher:
     def __init__(self, endpoint: str, lossless: bool) -> None:
         """A lossless publisher waits for a slow reader; any other drops messages, as a radio would."""
-        self._socket = sockets.new_socket(zmq.XPUB, _QUEUE_MESSAGES)
+        self._context: zmq.Context[sockets.Socket] = zmq.Context()
+        self._socket = sockets.new_socket(zmq.XPUB, _QUEUE_MESSAGES, self._context)
         self._socket.setsockopt(zmq.XPUB_NODROP, lossless)
         self._socket.sndtimeo = _POLL_MS
         self.endpoint = sockets.bind(self._socket, endpoint)
@@ -45,7 +46,9 @@ class Publisher:
     def _tags(self, block: IqBlock, index: int) -> list[wire.Tag]:
         """Every message describes the stream, so a reader may join at any point."""
         info = block.info
-        seconds, nanoseconds = divmod((info.start_utc_ns or 0) + round(index / info.sample_rate_hz * 1e9), 10**9)
+        seconds, nanoseconds = divmod(
+            (info.start_utc_ns or 0) + round(index / info.sample_rate_hz * 1e9), 10**9
+        )
         values = {
             wire.RATE: float(info.sample_rate_hz),
             wire.FREQUENCY: None if info.centre_hz is None else float(info.centre_hz),
@@ -56,5 +59,10 @@ class Publisher:
         }
         return [wire.Tag(index, key, value) for key, value in values.items() if value is not None]
 
-    def close(self, linger_s: float = 0.0) -> None:
-        self._socket.close(round(linger_s * 1000))
+    def drain(self, patience_s: float) -> None:
+        """Waits until all that was sent has left, since a process that exits takes its queue with it."""
+        self._socket.close(round(patience_s * 1000))
+        self._context.term()
+
+    def close(self) -> None:
+        self._socket.close()

@@ -2,6 +2,7 @@
 
 import math
 import sys
+import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from io import FileIO
@@ -9,16 +10,14 @@ from pathlib import Path
 
 from receiver.endpoints import is_endpoint
 from receiver.errors import InputError
-from receiver.iq.block import IDLE_S, IqBlock, Source, SourceOptions
+from receiver.iq.block import IDLE_S, IqBlock, Source
+from receiver.iq.options import SourceOptions
 from receiver.iq.pipe import Pipe
 from receiver.iq.recording import Recording
 from receiver.iq.subscriber import Subscriber
-from receiver.units import checked_rate_hz
 
 
 def open_source(name: str | Path, options: SourceOptions) -> Source:
-    if options.sample_rate_hz is not None:
-        checked_rate_hz(options.sample_rate_hz, "--rate")
     if name == "-":
         return Pipe(FileIO(sys.stdin.fileno(), closefd=False), "standard input", options)
     if is_endpoint(str(name)):
@@ -55,3 +54,17 @@ def limited(blocks: Iterable[IqBlock | None], duration_s: float | None) -> Itera
         yield block
         if block.resume_index is not None and left_s * rate_hz < block.resume_index - block.end_index + 0.5:
             return
+
+
+def stamped(blocks: Iterable[IqBlock | None]) -> Iterator[IqBlock | None]:
+    """Gives a live stream that has no UTC of its own the time at which it arrives."""
+    epoch, start_utc_ns = -1, 0
+    for block in blocks:
+        if block is not None and not block.info.has_utc:
+            if block.epoch != epoch:
+                epoch, start_utc_ns = (
+                    block.epoch,
+                    time.time_ns() - round(block.end_index / block.info.sample_rate_hz * 1e9),
+                )
+            block = replace(block, info=replace(block.info, start_utc_ns=start_utc_ns))
+        yield block

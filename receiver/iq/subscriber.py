@@ -4,9 +4,10 @@ import time
 from collections.abc import Iterator
 
 from receiver import sockets
-from receiver.iq.block import IDLE_S, Fact, IqBlock, SourceOptions, StreamCounters
+from receiver.iq.block import IDLE_S, Fact, IqBlock, StreamCounters
 from receiver.iq.decoder import StreamDecoder
 from receiver.iq.layout import MissingFactError
+from receiver.iq.options import SourceOptions
 from receiver.units import format_hz
 
 # The queue is what rides out an acquisition; its bound is what bounds lag and memory.
@@ -42,7 +43,9 @@ class Subscriber:
             frames = self._socket.recv_multipart(copy=False)
             self._key = frames[0].bytes[:64] if len(frames) > 1 else b""
             self._bound_queue(sum(len(frame) for frame in frames))
-            blocks = [block for frame in frames[len(frames) > 1 :] for block in self._decoder.decode(frame.buffer)]
+            blocks = [
+                block for frame in frames[len(frames) > 1 :] for block in self._decoder.decode(frame.buffer)
+            ]
             self._insist_on_rate()
             if blocks:
                 self._measure_lag(blocks[-1], waiting)
@@ -61,7 +64,9 @@ class Subscriber:
         since_s, messages = self._rateless or (time.monotonic(), 0)
         self._rateless = (since_s, messages + 1)
         if time.monotonic() - since_s > _RATE_PATIENCE_S and messages >= _RATE_PATIENCE_MESSAGES:
-            raise MissingFactError(f"{self.name} sends samples but no usable rx_rate tag: give --rate, as in --rate 7.68M")
+            raise MissingFactError(
+                f"{self.name} sends samples but no usable rx_rate tag: give --rate, as in --rate 7.68M"
+            )
 
     def _measure_lag(self, block: IqBlock, was_queued: bool) -> None:
         offset_s = time.monotonic() - block.end_index / block.info.sample_rate_hz
@@ -71,15 +76,25 @@ class Subscriber:
 
     def facts(self) -> list[Fact]:
         decoder, options = self._decoder, self._options
-        framing = ("with tags" if decoder.tagged else "without tags") + (f", key {self._key!r}" if self._key else "")
+        framing = ("with tags" if decoder.tagged else "without tags") + (
+            f", key {self._key!r}" if self._key else ""
+        )
         facts = [
             Fact("stream", self.name, f"ZeroMQ {framing}"),
             Fact("format", decoder.datatype.name, "--format" if options.datatype else "GNU Radio's default"),
         ]
         if info := decoder.info:
-            facts.append(Fact("sample rate", format_hz(info.sample_rate_hz, "sps"), "--rate" if options.sample_rate_hz else "tag"))
+            facts.append(
+                Fact(
+                    "sample rate",
+                    format_hz(info.sample_rate_hz, "sps"),
+                    "--rate" if options.sample_rate_hz else "tag",
+                )
+            )
             if info.centre_hz is not None:
-                facts.append(Fact("centre", format_hz(info.centre_hz), "--freq" if options.centre_hz else "tag"))
+                facts.append(
+                    Fact("centre", format_hz(info.centre_hz), "--freq" if options.centre_hz else "tag")
+                )
             if info.signal:
                 facts.append(Fact("signal", info.signal, "tag"))
         return facts

@@ -57,7 +57,13 @@ def densities(residuals_m: Real, sigmas_m: Real, lates_m: Real, blocked_share: f
     return Densities(
         (1 - blocked_share) / np.sqrt(2 * np.pi) * clear / sigmas_m,
         blocked_share * edge * (near + far) / peaks_m,
-        _WILD_SHARE / (np.pi * _WILD_WIDTHS * (lates_m + sigmas_m) * (1 + (residuals_m / (_WILD_WIDTHS * (lates_m + sigmas_m))) ** 2)),
+        _WILD_SHARE
+        / (
+            np.pi
+            * _WILD_WIDTHS
+            * (lates_m + sigmas_m)
+            * (1 + (residuals_m / (_WILD_WIDTHS * (lates_m + sigmas_m))) ** 2)
+        ),
         clear_weights,
         stiffness / (peaks_m * np.maximum(positive_m, 0.25 * peaks_m) + sigmas_m**2),
         peaks_m,
@@ -84,13 +90,24 @@ class ErrorLearner:
         self._sums = np.zeros(5)
 
     def learn(self, evidence: Evidence) -> None:
-        frame = [evidence.arrivals, evidence.blocked, evidence.late_sum_m, evidence.clear_squares, evidence.clear_dof]
+        frame = [
+            evidence.arrivals,
+            evidence.blocked,
+            evidence.late_sum_m,
+            evidence.clear_squares,
+            evidence.clear_dof,
+        ]
         self._sums = _MEMORY * self._sums + frame
         arrivals, blocked, late_sum_m, squares, dof = self._sums
         start, prior = self._start, _PRIOR_COUNT
         self.model = replace(
             start,
-            blocked_share=float(np.clip((blocked + prior * start.blocked_share) / (arrivals + prior), *_BLOCKED_LIMITS)),
+            blocked_share=float(
+                np.clip((blocked + prior * start.blocked_share) / (arrivals + prior), *_BLOCKED_LIMITS)
+            ),
             late_m=float((late_sum_m + prior * start.late_m) / (blocked + prior)),
-            sigma_scale=max(float(np.sqrt((squares + 4 * prior * start.sigma_scale**2) / (dof + 4 * prior))), self._lowest_scale),
+            sigma_scale=max(
+                float(np.sqrt((squares + 4 * prior * start.sigma_scale**2) / (dof + 4 * prior))),
+                self._lowest_scale,
+            ),
         )

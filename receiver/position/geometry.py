@@ -31,8 +31,12 @@ class Geometry:
 
     def only(self, chosen: Integers) -> "Geometry":
         return Geometry(
-            self.masts_m[chosen], self.pseudoranges_m[chosen], self.sigmas_m[chosen],
-            self.height_m, self.curvature_per_m, self.period_m,
+            self.masts_m[chosen],
+            self.pseudoranges_m[chosen],
+            self.sigmas_m[chosen],
+            self.height_m,
+            self.curvature_per_m,
+            self.period_m,
         )
 
     def ranges(self, xy_m: Real) -> tuple[Real, Real]:

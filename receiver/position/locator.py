@@ -47,7 +47,9 @@ class Locator:
         model = fit_error_model(geometries)
         self._learner = ErrorLearner(model, lowest_scale=model.sigma_scale / 3)
 
-    def locate(self, arrivals: list[Arrival], rtds: dict[str, Rtd], height_m: float, excluded: Collection[str] = ()) -> Solution:
+    def locate(
+        self, arrivals: list[Arrival], rtds: dict[str, Rtd], height_m: float, excluded: Collection[str] = ()
+    ) -> Solution:
         solution = Solution()
         chosen = self._choose(arrivals, rtds, excluded, solution)
         if len(chosen) < 3:
@@ -71,7 +73,9 @@ class Locator:
                 solution.notes[arrival.station_id] = note
         return solution
 
-    def _choose(self, arrivals: list[Arrival], rtds: dict[str, Rtd], excluded: Collection[str], solution: Solution) -> list[Arrival]:
+    def _choose(
+        self, arrivals: list[Arrival], rtds: dict[str, Rtd], excluded: Collection[str], solution: Solution
+    ) -> list[Arrival]:
         """One arrival for each mast, best first. The first is the reference."""
         chosen: list[Arrival] = []
         if not self._plain_stations:  # the paper's come strongest first already

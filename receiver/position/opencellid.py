@@ -21,7 +21,9 @@ log = logging.getLogger("eotd")
 
 # Exports state no accuracy. These set the size of the reported ellipse, and are assumptions.
 ESTIMATED_SIGMA_M, SURVEYED_SIGMA_M = 200.0, 10.0
-_FIRST_LINE = re.compile(rb'(\xef\xbb\xbf)?("?radio"?,"?mcc|"?(GSM|UMTS|LTE|CDMA|NR)"?,\d+,\d+,)', re.IGNORECASE)
+_FIRST_LINE = re.compile(
+    rb'(\xef\xbb\xbf)?("?radio"?,"?mcc|"?(GSM|UMTS|LTE|CDMA|NR)"?,\d+,\d+,)', re.IGNORECASE
+)
 _PIECE_BYTES = 2**22
 
 
@@ -49,7 +51,9 @@ def _batches(path: Path, size_bytes: int) -> Iterator[tuple[list[bytes], float]]
 
 
 def is_export(path: Path) -> bool:
-    return path.is_file() and any(_FIRST_LINE.match(line) for line in next(_batches(path, 64), ([], 0))[0][:1])
+    return path.is_file() and any(
+        _FIRST_LINE.match(line) for line in next(_batches(path, 64), ([], 0))[0][:1]
+    )
 
 
 def read_export(
@@ -64,10 +68,14 @@ def read_export(
             raise InputError(f"--operator {operator!r} is not MCC-MNC, such as 262-01")
         cells = [cell for cell in cells if cell.operator == f"{int(wanted[1])}-{int(wanted[2]):02d}"]
     elif len(operators) > 1:
-        raise InputError(f"{path} has cells of several operators here: give --operator, one of {', '.join(operators)}")
+        raise InputError(
+            f"{path} has cells of several operators here: give --operator, one of {', '.join(operators)}"
+        )
     if not cells:
         others = f" for operator {operator}; it has {', '.join(operators)}" if operators else ""
-        raise InputError(f"{path} has no UMTS cell with a known code within {radius_m:g} m of {near.lat},{near.lon}{others}")
+        raise InputError(
+            f"{path} has no UMTS cell with a known code within {radius_m:g} m of {near.lat},{near.lon}{others}"
+        )
     nearest = list({cell.code: cell for cell in reversed(cells)}.values())
     if sum(cell.code == 0 for cell in cells) > 1:  # exports write 0 for "unknown" too
         nearest = [cell for cell in nearest if cell.code != 0]
@@ -77,7 +85,9 @@ def read_export(
     log.warning(
         "%s: using %d of %d cells. Their positions are estimates from phones, often hundreds of metres "
         "from the mast, and a fix is no better than they are",
-        path, len(nearest), len(cells),
+        path,
+        len(nearest),
+        len(cells),
     )
     stations = (
         Station(
@@ -91,7 +101,9 @@ def read_export(
     return Network(tuple(stations), near, geographic=True)
 
 
-def _cells_near(path: Path, near: GeoOrigin, radius_m: float, progress: Callable[[float], None]) -> Iterator[_Cell]:
+def _cells_near(
+    path: Path, near: GeoOrigin, radius_m: float, progress: Callable[[float], None]
+) -> Iterator[_Cell]:
     metres_per_degree = math.radians(EARTH_RADIUS_M)
     shrink = math.cos(math.radians(near.lat))
     broken = 0
@@ -103,7 +115,9 @@ def _cells_near(path: Path, near: GeoOrigin, radius_m: float, progress: Callable
             fields = line.replace(b'"', b"").split(b",")
             try:
                 lat, lon = float(fields[7]), float(fields[6])
-                distance_m = metres_per_degree * math.hypot(lat - near.lat, ((lon - near.lon + 180) % 360 - 180) * shrink)
+                distance_m = metres_per_degree * math.hypot(
+                    lat - near.lat, ((lon - near.lon + 180) % 360 - 180) * shrink
+                )
                 if not distance_m <= radius_m or not 0 <= int(fields[5] or -1) < UMTS.code_count:
                     continue
                 mcc, net, area, cell, code = map(int, fields[1:6])
@@ -111,6 +125,8 @@ def _cells_near(path: Path, near: GeoOrigin, radius_m: float, progress: Callable
                 broken += 1
                 continue
             operator = f"{mcc}-{net:02d}"
-            yield _Cell(distance_m, operator, f"{operator}-{area}-{cell}", code, lat, lon, fields[10:11] != [b"0"])
+            yield _Cell(
+                distance_m, operator, f"{operator}-{area}-{cell}", code, lat, lon, fields[10:11] != [b"0"]
+            )
     if broken:
         log.warning("%s: skipped %d unreadable row(s)", path, broken)

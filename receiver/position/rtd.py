@@ -38,7 +38,9 @@ class ListedRtds:
     """The station file's RTDs, carried forward by their drift and less certain as they age."""
 
     def __init__(self, network: Network, synchronised: bool) -> None:
-        self._stations = {station.id: station for station in network.stations if synchronised or station.rtd_s is not None}
+        self._stations = {
+            station.id: station for station in network.stations if synchronised or station.rtd_s is not None
+        }
         self._warned = False
 
     def at(self, time_s: float, unix_s: float | None, names: Sequence[str]) -> dict[str, Rtd]:
@@ -49,7 +51,9 @@ class ListedRtds:
                 continue
             rtds[station.id] = rtd_at(station, time_s - station.rtd_time_s)
             if station.rtd_drift_sigma_ppb and not self._warned:
-                log.warning("without time stamps on both, the calibration is taken to come from this same stream")
+                log.warning(
+                    "without time stamps on both, the calibration is taken to come from this same stream"
+                )
                 self._warned = True
         return rtds
 
@@ -62,7 +66,10 @@ class ListedRtds:
 
 
 def measure_rtds(
-    frames: Sequence[tuple[float, list[Arrival]]], network: Network, place_m: tuple[float, float, float], period_s: float
+    frames: Sequence[tuple[float, list[Arrival]]],
+    network: Network,
+    place_m: tuple[float, float, float],
+    period_s: float,
 ) -> list[Station]:
     """Fits each station's RTD and drift to (time, arrivals) heard at a known place.
 
@@ -77,7 +84,9 @@ def measure_rtds(
     anchor = counts.most_common(1)[0][0]
     x_m, y_m, z_m = place_m
     z_m -= (x_m**2 + y_m**2) / (2 * EARTH_RADIUS_M) if network.geographic else 0.0
-    flights_s = {s.id: math.dist((s.x_m, s.y_m, s.z_m), (x_m, y_m, z_m)) / SPEED_OF_LIGHT_M_S for s in network.stations}
+    flights_s = {
+        s.id: math.dist((s.x_m, s.y_m, s.z_m), (x_m, y_m, z_m)) / SPEED_OF_LIGHT_M_S for s in network.stations
+    }
     series: dict[str, list[tuple[float, float, float]]] = {}
     for time_s, arrivals in frames:
         base = next((arrival for arrival in arrivals if arrival.station_id == anchor), None)
@@ -85,7 +94,11 @@ def measure_rtds(
             assert base is not None
             rtd_s = arrival.toa_s - flights_s[arrival.station_id] - base.toa_s + flights_s[anchor]
             series.setdefault(arrival.station_id, []).append((time_s, rtd_s, arrival.sigma_s or 1e-8))
-    return [_fit_line(station, np.array(series[station.id]), period_s) for station in network.stations if station.id in series]
+    return [
+        _fit_line(station, np.array(series[station.id]), period_s)
+        for station in network.stations
+        if station.id in series
+    ]
 
 
 def _fit_line(station: Station, series: Real, period_s: float) -> Station:
@@ -94,9 +107,17 @@ def _fit_line(station: Station, series: Real, period_s: float) -> Station:
     middle_s = float(np.average(times_s, weights=sigmas_s**-2.0))
     centre_s = float(np.angle(np.exp(2j * np.pi * rtds_s / period_s).sum())) / (2 * np.pi) * period_s
     # In nanoseconds, a slope is in ppb.
-    values_ns, sigmas_ns, ages_s = np.unwrap(wrap(rtds_s - centre_s, period_s), period=period_s) / PPB, sigmas_s / PPB, times_s - middle_s
+    values_ns, sigmas_ns, ages_s = (
+        np.unwrap(wrap(rtds_s - centre_s, period_s), period=period_s) / PPB,
+        sigmas_s / PPB,
+        times_s - middle_s,
+    )
     half = len(ages_s) // 2
-    slope = float(np.median((values_ns[-half:] - values_ns[:half]) / (ages_s[-half:] - ages_s[:half]))) if half > 1 else 0.0
+    slope = (
+        float(np.median((values_ns[-half:] - values_ns[:half]) / (ages_s[-half:] - ages_s[:half])))
+        if half > 1
+        else 0.0
+    )
     line = np.array([np.median(values_ns - slope * ages_s), slope])
     design = np.stack([np.ones(len(ages_s)), ages_s], axis=1)
     for _ in range(5):

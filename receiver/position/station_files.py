@@ -48,12 +48,18 @@ def parse_network(text: Text, signal: AirInterface | None = None) -> Network:
     if not rows:
         raise InputError(f"{text.name} lists no stations")
     if signal and len(rows) > limits.MAX_STATIONS_IN_USE:
-        raise InputError(f"{text.name} lists {len(rows)} stations, over the limit of {limits.MAX_STATIONS_IN_USE} in use")
-    heights = (name for name in ("z_m", "alt_m", "height_m") if any(row.optional(name) is not None for row in rows))
+        raise InputError(
+            f"{text.name} lists {len(rows)} stations, over the limit of {limits.MAX_STATIONS_IN_USE} in use"
+        )
+    heights = (
+        name for name in ("z_m", "alt_m", "height_m") if any(row.optional(name) is not None for row in rows)
+    )
     height_column = next(heights, None)
     origin = None
     if not {"x_m", "y_m"} <= set(table.columns):
-        ground_m = min(row.number(height_column, 1e8) for row in rows) - ASSUMED_MAST_M if height_column else 0.0
+        ground_m = (
+            min(row.number(height_column, 1e8) for row in rows) - ASSUMED_MAST_M if height_column else 0.0
+        )
         origin = GeoOrigin(rows[0].number("lat", 90), rows[0].number("lon", 180), ground_m)
     stations = [_station(row, origin, height_column, signal) for row in rows]
     lines: dict[object, int] = {}
@@ -64,7 +70,9 @@ def parse_network(text: Text, signal: AirInterface | None = None) -> Network:
     return Network(tuple(stations), origin, origin is not None, height_column is not None)
 
 
-def _station(row: Row, origin: GeoOrigin | None, height_column: str | None, signal: AirInterface | None) -> Station:
+def _station(
+    row: Row, origin: GeoOrigin | None, height_column: str | None, signal: AirInterface | None
+) -> Station:
     far_m = limits.MAX_COORDINATE_M
     if origin:
         alt_m = row.number(height_column, far_m) if height_column else 0.0
@@ -74,7 +82,11 @@ def _station(row: Row, origin: GeoOrigin | None, height_column: str | None, sign
         place = (row.number("x_m", far_m), row.number("y_m", far_m), z_m)
     code = row.number("code") if signal else row.optional("code")
     if code is not None and (code % 1 or code < 0 or (signal and code >= signal.code_count)):
-        wanted = f"0 to {signal.code_count - 1} for {signal.name} (see --signal)" if signal else "whole numbers from 0"
+        wanted = (
+            f"0 to {signal.code_count - 1} for {signal.name} (see --signal)"
+            if signal
+            else "whole numbers from 0"
+        )
         raise row.error(f"code {row.cells['code']} is out of range: codes are {wanted}")
     stamp = row.cells.get("rtd_utc")
     utc_ns = parse_utc_ns(stamp) if stamp else None
@@ -107,5 +119,7 @@ def format_network(network: Network) -> str:
         if any(value if name in _CLOCK_COLUMNS else value is not None for value in values):
             columns[name] = values
     if any(station.rtd_unix_s is not None for station in stations):
-        columns["rtd_utc"] = [None if s.rtd_unix_s is None else format_utc(round(s.rtd_unix_s * 1e9), 6) for s in stations]
+        columns["rtd_utc"] = [
+            None if s.rtd_unix_s is None else format_utc(round(s.rtd_unix_s * 1e9), 6) for s in stations
+        ]
     return format_table(list(columns), zip(*columns.values(), strict=True))

@@ -37,3 +37,9 @@ class Network:
     origin: GeoOrigin | None = None
     geographic: bool = False  # the stations were given by latitude and longitude
     has_heights: bool = False
+
+    def z_m(self, height_m: float | None) -> float:
+        """The z of a height given on the station file's own scale, which on the globe is altitude."""
+        if height_m is None:
+            return 0.0
+        return height_m - (self.origin.alt_m if self.geographic and self.origin else 0.0)

@@ -51,7 +51,9 @@ class Despreader:
         lines = np.arange(-200, 201)
         frequencies_hz = lines * self._spacing * sample_rate_hz
         pulse = pulse_spectrum(frequencies_hz) ** 2
-        inside = (pulse > _WEAKEST_LINE) & (np.abs(frequencies_hz) + _LINE_SPACING_HZ / 2 < usable_band_hz(sample_rate_hz))
+        inside = (pulse > _WEAKEST_LINE) & (
+            np.abs(frequencies_hz) + _LINE_SPACING_HZ / 2 < usable_band_hz(sample_rate_hz)
+        )
         self._lines: Integers = lines[inside]
         self._pulse = pulse[inside].astype(np.float32)
         self._first_bin = int(self._lines[0]) * self._width - self._width // 2
@@ -68,7 +70,10 @@ class Despreader:
         if windows_s == self.windows_s:
             return
         self.windows_s = dict(windows_s)
-        self._cache = {key: self._cache[key] if key in self._cache else self._reference(*key) for key in windows_s.items()}
+        self._cache = {
+            key: self._cache[key] if key in self._cache else self._reference(*key)
+            for key in windows_s.items()
+        }
         both = np.stack(list(self._cache.values()), axis=-1)
         self._references, self._sync = both[0].conj(), both[1].conj()
         # How each cell's pilot, and its SCH, appear in every cell's lines.
@@ -82,7 +87,9 @@ class Despreader:
         harmonics, total = UMTS.harmonics, BLOCKS * self._length
         inside = np.abs(harmonics) < total // 2
         shift = phasors(harmonics * (-delay_s / UMTS.period_s))
-        series = np.array([UMTS.lines(chips) * shift for chips in (UMTS.pilot_chips(code), sync_chips(code))], np.complex64)
+        series = np.array(
+            [UMTS.lines(chips) * shift for chips in (UMTS.pilot_chips(code), sync_chips(code))], np.complex64
+        )
         waves = to_delays(series[:, inside], harmonics[inside], total).reshape(2, BLOCKS, self._length)
         return self._in_band(fft.fft(waves, self._size)).reshape(2, BLOCKS, len(self._lines), self._width)
 
@@ -94,7 +101,9 @@ class Despreader:
         """The whole milliseconds of a chunk, and the samples left after them."""
         start_s, length = float(clock.time_s(chunk.index)), self._length
         numbers = int(start_s / SNAPSHOT_S) - 1 + np.arange(len(chunk.samples) // length + 3)
-        starts = np.rint(((numbers + 0.5) * SNAPSHOT_S - start_s) * clock.true_rate_hz - length / 2).astype(int)
+        starts = np.rint(((numbers + 0.5) * SNAPSHOT_S - start_s) * clock.true_rate_hz - length / 2).astype(
+            int
+        )
         whole = (starts >= 0) & (starts + length <= len(chunk.samples))
         numbers, starts = numbers[whole], starts[whole]
         if not len(starts):
@@ -114,7 +123,9 @@ class Despreader:
             for spectrum, slot in zip(spectra, slots[first : first + 8], strict=True):
                 bins[slot % BLOCKS, :, slot // BLOCKS] = spectrum.reshape(-1, self._width)
         used = starts[-1] + length - 2  # a slow clock makes blocks overlap by a sample
-        return Spectra(bins, present, chunk.index + starts + length / 2), Chunk(chunk.samples[used:], chunk.index + used)
+        return Spectra(bins, present, chunk.index + starts + length / 2), Chunk(
+            chunk.samples[used:], chunk.index + used
+        )
 
     def despread(self, spectra: Spectra) -> Despread:
         parts = spectra.bins.view(np.float32)
@@ -140,7 +151,9 @@ class Despreader:
         leak = np.einsum("blwc,blwc->blc", self._references.conj(), self._sync)[:, :, None]
         seen = spectra.bins @ self._sync - channels * leak
         expected = channels * power(self._sync).sum(axis=2)[:, :, None]
-        gains = (seen * expected.conj()).real.sum(axis=(0, 1, 2)) / np.maximum(power(expected).sum(axis=(0, 1, 2)), 1e-30)
+        gains = (seen * expected.conj()).real.sum(axis=(0, 1, 2)) / np.maximum(
+            power(expected).sum(axis=(0, 1, 2)), 1e-30
+        )
         return np.asarray(np.clip(gains, -2, 2))
 
     def forget_sync(self) -> None:
@@ -149,16 +162,24 @@ class Despreader:
     def cancel(self, lines: Samples) -> Samples:
         """Removes every cell's pilot and SCH from the others' lines, without another pass over the samples."""
         assert self._sync_gains is not None
-        return np.asarray(lines - self._channels(lines) @ (self._coupling + self._sync_gains[:, None] * self._sync_coupling))
+        return np.asarray(
+            lines - self._channels(lines) @ (self._coupling + self._sync_gains[:, None] * self._sync_coupling)
+        )
 
     def remainder(self, spectra: Spectra, clock: Clock, chunk: Chunk) -> Samples:
         """The chunk's samples, as a clock that is not inverted would see them, less the cells' pilots and SCH."""
         lines = self.despread(spectra).lines
         assert self._sync_gains is not None
         known = (self._references + self._sync * self._sync_gains).conj().swapaxes(2, 3)
-        bins = (self._channels(self.cancel(lines)) @ known).transpose(2, 0, 1, 3)[spectra.present].reshape(len(spectra.centres), -1)
+        bins = (
+            (self._channels(self.cancel(lines)) @ known)
+            .transpose(2, 0, 1, 3)[spectra.present]
+            .reshape(len(spectra.centres), -1)
+        )
         waves = to_delays(bins, self._first_bin + np.arange(bins.shape[1]), self._size)[:, : self._length]
-        waves *= phasors(np.arange(self._length) * (clock.carrier_hz / clock.sample_rate_hz)) / np.float32(self._size)
+        waves *= phasors(np.arange(self._length) * (clock.carrier_hz / clock.sample_rate_hz)) / np.float32(
+            self._size
+        )
         samples = chunk.samples.conj() if clock.inverted else chunk.samples
         result = np.zeros_like(samples)
         for wave, centre in zip(waves, spectra.centres, strict=True):
@@ -166,13 +187,21 @@ class Despreader:
             result[start : start + self._length] = samples[start : start + self._length] - wave
         return result
 
-    def snapshots(self, parts: list[Despread], lines: Samples, clock: Clock, centre_index: float) -> list[Snapshots]:
+    def snapshots(
+        self, parts: list[Despread], lines: Samples, clock: Clock, centre_index: float
+    ) -> list[Snapshots]:
         """`lines` is the parts' own, joined along frames, before or after cancellation."""
-        present, centres = np.concatenate([part.present for part in parts]), np.concatenate([part.centres for part in parts])
+        present, centres = (
+            np.concatenate([part.present for part in parts]),
+            np.concatenate([part.centres for part in parts]),
+        )
         period_s = 1 / (self._spacing * clock.true_rate_hz)
         # Blocks start on whole samples, a little off their place in the code.
         late_s = clock.time_s(centres) % SNAPSHOT_S - SNAPSHOT_S / 2
-        turns = np.outer(late_s / period_s, -self._lines) - ((centres - centres[0]) * clock.carrier_hz / clock.sample_rate_hz)[:, None]
+        turns = (
+            np.outer(late_s / period_s, -self._lines)
+            - ((centres - centres[0]) * clock.carrier_hz / clock.sample_rate_hz)[:, None]
+        )
         noise = sum(part.line_power for part in parts) + np.zeros(len(self._lines))
         noise = noise / max(np.median(noise), 1e-30) + _WHITENING_FLOOR
         whitening = 1 / np.sqrt(self._pulse * noise)
@@ -183,8 +212,14 @@ class Despreader:
         template: Complex = (self._pulse * whitening)[None].astype(complex)
         return [
             Snapshots(
-                lines[..., cell].transpose(2, 0, 1)[present] * scale, times_s, weights, self._lines, period_s,
-                (code,), template, window_s + clock.origin_s(centre_index),
+                lines[..., cell].transpose(2, 0, 1)[present] * scale,
+                times_s,
+                weights,
+                self._lines,
+                period_s,
+                (code,),
+                template,
+                window_s + clock.origin_s(centre_index),
             )
             for cell, (code, window_s) in enumerate(self.windows_s.items())
         ]

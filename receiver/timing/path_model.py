@@ -47,7 +47,9 @@ class Paths:
         return Paths(self.stations[keep], self.delays_chips[keep], self.rates_chips_s)
 
     def plus(self, stations: Integers, delays_chips: Real) -> "Paths":
-        return Paths(np.append(self.stations, stations), np.append(self.delays_chips, delays_chips), self.rates_chips_s)
+        return Paths(
+            np.append(self.stations, stations), np.append(self.delays_chips, delays_chips), self.rates_chips_s
+        )
 
 
 class Fit:
@@ -57,7 +59,9 @@ class Fit:
         self.problem, self.paths = problem, paths
         count = len(paths.stations)
         self.moving = len(problem.group_times_s) > 1
-        self.centred = problem.templates[paths.stations] * np.exp(np.outer(paths.delays_chips, problem.slopes))
+        self.centred = problem.templates[paths.stations] * np.exp(
+            np.outer(paths.delays_chips, problem.slopes)
+        )
         self.basis: Complex = self.centred[None]  # (groups, paths, lines)
         if self.moving:
             self.basis = self.centred * self.motion()[:, paths.stations]
@@ -79,7 +83,9 @@ class Fit:
 
     def unique_energies(self) -> Real:
         """How much the cost would rise without each path."""
-        return np.asarray((power(self.amplitudes).sum(axis=1) / np.einsum("gpp->gp", self.inverse).real).sum(axis=0))
+        return np.asarray(
+            (power(self.amplitudes).sum(axis=1) / np.einsum("gpp->gp", self.inverse).real).sum(axis=0)
+        )
 
     def station_energies(self) -> Real:
         """Of each station's paths together; two near paths may each be larger than their sum."""
@@ -105,11 +111,17 @@ class Fit:
                 rates = self.paths.rates_chips_s
                 owners = np.eye(len(rates))[self.paths.stations]
                 moves = np.concatenate(
-                    [np.broadcast_to(np.eye(count), matrices.shape), self.problem.group_times_s[:, None, None] * owners], axis=2
+                    [
+                        np.broadcast_to(np.eye(count), matrices.shape),
+                        self.problem.group_times_s[:, None, None] * owners,
+                    ],
+                    axis=2,
                 )
                 matrix = (moves.swapaxes(1, 2) @ matrices @ moves).sum(axis=0)
                 vector = np.einsum("gpq,gp->q", moves, vectors)
-                vector[count:] -= (rates - np.median(rates[self.paths.stations])) * self.noise / 2 / _RATE_PRIOR_CHIPS_S**2
+                vector[count:] -= (
+                    (rates - np.median(rates[self.paths.stations])) * self.noise / 2 / _RATE_PRIOR_CHIPS_S**2
+                )
                 priors = np.append(priors, np.full(len(rates), _RATE_PRIOR_CHIPS_S))
             self._normal = (matrix + np.diag(self.noise / 2 / priors**2), vector)
         return self._normal

@@ -50,8 +50,9 @@ class Scan:
 
 
 def scan(chunk: Chunk, band: Band, signal: AirInterface, deep: bool, progress: Progress) -> Scan:
+    """The chunk's index counts from the sample to which frame starts are referred."""
     check_band(band)
-    chunk = Chunk(chunk.samples, 0)
+    skipped, chunk = chunk.index, Chunk(chunk.samples, 0)
     found = _scan_umts(chunk, band, deep, progress) if signal is UMTS else _scan_comb(chunk, band, signal)
     if found is None or not found[1]:
         return Scan([])
@@ -59,6 +60,11 @@ def scan(chunk: Chunk, band: Band, signal: AirInterface, deep: bool, progress: P
     received = _received_power(chunk, clock)
     band_hz = _doppler_band_hz(views)
     cells = [_describe(view, band_hz, clock, band, received, len(chunk.samples) / 2) for view in views]
+    period_samples = signal.period_s * clock.true_rate_hz
+    cells = [
+        replace(cell, frame_start_samples=round((cell.frame_start_samples + skipped) % period_samples, 2))
+        for cell in cells
+    ]
     return Scan(sorted(cells, key=lambda cell: -cell.ec_io_db), clock.inverted, clock.error * 1e6)
 
 
@@ -84,7 +90,9 @@ def _scan_comb(chunk: Chunk, band: Band, signal: AirInterface) -> tuple[Clock, l
     return replace(clock, error=clock.error + result.drift), views
 
 
-def _scan_umts(chunk: Chunk, band: Band, deep: bool, progress: Progress) -> tuple[Clock, list[Snapshots]] | None:
+def _scan_umts(
+    chunk: Chunk, band: Band, deep: bool, progress: Progress
+) -> tuple[Clock, list[Snapshots]] | None:
     lock = find_lock(chunk, band, range(UMTS.code_count))
     if lock is None:
         return None
@@ -94,7 +102,10 @@ def _scan_umts(chunk: Chunk, band: Band, deep: bool, progress: Progress) -> tupl
     strongest = _despread(despreader, chunk, clock, cells)[1]
     drift = JointTimer(UmtsCorrelator.tuning).measure(Correlation(strongest, list, True)).drift
     clock = clock.corrected(0, drift)
-    samples, carrier_turns = chunk.samples.conj() if clock.inverted else chunk.samples, clock.carrier_hz / band.sample_rate_hz
+    samples, carrier_turns = (
+        chunk.samples.conj() if clock.inverted else chunk.samples,
+        clock.carrier_hz / band.sample_rate_hz,
+    )
     spectrum = Spectrum(samples, clock.true_rate_hz, carrier_turns)
     cells |= {cell.code: cell for cell in cells_by_sch(spectrum, _SCH_PEAKS, _FALSE_CELL / _SCH_PEAKS / 8)}
     spectra, views = _despread(despreader, chunk, clock, cells)
@@ -108,7 +119,9 @@ def _scan_umts(chunk: Chunk, band: Band, deep: bool, progress: Progress) -> tupl
         for code in range(UMTS.code_count):
             progress((done + code / UMTS.code_count) / passes)
             if code not in cells:
-                new.append(spectrum.find(code, doppler_bins, [len(doppler_bins)], _FALSE_CELL / UMTS.code_count))
+                new.append(
+                    spectrum.find(code, doppler_bins, [len(doppler_bins)], _FALSE_CELL / UMTS.code_count)
+                )
         sighted = sorted(filter(None, new), key=lambda cell: -cell.score)[: _MOST_CELLS - len(cells)]
         cells |= {cell.code: cell for cell in sighted}
         spectra, views = _despread(despreader, chunk, clock, cells)
@@ -117,7 +130,9 @@ def _scan_umts(chunk: Chunk, band: Band, deep: bool, progress: Progress) -> tupl
     return clock, views
 
 
-def _despread(despreader: Despreader, chunk: Chunk, clock: Clock, cells: dict[int, Sighting]) -> tuple[Spectra, list[Snapshots]]:
+def _despread(
+    despreader: Despreader, chunk: Chunk, clock: Clock, cells: dict[int, Sighting]
+) -> tuple[Spectra, list[Snapshots]]:
     despreader.set_windows({code: cell.delay_s for code, cell in cells.items()})
     spectra, _ = despreader.transform(chunk, clock)
     assert spectra is not None  # the lock was found in these samples
@@ -138,7 +153,9 @@ def _doppler_band_hz(views: list[Snapshots]) -> tuple[float, float]:
     total = np.zeros(size)
     for view in views:
         responses = view.responses(0, 256)
-        total += power(_by_doppler(responses[:, np.argmax(power(responses).sum(axis=0))], view.times_s, size)[1])
+        total += power(
+            _by_doppler(responses[:, np.argmax(power(responses).sum(axis=0))], view.times_s, size)[1]
+        )
     frequencies_hz, total = fft.fftshift(fft.fftfreq(size, SNAPSHOT_S)), fft.fftshift(total)
     total = np.maximum(total - np.median(total), 0) * (np.abs(frequencies_hz) <= MAX_DOPPLER_HZ)
     low_hz, high_hz = frequencies_hz[np.searchsorted(np.cumsum(total), np.array([0.05, 0.95]) * total.sum())]
@@ -150,14 +167,24 @@ def _received_power(chunk: Chunk, clock: Clock) -> float:
     """Io: the power through the matched filter, scaled so that a clean carrier gives its own power."""
     size = 1024
     count = len(chunk.samples) // size
-    spectrum = power(fft.fft(chunk.samples[: count * size].reshape(count, size) - chunk.samples.mean())).mean(axis=0) / size**2
+    spectrum = (
+        power(fft.fft(chunk.samples[: count * size].reshape(count, size) - chunk.samples.mean())).mean(axis=0)
+        / size**2
+    )
     carrier_hz = clock.carrier_hz * (-1 if clock.inverted else 1)
     passed = pulse_spectrum(fft.fftfreq(size, 1 / clock.sample_rate_hz) - carrier_hz) ** 2
     fine = pulse_spectrum(np.linspace(-CHIP_RATE_HZ, CHIP_RATE_HZ, 1001))
     return float(spectrum @ passed * np.sum(fine**2) / np.sum(fine**4))
 
 
-def _describe(view: Snapshots, band_hz: tuple[float, float], clock: Clock, band: Band, received: float, centre_index: float) -> Cell:
+def _describe(
+    view: Snapshots,
+    band_hz: tuple[float, float],
+    clock: Clock,
+    band: Band,
+    received: float,
+    centre_index: float,
+) -> Cell:
     gain = float(power(view.templates[0]).sum())
     responses = view.responses(0, _PROFILE_SIZE) / np.float32(gain)
     frequencies_hz, spectra = _by_doppler(responses, view.times_s, len(responses))
@@ -169,11 +196,13 @@ def _describe(view: Snapshots, band_hz: tuple[float, float], clock: Clock, band:
     strong = spectrum * (spectrum >= spectrum.max() / 3)
     carrier_hz = clock.carrier_hz + float(strong @ frequencies_hz / strong.sum())
     # Back from the stream's clock at the middle to the transmitter's time, which starts with the first sample.
-    start_s = view.origin_s + delay_s - centre_index / clock.sample_rate_hz + centre_index / clock.true_rate_hz
+    start_s = (
+        view.origin_s + delay_s - centre_index / clock.sample_rate_hz + centre_index / clock.true_rate_hz
+    )
     start_s = (start_s + CHIP_S / 64) % clock.period_s - CHIP_S / 64  # a hair before zero reads as zero
     return Cell(
         view.codes[0],
-        round(max(start_s, 0.0) * clock.true_rate_hz, 2),
+        max(start_s, 0.0) * clock.true_rate_hz,
         round(10 * float(np.log10(pilot / received)), 1),
         round(carrier_hz * (-1 if clock.inverted else 1) - band.offset_hz, 1),
     )

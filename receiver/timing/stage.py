@@ -17,7 +17,6 @@ from receiver.timing.correlators import new_correlator
 from receiver.timing.joint import Heard, JointResult, JointTimer
 from receiver.timing.paper import strongest_peaks
 
-_YEAR_2000_NS = 946_684_800 * 10**9  # an earlier stamp is a radio's own clock, not UTC
 _SHORTEST_FRAME_S = 0.004
 
 
@@ -31,12 +30,24 @@ class Timing:
     result: JointResult | None
     excerpt: Samples  # the frame's last chunk, for the spectrum
 
+    def without_detail(self) -> "Timing":
+        """Small enough to keep."""
+        return Timing(
+            self.time_s, self.unix_s, self.arrivals, self.reason, None, None, self.excerpt[:0].copy()
+        )
+
 
 class TimingStage:
     """Serves one epoch of one stream."""
 
     def __init__(
-        self, signal: AirInterface, network: Network, info: StreamInfo, frame_s: float, offset_hz: float, counters: StreamCounters
+        self,
+        signal: AirInterface,
+        network: Network,
+        info: StreamInfo,
+        frame_s: float,
+        offset_hz: float,
+        counters: StreamCounters,
     ) -> None:
         self.signal, self.network, self.info = signal, network, info
         # The latest RTDs, which say where to look for weak stations.
@@ -46,7 +57,9 @@ class TimingStage:
         band = Band(info.sample_rate_hz, info.centre_hz, offset_hz)
         self._correlator = new_correlator(signal, list(self._stations), band)
         self._timer = JointTimer(self._correlator.tuning)
-        self._framer = Framer(round(frame_s * info.sample_rate_hz), round(self._correlator.chunk_s * info.sample_rate_hz))
+        self._framer = Framer(
+            round(frame_s * info.sample_rate_hz), round(self._correlator.chunk_s * info.sample_rate_hz)
+        )
 
     def feed(self, block: IqBlock) -> Iterator[Timing]:
         return self._process(self._framer.feed(block))
@@ -64,8 +77,7 @@ class TimingStage:
 
     def _finish(self, frame: Frame) -> Timing:
         time_s = frame.centre_index / self.info.sample_rate_hz
-        start_ns = self.info.start_utc_ns
-        unix_s = start_ns / 1e9 + time_s if start_ns is not None and start_ns > _YEAR_2000_NS else None
+        unix_s = (self.info.start_utc_ns or 0) / 1e9 + time_s if self.info.has_utc else None
         correlation = self._correlator.finish(frame.centre_index)
         length_s = frame.sample_count / self.info.sample_rate_hz
         if length_s < _SHORTEST_FRAME_S or correlation is None:
@@ -85,7 +97,12 @@ class TimingStage:
         return self._arrivals(strongest_peaks(snapshots, self._allowed_lag_s, self.signal.period_s))
 
     def _arrivals(self, heard: list[Heard]) -> list[Arrival]:
-        return [Arrival(self._stations[item.code].id, item.toa_s % self.signal.period_s, item.sigma_s, item.snr_db) for item in heard]
+        return [
+            Arrival(
+                self._stations[item.code].id, item.toa_s % self.signal.period_s, item.sigma_s, item.snr_db
+            )
+            for item in heard
+        ]
 
     def _allowed_lag_s(self, first_code: int, second_code: int) -> tuple[float, float] | None:
         """The RTD between two stations, and the flight time between their masts."""

@@ -47,7 +47,10 @@ class GateMotion:
         points = self.points()
         return np.array(
             [
-                (points[at, 0], *_line_at(points[max(at - _SMOOTHER_REACH, 0) : at + _SMOOTHER_REACH + 1], points[at, 0]))
+                (
+                    points[at, 0],
+                    *_line_at(points[max(at - _SMOOTHER_REACH, 0) : at + _SMOOTHER_REACH + 1], points[at, 0]),
+                )
                 for at in range(max(len(points) - HISTORY_FRAMES, 0), len(points))
             ]
         )

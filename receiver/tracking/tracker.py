@@ -43,7 +43,11 @@ class Tracker:
 
     def _advance(self, track: Track, time_s: float, fix: Fix | None) -> None:
         hit = track.motion.advance(time_s, fix)
-        coasting = fix is None and rule.state_name(track.state) == "stable" and time_s - track.last_hit_s <= track.motion.coast_s
+        coasting = (
+            fix is None
+            and rule.state_name(track.state) == "stable"
+            and time_s - track.last_hit_s <= track.motion.coast_s
+        )
         if not coasting:
             track.state = rule.next_state(track.state, hit)
             track.score = _SCORE_MEMORY * track.score + hit
@@ -52,4 +56,8 @@ class Tracker:
         track.misses, track.hits_in_a_row = (0, track.hits_in_a_row + 1) if hit else (track.misses + 1, 0)
 
     def best(self) -> Track | None:
-        return max(self.tracks, key=lambda track: (rule.state_name(track.state) == "stable", track.score), default=None)
+        return max(
+            self.tracks,
+            key=lambda track: (rule.state_name(track.state) == "stable", track.score),
+            default=None,
+        )

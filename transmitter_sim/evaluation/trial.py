@@ -3,20 +3,21 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from receiver.api import solve_file
 from receiver.arrays import Real
-from receiver.iq.block import IqBlock, SourceOptions, StreamCounters, StreamInfo
+from receiver.iq.block import IqBlock, StreamCounters, StreamInfo
+from receiver.iq.options import SourceOptions
 from receiver.iq.recording import Recording
 from receiver.iq.sidecars import STATIONS, TRUTH, sidecar
 from receiver.lmu import ReferenceFeed
 from receiver.navigator import Navigator, RtdSource
 from receiver.pipeline import Positioner, listed_rtds, timed_frames
-from receiver.position.measurements import read_path
+from receiver.position.measurements import position_on, read_path
 from receiver.position.reference import ReferenceRtds
 from receiver.position.station_files import parse_network, read_network
 from receiver.position.stations import Network
@@ -25,7 +26,7 @@ from receiver.settings import Settings
 from receiver.signals.interface import AirInterface
 from receiver.text import Text
 from receiver.tracking.history import SmoothedTrack
-from transmitter_sim.bound import fix_bound_m2
+from transmitter_sim.evaluation.bound import fix_bound_m2
 from transmitter_sim.scenario import Scenario
 from transmitter_sim.simulation import Simulation
 
@@ -36,7 +37,6 @@ Point = tuple[float, float]
 class Trial:
     """`subject` is a scenario, or a recording or measurement file with its stations and truth beside it."""
 
-    label: str
     subject: Scenario | Path
     method: str = "joint"
     duration_s: float = 60.0
@@ -76,27 +76,40 @@ def _simulated(trial: Trial, scenario: Scenario) -> list[ScoredFrame]:
     def rtds(network: Network, signal: AirInterface) -> RtdSource:
         if scenario.reference is None or scenario.assist_rtds:
             return listed_rtds(network, signal)
-        frames = timed_frames(Simulation(scenario, at_reference=True).blocks(trial.duration_s), _assisted, settings, StreamCounters())
-        return ReferenceFeed(frames, False, ReferenceRtds(network, (scenario.reference.x_m, scenario.reference.y_m, 0.0), signal.period_s))
+        frames = timed_frames(
+            Simulation(scenario, at_reference=True).blocks(trial.duration_s),
+            _assisted,
+            settings,
+            StreamCounters(),
+        )
+        return ReferenceFeed(
+            frames,
+            False,
+            ReferenceRtds(network, (scenario.reference.x_m, scenario.reference.y_m, 0.0), signal.period_s),
+        )
 
-    frames = _score(_receive(simulation.blocks(trial.duration_s), _assisted, Positioner(settings, rtds)), simulation.truth_m)
+    frames = _score(
+        _receive(simulation.blocks(trial.duration_s), _assisted, Positioner(settings, rtds)),
+        simulation.truth_m,
+    )
     for frame, burst in zip(frames, simulation.bursts(trial.duration_s), strict=True):
         frame.bound_m2 = fix_bound_m2(simulation, *burst)
     return frames
 
 
 def _recorded(trial: Trial, path: Path) -> list[ScoredFrame]:
-    times_s, *axes_m = read_path(sidecar(path, TRUTH)).T
+    truth_m = partial(position_on, read_path(sidecar(path, TRUTH)))
     settings, stations = Settings(method=trial.method, signal=trial.signal), sidecar(path, STATIONS)
-
-    def truth_m(time_s: float) -> Real:
-        return np.array([np.interp(time_s, times_s, axis_m) for axis_m in axes_m])
-
     if path.suffix == ".csv":
         return _score(solve_file(path, read_network(stations), settings), truth_m)
     recording = Recording(path, SourceOptions())
     try:
-        return _score(_receive(recording.blocks(), lambda _, signal: read_network(stations, signal), Positioner(settings)), truth_m)
+        return _score(
+            _receive(
+                recording.blocks(), lambda _, signal: read_network(stations, signal), Positioner(settings)
+            ),
+            truth_m,
+        )
     finally:
         recording.close()
 

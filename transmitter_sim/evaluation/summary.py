@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from receiver.report import E911_LIMITS_M, ELLIPSE_95
-from transmitter_sim.bound import percentile_m
-from transmitter_sim.trial import ScoredFrame
+from transmitter_sim.evaluation.bound import percentile_m
+from transmitter_sim.evaluation.trial import ScoredFrame
 
 PERCENTS = (50, 67, 95)
 SETTLING_S = 10.0  # live tracks are scored after this
@@ -33,12 +33,17 @@ class Summary:
 
     @property
     def meets_e911(self) -> bool:
-        return all(self.fix_m[PERCENTS.index(percent)] <= limit_m for percent, limit_m in E911_LIMITS_M.items())
+        return all(
+            self.fix_m[PERCENTS.index(percent)] <= limit_m for percent, limit_m in E911_LIMITS_M.items()
+        )
 
 
 def summarise(runs: list[list[ScoredFrame]]) -> Summary:
     frames = [frame for run in runs for frame in run]
-    settled = [[frame for frame in run if frame.report.time_s >= run[0].report.time_s + SETTLING_S - 1e-6] or run for run in runs]
+    settled = [
+        [frame for frame in run if frame.report.time_s >= run[0].report.time_s + SETTLING_S - 1e-6] or run
+        for run in runs
+    ]
     errors_m = [frame.error_m(frame.report.fix) for frame in frames]
     inside = []
     for frame in frames:
@@ -53,7 +58,16 @@ def summarise(runs: list[list[ScoredFrame]]) -> Summary:
         percentiles_m(errors_m),
         percentiles_m(frame.error_m(frame.report.track) for run in settled for frame in run),
         percentiles_m(frame.error_m(frame.smoothed_m) for frame in frames),
-        tuple(percentile_m(bounds_m2, percent) for percent in PERCENTS) if len(bounds_m2) == len(frames) else None,
+        tuple(percentile_m(bounds_m2, percent) for percent in PERCENTS)
+        if len(bounds_m2) == len(frames)
+        else None,
         float(np.mean(inside)) if inside else None,
-        float(np.mean([len({frame.report.track.id if frame.report.track else None for frame in run}) for run in settled])),
+        float(
+            np.mean(
+                [
+                    len({frame.report.track.id if frame.report.track else None for frame in run})
+                    for run in settled
+                ]
+            )
+        ),
     )

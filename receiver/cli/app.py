@@ -1,0 +1,234 @@
+"""The commands and their flags."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from receiver import endpoints
+from receiver.cli import options as opt
+from receiver.iq.options import SourceOptions
+from receiver.settings import Settings
+
+app = opt.new_app("Find and track a mobile from cellular downlink pilots.")
+
+_PLACE = "X,Y in metres, or latitude and longitude."
+
+
+@app.command()
+def run(
+    source: opt.SourceName = endpoints.SAMPLES,
+    stations: opt.Stations = None,
+    signal: opt.Signal = None,
+    method: opt.Method = "joint",
+    frame: opt.Frame = 1.0,
+    duration: opt.Duration = None,
+    start: opt.Start = 0.0,
+    reference: Annotated[
+        str | None, typer.Option(metavar="SOURCE", help="A second receiver, for the RTDs.")
+    ] = None,
+    reference_at: Annotated[str | None, typer.Option(metavar="X,Y", help=f"Its place: {_PLACE}")] = None,
+    json: opt.Json = False,
+    track: opt.Track = None,
+    nmea: Annotated[
+        str | None, typer.Option(metavar="[HOST:]PORT", help="Serve the live track to gpsd.")
+    ] = None,
+    reports: Annotated[
+        str | None,
+        typer.Option(metavar="ENDPOINT", help=f"For the window. A live run uses {endpoints.REPORTS}."),
+    ] = None,
+    speed: Annotated[
+        float,
+        typer.Option(
+            metavar="X", callback=opt.not_negative, help="Pace a recording; 0 is as fast as possible."
+        ),
+    ] = 0.0,
+    hold: Annotated[bool, opt.flag("--hold", "Wait for a window, and stay when the recording ends.")] = False,
+    record_dir: Annotated[
+        Path, typer.Option(metavar="DIR", help="Where the window's recordings go.")
+    ] = Path(),
+    height: opt.Height = None,
+    exclude: opt.Exclude = None,
+    paper_stations: opt.PaperStations = 3,
+    origin: opt.Origin = None,
+    near: opt.Near = None,
+    radius: opt.Radius = 5000.0,
+    operator: opt.Operator = None,
+    encoding: opt.Encoding = None,
+    rate: opt.Rate = None,
+    datatype: opt.Format = None,
+    freq: opt.Frequency = None,
+    offset: opt.Offset = 0.0,
+    channel: opt.Channel = None,
+    conjugate: opt.Conjugate = False,
+    force: opt.Force = False,
+) -> None:
+    """Locate and track, from live or recorded samples."""
+    from receiver.cli.run import ReferenceOptions, run_job
+    from receiver.output.results import ResultOptions
+    from receiver.runner import RunOptions
+    from receiver.station_choice import StationChoice
+
+    run_job(
+        source,
+        SourceOptions(rate, datatype, freq, channel, conjugate),
+        StationChoice(stations, encoding, origin, near, radius, operator),
+        Settings(
+            signal=signal,
+            method=method,
+            frame_s=frame,
+            offset_hz=offset,
+            height_m=height,
+            paper_stations=paper_stations,
+            excluded=frozenset(exclude or ()),
+        ),
+        ReferenceOptions(reference, reference_at),
+        ResultOptions(json, track, nmea, force),
+        RunOptions(start, duration, speed, hold, record_dir),
+        reports,
+    )
+
+
+@app.command()
+def scan(
+    source: opt.SourceName,
+    signal: Annotated[
+        str | None, typer.Option(metavar="umts|gold127", help="By default what the source says, or umts.")
+    ] = None,
+    deep: Annotated[bool, opt.flag("--deep", "Subtract the cells found, and try every code.")] = False,
+    json: opt.Json = False,
+    rate: opt.Rate = None,
+    datatype: opt.Format = None,
+    freq: opt.Frequency = None,
+    offset: opt.Offset = 0.0,
+    channel: opt.Channel = None,
+    conjugate: opt.Conjugate = False,
+) -> None:
+    """List the cells in the first 100 ms, knowing nothing of them."""
+    from receiver.cli.survey import scan_job
+
+    scan_job(source, SourceOptions(rate, datatype, freq, channel, conjugate), signal, offset, deep, json)
+
+
+@app.command()
+def calibrate(
+    source: opt.SourceName,
+    at: Annotated[str, typer.Option(metavar="X,Y", help=f"Where the receiver stands: {_PLACE}")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The station file to write.")],
+    stations: opt.Stations = None,
+    signal: Annotated[
+        str | None,
+        typer.Option(metavar="umts|gold127", help="By default what the source says, or whichever is heard."),
+    ] = None,
+    frame: opt.Frame = 1.0,
+    duration: Annotated[
+        float | None,
+        typer.Option(
+            metavar="S", callback=opt.positive, help="By default all of a file, or 20 s of a socket."
+        ),
+    ] = None,
+    height: opt.Height = None,
+    origin: opt.Origin = None,
+    near: opt.Near = None,
+    radius: opt.Radius = 5000.0,
+    operator: opt.Operator = None,
+    encoding: opt.Encoding = None,
+    rate: opt.Rate = None,
+    datatype: opt.Format = None,
+    freq: opt.Frequency = None,
+    offset: opt.Offset = 0.0,
+    channel: opt.Channel = None,
+    conjugate: opt.Conjugate = False,
+    force: opt.Force = False,
+) -> None:
+    """Measure the stations' RTDs at a known place."""
+    from receiver.cli.calibrate import calibrate_job
+    from receiver.station_choice import StationChoice
+
+    calibrate_job(
+        source,
+        SourceOptions(rate, datatype, freq, channel, conjugate),
+        StationChoice(stations, encoding, origin, near, radius, operator).around(at),
+        Settings(signal=signal, frame_s=frame, offset_hz=offset, height_m=height),
+        at,
+        duration,
+        out,
+        force,
+    )
+
+
+@app.command()
+def solve(
+    measurements: Annotated[
+        Path, typer.Argument(metavar="MEASUREMENTS", help="A table of time_s, station and toa_s.")
+    ],
+    stations: opt.Stations = None,
+    method: opt.Method = "joint",
+    json: opt.Json = False,
+    track: opt.Track = None,
+    height: opt.Height = None,
+    exclude: opt.Exclude = None,
+    paper_stations: opt.PaperStations = 3,
+    origin: opt.Origin = None,
+    encoding: opt.Encoding = None,
+    force: opt.Force = False,
+) -> None:
+    """Locate and track from measured arrival times."""
+    from receiver.cli.run import solve_job
+    from receiver.output.results import ResultOptions
+    from receiver.station_choice import StationChoice
+
+    settings = Settings(
+        method=method, height_m=height, paper_stations=paper_stations, excluded=frozenset(exclude or ())
+    )
+    solve_job(
+        measurements,
+        StationChoice(stations, encoding, origin),
+        settings,
+        ResultOptions(json, track, None, force),
+    )
+
+
+@app.command()
+def record(
+    to: Annotated[Path, typer.Option(metavar="NAME.sigmf-meta", help="The recording to write.")],
+    source: opt.SourceName = endpoints.SAMPLES,
+    duration: opt.Duration = None,
+    to_format: Annotated[str, typer.Option(metavar="TYPE", help="The SigMF datatype to write.")] = "cf32_le",
+    rate: opt.Rate = None,
+    datatype: opt.Format = None,
+    freq: opt.Frequency = None,
+    offset: opt.Offset = 0.0,
+    channel: opt.Channel = None,
+    conjugate: opt.Conjugate = False,
+    force: opt.Force = False,
+) -> None:
+    """Write any source as a SigMF recording."""
+    from receiver.cli.record import record_job
+
+    record_job(
+        source,
+        SourceOptions(rate, datatype, freq, channel, conjugate),
+        offset,
+        duration,
+        to,
+        to_format,
+        force,
+    )
+
+
+@app.command()
+def info(
+    source: opt.SourceName,
+    json: opt.Json = False,
+    rate: opt.Rate = None,
+    datatype: opt.Format = None,
+    freq: opt.Frequency = None,
+    offset: opt.Offset = 0.0,
+    channel: opt.Channel = None,
+    conjugate: opt.Conjugate = False,
+) -> None:
+    """Show what a source holds, and where each fact was read."""
+    from receiver.cli.survey import info_job
+
+    info_job(source, SourceOptions(rate, datatype, freq, channel, conjugate), offset, json)

@@ -1,0 +1,125 @@
+"""Flags that several commands share."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from receiver.errors import InputError
+from receiver.units import parse_hz
+
+
+def new_app(text: str) -> typer.Typer:
+    return typer.Typer(
+        help=text,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+
+
+def _hertz(text: str) -> float:
+    try:
+        return parse_hz(str(text))
+    except InputError as error:
+        raise typer.BadParameter(str(error)) from error
+
+
+def not_negative(value: float | None) -> float | None:
+    if value is not None and not 0 <= value < 1e9:
+        raise typer.BadParameter(f"{value:g} is not a number from 0")
+    return value
+
+
+def positive(value: float | None) -> float | None:
+    if value is not None and not (math.isfinite(value) and 0 < value < 1e9):
+        raise typer.BadParameter(f"{value:g} is not a number above 0")
+    return value
+
+
+def _hertz_option(name: str, text: str) -> Any:
+    return typer.Option(name, metavar="HZ", parser=_hertz, help=text, show_default=False)
+
+
+def flag(name: str, text: str) -> Any:
+    return typer.Option(name, help=text)
+
+
+SourceName = Annotated[
+    str, typer.Argument(metavar="SOURCE", help="A ZeroMQ endpoint, a recording, or - for standard input.")
+]
+Rate = Annotated[
+    float | None, _hertz_option("--rate", "Sample rate, such as 15.36M, if the source does not say.")
+]
+Frequency = Annotated[float | None, _hertz_option("--freq", "Centre frequency, if the source does not say.")]
+Offset = Annotated[float, _hertz_option("--offset", "Where the carrier lies in the band.")]
+Format = Annotated[
+    str | None,
+    typer.Option("--format", metavar="TYPE", help="A SigMF datatype: cf32_le, ci16_le, ci8, cu8..."),
+]
+Channel = Annotated[
+    int | None, typer.Option("--channel", metavar="N", help="Of a recording with several, from 0.")
+]
+Conjugate = Annotated[bool, flag("--conjugate", "The spectrum is inverted.")]
+Duration = Annotated[
+    float | None,
+    typer.Option("--duration", metavar="S", callback=positive, help="Stop after this much of the stream."),
+]
+Start = Annotated[
+    float,
+    typer.Option(
+        "--start",
+        metavar="S",
+        callback=not_negative,
+        help="Skip this much of a recording.",
+        show_default=False,
+    ),
+]
+Frame = Annotated[float, typer.Option("--frame", metavar="S", help="Time for one fix.")]
+Signal = Annotated[
+    str | None,
+    typer.Option("--signal", metavar="gold127|umts", help="By default what the source says, or gold127."),
+]
+Method = Annotated[
+    str,
+    typer.Option(
+        "--method", metavar="joint|paper", help="First paths fitted together, or the paper's peaks."
+    ),
+]
+PaperStations = Annotated[
+    int, typer.Option("--paper-stations", metavar="N", help="How many the paper's method uses.")
+]
+Height = Annotated[
+    float | None, typer.Option("--height", metavar="M", help="The mobile's, on the scale of z_m or alt_m.")
+]
+Exclude = Annotated[
+    list[str] | None,
+    typer.Option("--exclude", metavar="ID", help="Leave a station out of the fix. Repeatable."),
+]
+Stations = Annotated[
+    Path | None, typer.Option("--stations", metavar="FILE", help="A station list or an OpenCellID export.")
+]
+Encoding = Annotated[
+    str | None,
+    typer.Option("--encoding", metavar="NAME", help="The code page of tables that are not Unicode."),
+]
+Origin = Annotated[
+    str | None, typer.Option("--origin", metavar="LAT,LON", help="Where (0, 0) is, for stations in metres.")
+]
+Near = Annotated[
+    str | None, typer.Option("--near", metavar="LAT,LON", help="Take an export's cells around this place.")
+]
+Radius = Annotated[
+    float, typer.Option("--radius", metavar="M", callback=positive, help="How far from --near.")
+]
+Operator = Annotated[
+    str | None, typer.Option("--operator", metavar="MCC-MNC", help="Take an export's cells of this network.")
+]
+Json = Annotated[bool, flag("--json", "Print one JSON object a line.")]
+Track = Annotated[
+    Path | None,
+    typer.Option("--track", metavar="FILE", help="Write the smoothed track: .csv, .geojson or .gpx."),
+]
+Force = Annotated[bool, flag("--force", "Overwrite existing files.")]

@@ -1,0 +1,20 @@
+"""What the user says about a source. Kept free of NumPy, for the command line."""
+
+from dataclasses import dataclass
+
+from receiver.units import checked_rate_hz
+
+
+@dataclass(frozen=True, slots=True)
+class SourceOptions:
+    """Each value overrides what the source says of itself."""
+
+    sample_rate_hz: float | None = None
+    datatype: str | None = None  # a SigMF datatype
+    centre_hz: float | None = None
+    channel: int | None = None
+    conjugate: bool = False
+
+    def __post_init__(self) -> None:
+        if self.sample_rate_hz is not None:
+            checked_rate_hz(self.sample_rate_hz, "--rate")

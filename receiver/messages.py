@@ -1,0 +1,128 @@
+"""What passes between the receiver and the window, as JSON: updates one way, fixed commands the other."""
+
+from typing import Annotated, Literal
+
+import msgspec
+
+from receiver.iq.block import StreamCounters
+from receiver.report import Report, TrackPoint, TrackReport
+
+Point = tuple[float, float]
+
+
+class Profile(msgspec.Struct, frozen=True):
+    """One station's correlation, in dB over the noise, against the time of flight."""
+
+    id: str
+    start_us: float
+    step_us: float
+    before_db: list[float]
+    after_db: list[float]  # with the other stations cancelled
+    threshold_db: float
+    strongest_us: float
+    paths: list[Point]  # delay and level
+    first_us: float | None
+
+
+class Spectrum(msgspec.Struct, frozen=True):
+    start_mhz: float
+    step_mhz: float
+    levels_db: list[float]
+    level_dbfs: float
+    clipped_share: float
+
+
+class View(msgspec.Struct, frozen=True):
+    masts: dict[str, Point]
+    origin: tuple[float, float, float] | None  # latitude, longitude and altitude
+    profiles: list[Profile]
+    spectrum: Spectrum
+    tracks: list[TrackReport]
+    smoothed: list[TrackPoint]  # each replaces any earlier point of the same time
+    other_method: Report | None
+
+
+class Playback(msgspec.Struct, frozen=True):
+    start_s: float
+    end_s: float
+    paused: bool
+    speed: float
+    finished: bool
+
+
+class Status(msgspec.Struct, frozen=True):
+    source: str
+    run_id: int  # changes whenever what came before no longer joins on: a restart or a seek
+    method: str
+    frame_s: float
+    signal: str | None = None
+    sample_rate_hz: float | None = None
+    silent_s: float | None = None  # since the last samples; None before the first
+    lag_s: float = 0.0
+    load: float = 0.0  # processor time over wall time
+    counters: StreamCounters = msgspec.field(default_factory=StreamCounters)
+    excluded: list[str] = []
+    compare: bool = False
+    recording: str | None = None
+    playback: Playback | None = None
+    control: str | None = None
+    truth_file: str | None = None
+    warning: str | None = None
+
+
+class Update(msgspec.Struct, frozen=True):
+    """Sent for each frame, and without a report several times a second."""
+
+    status: Status
+    report: Report | None = None
+    view: View | None = None
+
+
+class Truth(msgspec.Struct, frozen=True):
+    """From the simulator to the window, on a socket of its own."""
+
+    time_s: float
+    x_m: float
+    y_m: float
+
+
+class _Command(msgspec.Struct, frozen=True, tag_field="command", tag=str.lower, forbid_unknown_fields=True):
+    pass
+
+
+class Pause(_Command, frozen=True):
+    on: bool
+
+
+class Step(_Command, frozen=True):
+    pass
+
+
+class Speed(_Command, frozen=True):
+    factor: Annotated[float, msgspec.Meta(ge=0.01, le=1000)]
+
+
+class Seek(_Command, frozen=True):
+    time_s: Annotated[float, msgspec.Meta(ge=0, le=1e10)]
+
+
+class Method(_Command, frozen=True):
+    name: Literal["joint", "paper"]
+
+
+class Compare(_Command, frozen=True):
+    on: bool
+
+
+class Exclude(_Command, frozen=True):
+    station: str
+    on: bool
+
+
+class Record(_Command, frozen=True):
+    """The receiver chooses the file's name, so that no sender can aim it at a path."""
+
+    on: bool
+
+
+Command = Pause | Step | Speed | Seek | Method | Compare | Exclude | Record

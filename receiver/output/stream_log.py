@@ -1,0 +1,35 @@
+"""Telling the user what went wrong in a stream."""
+
+import logging
+import time
+from dataclasses import asdict, replace
+
+from receiver.iq.block import StreamCounters
+
+log = logging.getLogger("eotd")
+
+_EVERY_S = 5.0
+_WORDS = {
+    "gaps": "gap(s)",
+    "lost_samples": "samples missing",
+    "malformed_messages": "malformed message(s) dropped",
+    "restarts": "restart(s)",
+    "invalid_samples": "NaN or junk sample(s) zeroed",
+    "clipped_samples": "clipped sample(s)",
+}
+
+
+def describe_counters(counters: StreamCounters) -> str:
+    return ", ".join(f"{count} {_WORDS[name]}" for name, count in asdict(counters).items() if count)
+
+
+class StreamLog:
+    def __init__(self, name: str, counters: StreamCounters) -> None:
+        self._name, self._counters = name, counters
+        self._told = StreamCounters()
+        self._next_s = 0.0
+
+    def update(self, last: bool = False) -> None:
+        if self._counters != self._told and (last or time.monotonic() >= self._next_s):
+            log.warning("%s: %s%s", self._name, describe_counters(self._counters), "" if last else " so far")
+            self._told, self._next_s = replace(self._counters), time.monotonic() + _EVERY_S

@@ -1,0 +1,103 @@
+"""The smoothed track as CSV, GeoJSON or GPX. The file is complete after every frame."""
+
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+from receiver import storage
+from receiver.errors import InputError
+from receiver.position.geodesy import ground_lat_lon
+from receiver.position.stations import GeoOrigin
+from receiver.report import TrackPoint
+from receiver.units import format_utc
+
+
+class _Csv:
+    def __init__(self, origin: GeoOrigin | None) -> None:
+        self.origin = origin
+
+    def head(self) -> str:
+        return "time_s,x_m,y_m,vx_m_s,vy_m_s,track" + (",lat,lon\n" if self.origin else "\n")
+
+    def point(self, point: TrackPoint, before: TrackPoint | None) -> str:
+        place = ",{:.8f},{:.8f}".format(*self.lat_lon(point)) if self.origin else ""
+        return f"{point.time_s:.6f},{point.x_m:.3f},{point.y_m:.3f},{point.vx_m_s:.3f},{point.vy_m_s:.3f},{point.track_id}{place}\n"
+
+    def foot(self, count: int) -> str:
+        return ""
+
+    def lat_lon(self, point: TrackPoint) -> tuple[float, float]:
+        assert self.origin is not None
+        return ground_lat_lon(point.x_m, point.y_m, self.origin)
+
+
+class _GeoJson(_Csv):
+    def head(self) -> str:
+        properties = json.dumps({"name": "eotd smoothed track"})
+        return f'{{"type": "FeatureCollection", "features": [{{"type": "Feature", "properties": {properties},\n"geometry": {{"coordinates": ['
+
+    def point(self, point: TrackPoint, before: TrackPoint | None) -> str:
+        return "{2}\n[{1:.8f}, {0:.8f}]".format(*self.lat_lon(point), "," if before else "")
+
+    def foot(self, count: int) -> str:
+        return f'\n], "type": "{"LineString" if count > 1 else "MultiPoint"}"}}}}]}}\n'  # a line needs two points
+
+
+class _Gpx(_Csv):
+    def head(self) -> str:
+        return (
+            '<?xml version="1.0" encoding="UTF-8"?>\n'
+            '<gpx version="1.1" creator="eotd" xmlns="http://www.topografix.com/GPX/1/1">\n'
+            "<trk><name>eotd smoothed track</name><trkseg>\n"
+        )
+
+    def point(self, point: TrackPoint, before: TrackPoint | None) -> str:
+        parted = "</trkseg><trkseg>\n" if before and before.track_id != point.track_id else ""
+        time = (
+            "" if point.unix_s is None else f"<time>{format_utc(round(point.unix_s * 1e3) * 10**6, 3)}</time>"
+        )
+        return '{2}<trkpt lat="{0:.8f}" lon="{1:.8f}">{3}</trkpt>\n'.format(
+            *self.lat_lon(point), parted, time
+        )
+
+    def foot(self, count: int) -> str:
+        return "</trkseg></trk>\n</gpx>\n"
+
+
+_FORMATS = {".csv": _Csv, ".geojson": _GeoJson, ".gpx": _Gpx}
+
+
+def check_track_path(path: Path, force: bool) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: a track's name must end in {', '.join(_FORMATS)}")
+    storage.check_writable([path], force)
+
+
+def require_origin(origin: GeoOrigin | None, what: str) -> None:
+    if origin is None:
+        raise InputError(
+            f"{what} needs latitude and longitude: list the stations by lat,lon, or give --origin LAT,LON"
+        )
+
+
+class TrackFile:
+    def __init__(self, path: Path, origin: GeoOrigin | None, force: bool) -> None:
+        check_track_path(path, force)
+        if path.suffix.lower() != ".csv":
+            require_origin(origin, str(path))
+        self._format = _FORMATS[path.suffix.lower()](origin)
+        self._file = storage.GrowingFile(path, force)
+        self._file.write(self._format.head(), self._format.foot(0))
+        self._last: TrackPoint | None = None
+        self._count = 0
+
+    def _text(self, points: Sequence[TrackPoint]) -> str:
+        return "".join(map(self._format.point, points, [self._last, *points]))
+
+    def write(self, final: Sequence[TrackPoint], tail: Sequence[TrackPoint]) -> None:
+        settled = self._text(final)
+        self._last, self._count = final[-1] if final else self._last, self._count + len(final)
+        self._file.write(settled, self._text(tail) + self._format.foot(self._count + len(tail)))
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,0 +1,1 @@
+"""Seeded runs of the receiver, scored against the truth."""
