@@ -41,18 +41,14 @@ def locate(
     positioner, choice = Positioner(settings), StationChoice(Path(stations) if stations else None)
     if not isinstance(source, str | Path):
         if sample_rate_hz is None or np.ndim(source) != 1 or not np.iscomplexobj(source):
-            raise InputError(
-                "an array of samples must be complex and one-dimensional, and needs sample_rate_hz"
-            )
+            raise InputError("an array of samples must be complex and one-dimensional, and needs sample_rate_hz")
         info = StreamInfo(checked_rate_hz(sample_rate_hz, "sample_rate_hz"))
         blocks = limited([IqBlock(np.ascontiguousarray(source, np.complex64), 0, info)], duration_s)
         frames = timed_frames(blocks, choice.finder(None), settings, StreamCounters())
         yield from (positioner.step(frame).report for frame in frames if frame)
         return
     with closing(open_source(source, SourceOptions(sample_rate_hz, datatype))) as opened:
-        frames = timed_frames(
-            limited(opened.blocks(), duration_s), choice.finder(opened), settings, opened.counters
-        )
+        frames = timed_frames(limited(opened.blocks(), duration_s), choice.finder(opened), settings, opened.counters)
         yield from (positioner.step(frame).report for frame in frames if frame)
 
 
@@ -60,9 +56,7 @@ def solve(
     measurements: str | Path, stations: str | Path, *, method: str = "joint", height_m: float | None = None
 ) -> Iterator[Report]:
     """One report for each time in a file of measured arrivals."""
-    steps = solve_file(
-        Path(measurements), read_network(Path(stations)), Settings(method=method, height_m=height_m)
-    )
+    steps = solve_file(Path(measurements), read_network(Path(stations)), Settings(method=method, height_m=height_m))
     return (report for report, _ in steps)
 
 

@@ -7,6 +7,8 @@ import msgspec
 from receiver.iq.block import StreamCounters
 from receiver.report import Report, TrackPoint, TrackReport
 
+PROFILE_LEAD_POINTS = 48  # before the first path, in every profile
+
 Point = tuple[float, float]
 
 

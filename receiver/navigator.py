@@ -55,9 +55,7 @@ class Navigator:
 
     def step(self, observation: Observation, excluded: frozenset[str] = frozenset()) -> Report:
         height_m = self.height_m(observation.height_m)
-        self.solution = solution = self.locator.locate(
-            observation.arrivals, observation.rtds, height_m, excluded
-        )
+        self.solution = solution = self.locator.locate(observation.arrivals, observation.rtds, height_m, excluded)
         if observation.time_s <= self._time_s:
             self.tracker.tracks.clear()
         self._time_s = observation.time_s
@@ -68,10 +66,7 @@ class Navigator:
             None
             if fix is None
             else FixReport(
-                *_rounded(fix.xy_m),
-                _matrix(fix.covariance_m2),
-                round(fix.dop, 3),
-                *self._lat_lon(fix.xy_m, height_m),
+                *_rounded(fix.xy_m), _matrix(fix.covariance_m2), round(fix.dop, 3), *self._lat_lon(fix.xy_m, height_m)
             ),
             None if fix else observation.reason or solution.reason,
             self.describe(best) if best else None,

@@ -47,9 +47,7 @@ def timed_frames(
             if stage is None or block.epoch != epoch:
                 signal = air_interface(settings.signal or block.info.signal or "gold127")
                 network, epoch = stations(block.info, signal), block.epoch
-                stage = TimingStage(
-                    signal, network, block.info, settings.frame_s, settings.offset_hz, counters
-                )
+                stage = TimingStage(signal, network, block.info, settings.frame_s, settings.offset_hz, counters)
             yield from (TimedFrame(timing, stage) for timing in stage.feed(block))
         yield None
     if stage:
@@ -63,9 +61,7 @@ def listed_rtds(network: Network, signal: AirInterface) -> RtdSource:
 class Positioner:
     """Timed frames to reports. `settings.method`, `settings.excluded` and `compare` may change between frames."""
 
-    def __init__(
-        self, settings: Settings, rtds: Callable[[Network, AirInterface], RtdSource] = listed_rtds
-    ) -> None:
+    def __init__(self, settings: Settings, rtds: Callable[[Network, AirInterface], RtdSource] = listed_rtds) -> None:
         self.settings = settings
         self.compare = False  # also run the other method
         self._new_rtds = rtds
@@ -83,9 +79,7 @@ class Positioner:
             self._rtds = self._new_rtds(stage.network, stage.signal)
         rtds = self._rtds.at(timing.time_s, timing.unix_s, [station.id for station in stage.network.stations])
         stage.rtds_s = {name: rtd.rtd_s for name, rtd in rtds.items()}
-        methods = [settings.method] + (
-            ["joint" if settings.method == "paper" else "paper"] if self.compare else []
-        )
+        methods = [settings.method] + (["joint" if settings.method == "paper" else "paper"] if self.compare else [])
         self._navigators = {
             method: self._navigators.get(method)
             or Navigator(stage.network, stage.signal.period_s, replace(settings, method=method))
@@ -96,12 +90,8 @@ class Positioner:
             arrivals = stage.strongest_peaks(timing) if method == "paper" else timing.arrivals
             reason = timing.reason or self._rtds.missing_reason
             reports.append(
-                navigator.step(
-                    Observation(timing.time_s, timing.unix_s, arrivals, rtds, reason), settings.excluded
-                )
+                navigator.step(Observation(timing.time_s, timing.unix_s, arrivals, rtds, reason), settings.excluded)
             )
         if joint := self._navigators.get("joint"):
             self._rtds.learn(timing.arrivals, joint.solution)
-        return Outcome(
-            reports[0], frame, self._navigators[settings.method], reports[1] if self.compare else None
-        )
+        return Outcome(reports[0], frame, self._navigators[settings.method], reports[1] if self.compare else None)

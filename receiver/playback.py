@@ -54,9 +54,5 @@ class Player:
 
     def state(self) -> Playback:
         return Playback(
-            self._first_index / self._rate_hz,
-            self._end_index / self._rate_hz,
-            self.paused,
-            self.speed,
-            self.finished,
+            self._first_index / self._rate_hz, self._end_index / self._rate_hz, self.paused, self.speed, self.finished
         )

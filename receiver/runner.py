@@ -55,9 +55,7 @@ class Runner:
         self._source, self._stations, self._positioner = source, stations, positioner
         self._results, self._link, self._options = results, link, options
         self._recording = source if isinstance(source, Recording) else None
-        self._player = (
-            Player(self._recording, positioner.settings.frame_s, options.speed) if self._recording else None
-        )
+        self._player = Player(self._recording, positioner.settings.frame_s, options.speed) if self._recording else None
         self._log = StreamLog(source.name, source.counters)
         self._recorder: Recorder | None = None
         self._stage: TimingStage | None = None
@@ -83,9 +81,7 @@ class Runner:
     def _first_index(self) -> int | None:
         if self._recording is None:
             return 0
-        index = self._recording.first_index + round(
-            self._options.start_s * self._recording.info.sample_rate_hz
-        )
+        index = self._recording.first_index + round(self._options.start_s * self._recording.info.sample_rate_hz)
         if index >= self._recording.end_index:
             raise InputError(f"--start {self._options.start_s:g} is past the end of {self._source.name}")
         return index if self._options.start_s else 0
@@ -94,19 +90,12 @@ class Runner:
         """Runs to the end, or returns the index to which the window has asked to go."""
         recording, player = self._recording, self._player
         blocks = recording.blocks(start_index) if recording else self._source.blocks()
-        blocks = limited(
-            stamped(blocks) if self._options.stamp_by_arrival else blocks, self._options.duration_s
-        )
+        blocks = limited(stamped(blocks) if self._options.stamp_by_arrival else blocks, self._options.duration_s)
         for frame in timed_frames(
             self._tapped(blocks, progress), self._stations, self._positioner.settings, self._source.counters
         ):
             self._serve(0.0)
-            while (
-                frame
-                and player
-                and player.seek_index is None
-                and (wait_s := player.wait_s(frame.timing.time_s))
-            ):
+            while frame and player and player.seek_index is None and (wait_s := player.wait_s(frame.timing.time_s)):
                 self._serve(min(wait_s, 0.05))
             if player and player.seek_index is not None:
                 break
@@ -122,9 +111,7 @@ class Runner:
         self._run_id, self._time_s = self._run_id + 1, -1.0
         return index
 
-    def _tapped(
-        self, blocks: Iterable[IqBlock | None], progress: Callable[[float], None]
-    ) -> Iterator[IqBlock | None]:
+    def _tapped(self, blocks: Iterable[IqBlock | None], progress: Callable[[float], None]) -> Iterator[IqBlock | None]:
         for block in blocks:
             if block is not None:
                 self._heard_s = time.monotonic()
@@ -155,8 +142,7 @@ class Runner:
             self._log.update()
         if self._lag_s() > _LAG_WARNING_S and not self._told_lag:
             log.warning(
-                "the receiver is %.1f s behind its source; if it stays behind, samples will be lost",
-                self._lag_s(),
+                "the receiver is %.1f s behind its source; if it stays behind, samples will be lost", self._lag_s()
             )
             self._told_lag = True
 
@@ -222,9 +208,7 @@ class Runner:
             block = replace(
                 block,
                 info=replace(
-                    block.info,
-                    signal=self._stage.signal.name,
-                    stations_csv=format_network(self._stage.network),
+                    block.info, signal=self._stage.signal.name, stations_csv=format_network(self._stage.network)
                 ),
             )
         try:

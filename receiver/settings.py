@@ -26,9 +26,7 @@ class Settings:
 
             air_interface(self.signal)
         if not limits.MIN_FRAME_S <= self.frame_s <= limits.MAX_FRAME_S:
-            raise InputError(
-                f"--frame {self.frame_s:g} is outside {limits.MIN_FRAME_S:g} to {limits.MAX_FRAME_S:g} s"
-            )
+            raise InputError(f"--frame {self.frame_s:g} is outside {limits.MIN_FRAME_S:g} to {limits.MAX_FRAME_S:g} s")
         if self.paper_stations < 3:
             raise InputError(f"--paper-stations {self.paper_stations} is too few: a fix needs 3")
         if not abs(self.height_m or 0.0) <= limits.MAX_COORDINATE_M:

@@ -38,9 +38,7 @@ def bind(socket: Socket, endpoint: str) -> str:
     except zmq.ZMQError as error:
         socket.close()
         if error.errno == errno.EADDRINUSE:
-            raise InputError(
-                f"{endpoint} is in use: stop the program that holds it, or choose another port"
-            ) from error
+            raise InputError(f"{endpoint} is in use: stop the program that holds it, or choose another port") from error
         raise InputError(f"cannot listen on {endpoint!r}: {zmq.strerror(error.errno or 0)}") from error
     return socket.getsockopt_string(zmq.LAST_ENDPOINT)
 

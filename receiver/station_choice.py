@@ -64,9 +64,7 @@ class StationChoice:
                     f"no station list: give --stations FILE, or put one beside the recording as {path.name}"
                 )
         if path:
-            self.read(
-                path, None
-            )  # a live source may be long in coming, and a bad file should not wait for it
+            self.read(path, None)  # a live source may be long in coming, and a bad file should not wait for it
 
         def find(info: StreamInfo, signal: AirInterface) -> Network:
             if path:

@@ -52,9 +52,7 @@ class Row:
             return None
         text, mark = _bare_number(cell), self.table.decimal_mark
         if mark is None and _EITHER_MARK.fullmatch(text) and "," in text:
-            raise self.error(
-                f"{column} {cell!r} is ambiguous: is the comma a decimal mark? Write it with a point"
-            )
+            raise self.error(f"{column} {cell!r} is ambiguous: is the comma a decimal mark? Write it with a point")
         grouping = "." if mark == "," else ","
         if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{grouping}\d{{3}})+(\{mark or '.'}\d*)?", text):
             text = text.replace(grouping, "")
@@ -78,9 +76,7 @@ class Row:
 class Table:
     """The rows under the first line that names one of the `layouts` of columns."""
 
-    def __init__(
-        self, text: Text, aliases: Aliases, layouts: Sequence[Sequence[str]], names: str = ""
-    ) -> None:
+    def __init__(self, text: Text, aliases: Aliases, layouts: Sequence[Sequence[str]], names: str = "") -> None:
         """`aliases` gives each column's other spellings; `names` is the column that holds text."""
         self.name = text.name
         self.guessed_code_page = text.guessed_code_page
@@ -95,9 +91,7 @@ class Table:
             for spelling in (column, *aliases[column]):
                 places = [place for place, cell in enumerate(header) if _key(cell) == _key(spelling)]
                 if len(places) > 1:
-                    raise InputError(
-                        f"{self.name}, line {self._header_line}: two columns are called {spelling}"
-                    )
+                    raise InputError(f"{self.name}, line {self._header_line}: two columns are called {spelling}")
                 if places:
                     self.columns.setdefault(column, places[0])
         self.decimal_mark = self._find_decimal_mark(names)
@@ -110,16 +104,12 @@ class Table:
                 continue
             row = Row(self, line, {name: cells[at] for name, at in self.columns.items() if at < len(cells)})
             if any(cells[self._width :]):
-                raise row.error(
-                    f"{len(cells)} values under {self._width} headings: {self._delimiter.join(cells)!r}"
-                )
+                raise row.error(f"{len(cells)} values under {self._width} headings: {self._delimiter.join(cells)!r}")
             yield row
 
     def warn_of_code_page(self, example: str) -> None:
         if not self._warned:
-            log.warning(
-                "%s is not UTF-8: read as Windows-1252, giving %r (see --encoding)", self.name, example
-            )
+            log.warning("%s is not UTF-8: read as Windows-1252, giving %r (see --encoding)", self.name, example)
             self._warned = True
 
     def _records(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
@@ -130,9 +120,7 @@ class Table:
         except csv.Error as error:
             raise InputError(f"{self.name}, line {reader.line_num}: {error}") from error
 
-    def _find_header(
-        self, spellings: dict[str, str], layouts: Sequence[Sequence[str]]
-    ) -> tuple[str, int, list[str]]:
+    def _find_header(self, spellings: dict[str, str], layouts: Sequence[Sequence[str]]) -> tuple[str, int, list[str]]:
         closest: tuple[int, str] = (0, "is empty" if not self._content.strip() else "has no header line")
         for delimiter in ",;\t| ":
             for line, cells in islice(self._records(delimiter), _HEADER_WITHIN_LINES):
@@ -163,13 +151,7 @@ def _key(heading: str) -> str:
 
 
 def _bare_number(cell: str) -> str:
-    text = (
-        unicodedata.normalize("NFKC", cell)
-        .replace("\u2212", "-")
-        .replace("\u2013", "-")
-        .lstrip("'")
-        .rstrip("°")
-    )
+    text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2013", "-").lstrip("'").rstrip("°")
     return re.sub(r"(?<=\d)[ '\u2019](?=\d{3}(\D|$))", "", text)
 
 

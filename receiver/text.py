@@ -71,8 +71,6 @@ def read_text(path: Path, limit_bytes: int, encoding: str | None = None) -> Text
 def printable(text: str) -> str:
     """Without the control characters by which a name could command a terminal."""
     return "".join(
-        "?"
-        if unicodedata.category(char) in ("Cc", "Cs") or unicodedata.bidirectional(char) in ("RLO", "LRO")
-        else char
+        "?" if unicodedata.category(char) in ("Cc", "Cs") or unicodedata.bidirectional(char) in ("RLO", "LRO") else char
         for char in text
     )

@@ -14,9 +14,7 @@ _LAST_UNIX_S = 253_402_300_799  # the end of the year 9999
 
 def parse_hz(text: str) -> float:
     """Reads 15360000, 15.36e6, 15.36M, 15.36 MHz and 15.36Msps alike."""
-    match = re.fullmatch(
-        r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([kmg]?)(?:hz|sps|s/s)?", text.strip().lower()
-    )
+    match = re.fullmatch(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*([kmg]?)(?:hz|sps|s/s)?", text.strip().lower())
     value = float(match[1]) * _PREFIXES[match[2]] if match else math.nan
     if not math.isfinite(value):
         raise InputError(f"{text!r} is not a frequency: write it like 15.36M or 15360000")

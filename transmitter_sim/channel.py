@@ -34,9 +34,7 @@ def hata_loss_db(distance_m: Real | float, carrier_hz: float) -> Real:
     log_mhz, log_mast = math.log10(carrier_hz / 1e6), math.log10(MAST_M)
     antenna_db = (1.1 * log_mhz - 0.7) * MOBILE_M - (1.56 * log_mhz - 0.8)
     log_km = np.log10(np.maximum(distance_m, _NEAREST_M) / 1000)
-    return np.asarray(
-        46.3 + 33.9 * log_mhz - 13.82 * log_mast - antenna_db + (44.9 - 6.55 * log_mast) * log_km
-    )
+    return np.asarray(46.3 + 33.9 * log_mhz - 13.82 * log_mast - antenna_db + (44.9 - 6.55 * log_mast) * log_km)
 
 
 @dataclass(frozen=True, slots=True)
@@ -80,9 +78,7 @@ class Propagation:
             blocked = np.zeros(len(self._shares))
             for station in range(len(blocked) if channel.blocked_share and not self._receiver else 0):
                 start = int(generator(scenario.seed, Draw.BLOCKAGE, station).integers(spell))
-                chance = generator(
-                    scenario.seed, Draw.BLOCKAGE, station, 1 + (frame + start) // spell
-                ).random()
+                chance = generator(scenario.seed, Draw.BLOCKAGE, station, 1 + (frame + start) // spell).random()
                 blocked[station] = chance < channel.blocked_share
             random = generator(scenario.seed, Draw.DELAYS, self._receiver, frame)
             factors = 10 ** (random.normal(0, DELAY_SIGMA_DB, self._shares.shape) / 10)
@@ -95,9 +91,7 @@ class Propagation:
         factors, blocked = self._draw_frame(frame)
         away_m = self._masts_m - [*position_m(self._mobile, time_s), 0.0]
         distances_m = np.hypot(away_m[:, 0], away_m[:, 1])
-        echoes_s = (
-            ENVIRONMENTS_S[scenario.channel.environment] * np.sqrt(distances_m / 1000)[:, None] * factors
-        )
+        echoes_s = ENVIRONMENTS_S[scenario.channel.environment] * np.sqrt(distances_m / 1000)[:, None] * factors
         direct_s = np.linalg.norm(away_m, axis=1) / SPEED_OF_LIGHT_M_S + self._rtds_s + self._drifts * time_s
         gains_db = hata_loss_db(1000.0, scenario.carrier_hz) - hata_loss_db(distances_m, scenario.carrier_hz)
         return Rays(
@@ -110,7 +104,5 @@ class Propagation:
         """(stations, paths, count) gains of mean power 1."""
         if self._table is None or self._table[0] != (step_s, count):
             self._table = ((step_s, count), phasors(self._dopplers_hz[..., None] * step_s * np.arange(count)))
-        starts = phasors(self._dopplers_hz * start_s + self._phases) / np.float32(
-            np.sqrt(self._phases.shape[2])
-        )
+        starts = phasors(self._dopplers_hz * start_s + self._phases) / np.float32(np.sqrt(self._phases.shape[2]))
         return np.asarray((starts[..., None, :] @ self._table[1])[..., 0, :])

@@ -11,30 +11,22 @@ from receiver.cli import options as opt
 from receiver.errors import InputError
 from receiver.iq.options import SourceOptions
 
-app = opt.new_app(
-    "Simulate a cellular network, replay recordings, and evaluate the receiver against the truth."
-)
+app = opt.new_app("Simulate a cellular network, replay recordings, and evaluate the receiver against the truth.")
 
 Burst = Annotated[
-    float | None,
-    typer.Option(metavar="S", callback=opt.positive, help="Send only the first S seconds of each frame."),
+    float | None, typer.Option(metavar="S", callback=opt.positive, help="Send only the first S seconds of each frame.")
 ]
 Seed = Annotated[int | None, typer.Option(metavar="N", min=0, help="In place of the scenario's.")]
 Speed = Annotated[
     float,
-    typer.Option(
-        metavar="X", callback=opt.not_negative, help="Times real time; 0 is as fast as the reader takes it."
-    ),
+    typer.Option(metavar="X", callback=opt.not_negative, help="Times real time; 0 is as fast as the reader takes it."),
 ]
 Changes = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="Change the scenario, as in channel.snr_db=0. Repeatable."
-    ),
+    typer.Option("--set", metavar="KEY=VALUE", help="Change the scenario, as in channel.snr_db=0. Repeatable."),
 ]
 TruthTo = Annotated[
-    str | None,
-    typer.Option("--truth", metavar="ENDPOINT", help=f"For the window. By default {endpoints.TRUTH}."),
+    str | None, typer.Option("--truth", metavar="ENDPOINT", help=f"For the window. By default {endpoints.TRUTH}.")
 ]
 
 
@@ -44,9 +36,7 @@ def _changes(changes: list[str] | None, **flags: float | None) -> list[str]:
 
 @app.command()
 def run(
-    scenario: Annotated[
-        str, typer.Argument(metavar="[SCENARIO]", help="A built-in name or a TOML file.")
-    ] = "paper",
+    scenario: Annotated[str, typer.Argument(metavar="[SCENARIO]", help="A built-in name or a TOML file.")] = "paper",
     to: Annotated[str, typer.Option(metavar="ENDPOINT|NAME.sigmf-meta")] = endpoints.SAMPLES,
     duration: opt.Duration = None,
     burst: Burst = None,
@@ -76,9 +66,7 @@ def run(
         raise InputError(f"--format {datatype} is for recordings: a socket carries cf32_le")
     chosen = load_scenario(scenario, _changes(changes, burst_s=burst, seed=seed))
     if kind.kind != "f" and chosen.radio.bits is None:  # a radio with these bits sets its gain to suit them
-        chosen = load_scenario(
-            scenario, _changes(changes, burst_s=burst, seed=seed, **{"radio.bits": kind.bits})
-        )
+        chosen = load_scenario(scenario, _changes(changes, burst_s=burst, seed=seed, **{"radio.bits": kind.bits}))
     streams = [(Simulation(chosen), to)] + (
         [(Simulation(chosen, at_reference=True), reference_to)] if reference_to else []
     )
@@ -124,9 +112,7 @@ def evaluate(
     duration: Annotated[float, typer.Option(metavar="S", callback=opt.positive, help="Of each run.")] = 60.0,
     burst: Annotated[
         float | None,
-        typer.Option(
-            metavar="S", callback=opt.positive, help="Samples a frame. By default the scenario's, or 0.02."
-        ),
+        typer.Option(metavar="S", callback=opt.positive, help="Samples a frame. By default the scenario's, or 0.02."),
     ] = None,
     methods: Annotated[
         list[str] | None, typer.Option("--method", metavar="joint|paper", help="Repeatable. By default both.")
@@ -136,18 +122,10 @@ def evaluate(
         typer.Option(metavar="KEY=A,B,...", help="Such as snr_db=-10,0,10, burst_s=... or station_count=..."),
     ] = None,
     changes: Changes = None,
-    seed: Annotated[
-        int | None, typer.Option(metavar="N", min=0, help="The first; by default the scenario's.")
-    ] = None,
-    signal: Annotated[
-        str | None, typer.Option(metavar="gold127|umts", help="Of recordings that do not say.")
-    ] = None,
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Write the table, CSV files and plots here.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A dask.distributed scheduler.")
-    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", min=0, help="The first; by default the scenario's.")] = None,
+    signal: Annotated[str | None, typer.Option(metavar="gold127|umts", help="Of recordings that do not say.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the table, CSV files and plots here.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A dask.distributed scheduler.")] = None,
     jobs: Annotated[
         int | None, typer.Option(metavar="N", min=1, max=1024, help="Local processes; by default one a core.")
     ] = None,

@@ -35,8 +35,7 @@ def run_demo(duration_s: float) -> int:
             terminal.emit(f"The demo failed: {transmitter.last_words() or receiver.last_words()}")
             return 1
     figures = ", ".join(
-        f"{error_m:.2f} m at {percent} %"
-        for percent, error_m in zip(PERCENTS, percentiles_m(errors_m), strict=True)
+        f"{error_m:.2f} m at {percent} %" for percent, error_m in zip(PERCENTS, percentiles_m(errors_m), strict=True)
     )
     terminal.emit(f"Error of {len(errors_m)} fixes against the simulator's truth: {figures}")
     return 0

@@ -51,9 +51,7 @@ class FrontEnd:
         noise *= np.float32(gain * np.sqrt(self.noise_power / 2))
         if radio.filter_order:
             if len(self._noise_filter) != count:
-                self._noise_filter = self._filter(fft.fftfreq(count, 1 / radio.sample_rate_hz)).astype(
-                    np.complex64
-                )
+                self._noise_filter = self._filter(fft.fftfreq(count, 1 / radio.sample_rate_hz)).astype(np.complex64)
             noise = fft.ifft(noise * self._noise_filter, norm="ortho")  # white noise is its own spectrum
         samples += noise
         if radio.image_db is not None:
@@ -64,9 +62,7 @@ class FrontEnd:
             )
         values = samples.view(np.float32)
         if junk := max(min(radio.junk_samples - index, count), 0):
-            values[: 2 * junk] = generator(self._seed, Draw.JUNK, self._receiver).choice(
-                [-1.0, 1.0], 2 * junk
-            )
+            values[: 2 * junk] = generator(self._seed, Draw.JUNK, self._receiver).choice([-1.0, 1.0], 2 * junk)
         if radio.bits:
             steps = 2.0 ** (radio.bits - 1)
             np.clip(np.rint(values * steps) / steps, -1, 1 - 1 / steps, out=values)

@@ -59,9 +59,11 @@ class Mobile(_Section, frozen=True, kw_only=True):
 class Channel(_Section, frozen=True, kw_only=True):
     snr_db: Decibels = 10.0
     environment: Literal["bad_urban", "urban", "suburban", "rural"] = "urban"
-    amplitudes: Annotated[
-        tuple[Annotated[float, Meta(gt=0, le=1e3)], ...], Meta(min_length=1, max_length=12)
-    ] = (0.4, 0.3, 0.1)
+    amplitudes: Annotated[tuple[Annotated[float, Meta(gt=0, le=1e3)], ...], Meta(min_length=1, max_length=12)] = (
+        0.4,
+        0.3,
+        0.1,
+    )
     doppler_hz: Annotated[float, Meta(ge=0, le=1000)] = 100.0
     fading: bool = True
     blocked_share: Share = 0.0
@@ -69,9 +71,7 @@ class Channel(_Section, frozen=True, kw_only=True):
 
 
 class Radio(_Section, frozen=True, kw_only=True):
-    sample_rate_hz: Annotated[float, Meta(ge=limits.MIN_SAMPLE_RATE_HZ, le=limits.MAX_SAMPLE_RATE_HZ)] = (
-        15.36e6
-    )
+    sample_rate_hz: Annotated[float, Meta(ge=limits.MIN_SAMPLE_RATE_HZ, le=limits.MAX_SAMPLE_RATE_HZ)] = 15.36e6
     crystal_ppm: Ppm = 0.0
     filter_order: Annotated[int, Meta(ge=0, le=12)] = 0
     filter_cutoff_hz: Annotated[float, Meta(ge=1e6, le=1e9)] = 2.5e6
@@ -180,10 +180,7 @@ def _tidy(value: Any, key: str = "") -> Any:
     """Keys and choices in any letter case, and frequencies such as "15.36M"."""
     if isinstance(value, dict):
         keys = (name.strip().lower() for name in value)
-        return {
-            _SHORT_KEYS.get(name, name): _tidy(item, name)
-            for name, item in zip(keys, value.values(), strict=True)
-        }
+        return {_SHORT_KEYS.get(name, name): _tidy(item, name) for name, item in zip(keys, value.values(), strict=True)}
     if isinstance(value, list):
         return [_tidy(item) for item in value]
     if isinstance(value, str) and key in ("signal", "environment"):
@@ -214,9 +211,7 @@ def _with_station_count(scenario: Scenario) -> Scenario:
     """Keeps the first stations, or adds more on a spiral from 2 km outwards."""
     count, masts = scenario.station_count or len(scenario.stations), list(scenario.stations)
     signal = air_interface(scenario.signal)
-    free = (
-        code for code in range(1, signal.code_count) if code not in {mast.code for mast in scenario.stations}
-    )
+    free = (code for code in range(1, signal.code_count) if code not in {mast.code for mast in scenario.stations})
     for number in range(len(masts), count):
         angle, radius_m = 0.6 + 2.39996 * number, 1600 + 60 * number
         rtd_s = 0.0 if signal.synchronised else round(0.618034 * number % 1 * signal.period_s, 9)

@@ -27,9 +27,7 @@ class Simulation:
         self.mobile, radio, self.start_s, stamp_s = scenario.mobile, scenario.radio, 0.0, 0.0
         if at_reference:
             if (reference := scenario.reference) is None:
-                raise InputError(
-                    f"scenario {scenario.name} has no [reference] section, so there is no second stream"
-                )
+                raise InputError(f"scenario {scenario.name} has no [reference] section, so there is no second stream")
             self.mobile = Mobile(x_m=reference.x_m, y_m=reference.y_m)
             radio = msgspec.structs.replace(radio, crystal_ppm=reference.crystal_ppm)
             self.start_s, stamp_s = reference.start_s, reference.start_s + reference.stamp_error_s
@@ -67,9 +65,7 @@ class Simulation:
             length = min(self._tile_samples, frame_start + self.frame_samples - index)
             signal_power = float(self.rays(frame_start).powers.sum())
             gain = self.front_end.gain(signal_power)
-            samples = self._waveform.tile(
-                self.rays(index + length / 2), gain, self.true_time_s(index), length
-            )
+            samples = self._waveform.tile(self.rays(index + length / 2), gain, self.true_time_s(index), length)
             self._last_tile = (index, self.front_end.receive(samples, index, gain, signal_power))
         return self._last_tile[1]
 
@@ -96,9 +92,5 @@ class Simulation:
             for index in range(start, end, size):
                 pausing = index + size >= end and end < resume
                 yield IqBlock(
-                    self.samples(index, min(size, end - index)),
-                    index,
-                    self.info,
-                    0,
-                    resume if pausing else None,
+                    self.samples(index, min(size, end - index)), index, self.info, 0, resume if pausing else None
                 )

@@ -109,19 +109,13 @@ def run_scenario(streams: list[tuple[Simulation, str]], options: SendOptions) ->
     with ExitStack() as stack:
         sinks = [
             stack.enter_context(
-                closing(
-                    Publisher(to, lossless) if is_endpoint(to) else _FileSink(simulation, Path(to), options)
-                )
+                closing(Publisher(to, lossless) if is_endpoint(to) else _FileSink(simulation, Path(to), options))
             )
             for simulation, to in streams
         ]
         publishers = [sink for sink in sinks if isinstance(sink, Publisher)]
         mobile = streams[0][0]
-        truth = (
-            stack.enter_context(closing(TruthPublisher(options.truth, mobile.truth_m)))
-            if publishers
-            else None
-        )
+        truth = stack.enter_context(closing(TruthPublisher(options.truth, mobile.truth_m))) if publishers else None
         if publishers:
             log.info(
                 "sending %s on %s; Ctrl-C stops",
@@ -138,9 +132,7 @@ def run_scenario(streams: list[tuple[Simulation, str]], options: SendOptions) ->
             )
 
         with progress_bar(mobile.scenario.name, options.duration_s is not None) as progress:
-            for end_s, number, block in heapq.merge(
-                *(timed(number, item[0]) for number, item in enumerate(streams))
-            ):
+            for end_s, number, block in heapq.merge(*(timed(number, item[0]) for number, item in enumerate(streams))):
                 pacer.wait(end_s)
                 if truth and number == 0:
                     truth.send(block)

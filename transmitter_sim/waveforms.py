@@ -35,8 +35,7 @@ class PilotWaveform:
         self._propagation, self._harmonics, self._period_s = propagation, signal.harmonics, signal.period_s
         response = front_end.response(signal.harmonics / signal.period_s)
         self._lines = np.array(
-            [signal.lines(signal.pilot_chips(mast.code)) * response for mast in scenario.stations],
-            np.complex64,
+            [signal.lines(signal.pilot_chips(mast.code)) * response for mast in scenario.stations], np.complex64
         )
         period_samples = signal.period_s * front_end.true_rate_hz
         self._width = round(period_samples)
@@ -48,9 +47,9 @@ class PilotWaveform:
 
     def tile(self, rays: Rays, gain: float, start_s: float, count: int) -> Samples:
         shifts = phasors(((start_s - rays.delays_s) / self._period_s % 1)[..., None] * self._harmonics)
-        lines = (
-            self._lines[:, None] * shifts * (gain * np.sqrt(rays.powers)).astype(np.float32)[..., None]
-        ).reshape(-1, len(self._harmonics))
+        lines = (self._lines[:, None] * shifts * (gain * np.sqrt(rays.powers)).astype(np.float32)[..., None]).reshape(
+            -1, len(self._harmonics)
+        )
         fading = self._propagation.fading(start_s, self._row_s, self._rows + 1).reshape(len(lines), -1).T
         fading = fading[: -(-count // self._width) + 1]
         # Each row of samples has its gains at the start, and their slopes.
@@ -58,9 +57,7 @@ class PilotWaveform:
             waves = lines @ self._synthesis
             rows = np.hstack([fading[:-1], np.diff(fading, axis=0)]) @ np.vstack([waves, waves * self._ramp])
         else:
-            turned = phasors(
-                np.outer(np.arange(len(fading) - 1) * (self._row_s / self._period_s - 1), self._harmonics)
-            )
+            turned = phasors(np.outer(np.arange(len(fading) - 1) * (self._row_s / self._period_s - 1), self._harmonics))
             rows = ((fading[:-1] @ lines) * turned) @ self._synthesis
             rows += (((np.diff(fading, axis=0) @ lines) * turned) @ self._synthesis) * self._ramp
         return np.asarray(rows.ravel()[:count])
@@ -68,18 +65,14 @@ class PilotWaveform:
 
 def _qpsk(random: np.random.Generator, *shape: int) -> Samples:
     return np.asarray(
-        ((1 - 2 * random.integers(0, 2, (*shape, 2))) * np.sqrt(0.5))
-        .astype(np.float32)
-        .view(np.complex64)[..., 0]
+        ((1 - 2 * random.integers(0, 2, (*shape, 2))) * np.sqrt(0.5)).astype(np.float32).view(np.complex64)[..., 0]
     )
 
 
 @lru_cache(maxsize=64)
 def _known_chips(code: int) -> tuple[Samples, Samples]:
     """A cell's scrambling code, and its P-CPICH with its SCH."""
-    known = np.sqrt(PILOT_SHARE) * umts.pilot_chips(code) - np.sqrt(BROADCAST_SHARE / 2) * umts.sync_chips(
-        code
-    )
+    known = np.sqrt(PILOT_SHARE) * umts.pilot_chips(code) - np.sqrt(BROADCAST_SHARE / 2) * umts.sync_chips(code)
     return umts.scrambling_chips(code), known.astype(np.complex64)
 
 
@@ -89,9 +82,7 @@ def cell_chips(seed: int, code: int, load: float, frame: int) -> Samples:
     random = generator(seed, Draw.DATA, code, frame)
     scrambling, known = _known_chips(code)
     # Row 0 of the matrix is the parent of both common channels' codes.
-    codes = umts.hadamard(DATA_SPREADING)[1::4][:DATA_CHANNELS] * np.float32(
-        np.sqrt(load * DATA_SHARE / DATA_CHANNELS)
-    )
+    codes = umts.hadamard(DATA_SPREADING)[1::4][:DATA_CHANNELS] * np.float32(np.sqrt(load * DATA_SHARE / DATA_CHANNELS))
     data = _qpsk(random, umts.FRAME_CHIPS // DATA_SPREADING, DATA_CHANNELS) @ codes
     symbols = _qpsk(random, umts.SLOTS, umts.SLOT_CHIPS // 256) * np.float32(np.sqrt(BROADCAST_SHARE))
     symbols[:, 0] = 0
@@ -139,13 +130,9 @@ class UmtsWaveform:
                 first = int(np.floor((early_s - delays_s[0]) / CHIP_S))
                 spectrum = fft.fft(self._chips(mast.code, first))[self._bins] * self._pulse
                 late_chips = first + (delays_s - early_s) / CHIP_S
-                waves = to_delays(
-                    spectrum * phasors(np.outer(-late_chips / self._CHIPS, self._bins)), self._bins, size
-                )
+                waves = to_delays(spectrum * phasors(np.outer(-late_chips / self._CHIPS, self._bins)), self._bins, size)
                 for wave, path in zip(waves, gains, strict=True):
-                    total += wave.reshape(total.shape) * (
-                        path[:-1, None] + np.diff(path)[:, None] * self._ramp
-                    )
+                    total += wave.reshape(total.shape) * (path[:-1, None] + np.diff(path)[:, None] * self._ramp)
         if self._resampler is None:
             return total.ravel()[2 * self._LEAD_CHIPS :][:count]
         spectrum = fft.fft(total.ravel(), norm="forward")[self._bins] * self._response
@@ -153,6 +140,4 @@ class UmtsWaveform:
 
 
 def new_waveform(scenario: Scenario, propagation: Propagation, front_end: FrontEnd) -> Waveform:
-    return (UmtsWaveform if scenario.signal == umts.UMTS.name else PilotWaveform)(
-        scenario, propagation, front_end
-    )
+    return (UmtsWaveform if scenario.signal == umts.UMTS.name else PilotWaveform)(scenario, propagation, front_end)

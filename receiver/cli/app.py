@@ -24,29 +24,19 @@ def run(
     frame: opt.Frame = 1.0,
     duration: opt.Duration = None,
     start: opt.Start = 0.0,
-    reference: Annotated[
-        str | None, typer.Option(metavar="SOURCE", help="A second receiver, for the RTDs.")
-    ] = None,
+    reference: Annotated[str | None, typer.Option(metavar="SOURCE", help="A second receiver, for the RTDs.")] = None,
     reference_at: Annotated[str | None, typer.Option(metavar="X,Y", help=f"Its place: {_PLACE}")] = None,
     json: opt.Json = False,
     track: opt.Track = None,
-    nmea: Annotated[
-        str | None, typer.Option(metavar="[HOST:]PORT", help="Serve the live track to gpsd.")
-    ] = None,
+    nmea: Annotated[str | None, typer.Option(metavar="[HOST:]PORT", help="Serve the live track to gpsd.")] = None,
     reports: Annotated[
-        str | None,
-        typer.Option(metavar="ENDPOINT", help=f"For the window. A live run uses {endpoints.REPORTS}."),
+        str | None, typer.Option(metavar="ENDPOINT", help=f"For the window. A live run uses {endpoints.REPORTS}.")
     ] = None,
     speed: Annotated[
-        float,
-        typer.Option(
-            metavar="X", callback=opt.not_negative, help="Pace a recording; 0 is as fast as possible."
-        ),
+        float, typer.Option(metavar="X", callback=opt.not_negative, help="Pace a recording; 0 is as fast as possible.")
     ] = 0.0,
     hold: Annotated[bool, opt.flag("--hold", "Wait for a window, and stay when the recording ends.")] = False,
-    record_dir: Annotated[
-        Path, typer.Option(metavar="DIR", help="Where the window's recordings go.")
-    ] = Path(),
+    record_dir: Annotated[Path, typer.Option(metavar="DIR", help="Where the window's recordings go.")] = Path(),
     height: opt.Height = None,
     exclude: opt.Exclude = None,
     paper_stations: opt.PaperStations = 3,
@@ -117,15 +107,12 @@ def calibrate(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The station file to write.")],
     stations: opt.Stations = None,
     signal: Annotated[
-        str | None,
-        typer.Option(metavar="umts|gold127", help="By default what the source says, or whichever is heard."),
+        str | None, typer.Option(metavar="umts|gold127", help="By default what the source says, or whichever is heard.")
     ] = None,
     frame: opt.Frame = 1.0,
     duration: Annotated[
         float | None,
-        typer.Option(
-            metavar="S", callback=opt.positive, help="By default all of a file, or 20 s of a socket."
-        ),
+        typer.Option(metavar="S", callback=opt.positive, help="By default all of a file, or 20 s of a socket."),
     ] = None,
     height: opt.Height = None,
     origin: opt.Origin = None,
@@ -159,9 +146,7 @@ def calibrate(
 
 @app.command()
 def solve(
-    measurements: Annotated[
-        Path, typer.Argument(metavar="MEASUREMENTS", help="A table of time_s, station and toa_s.")
-    ],
+    measurements: Annotated[Path, typer.Argument(metavar="MEASUREMENTS", help="A table of time_s, station and toa_s.")],
     stations: opt.Stations = None,
     method: opt.Method = "joint",
     json: opt.Json = False,
@@ -182,10 +167,7 @@ def solve(
         method=method, height_m=height, paper_stations=paper_stations, excluded=frozenset(exclude or ())
     )
     solve_job(
-        measurements,
-        StationChoice(stations, encoding, origin),
-        settings,
-        ResultOptions(json, track, None, force),
+        measurements, StationChoice(stations, encoding, origin), settings, ResultOptions(json, track, None, force)
     )
 
 
@@ -206,15 +188,7 @@ def record(
     """Write any source as a SigMF recording."""
     from receiver.cli.record import record_job
 
-    record_job(
-        source,
-        SourceOptions(rate, datatype, freq, channel, conjugate),
-        offset,
-        duration,
-        to,
-        to_format,
-        force,
-    )
+    record_job(source, SourceOptions(rate, datatype, freq, channel, conjugate), offset, duration, to, to_format, force)
 
 
 @app.command()

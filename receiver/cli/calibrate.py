@@ -39,13 +39,8 @@ def _listen(
 ) -> tuple[TimingStage | None, list[Timing]]:
     stage, timings = None, list[Timing]()
     length_s = duration_s or (source.span_s if isinstance(source, Recording) else None)
-    frames = timed_frames(
-        limited(source.blocks(), duration_s), choice.finder(source), settings, source.counters
-    )
-    with (
-        suppress(Stop),
-        progress_bar("calibrating", length_s is not None) as progress,
-    ):  # Ctrl-C keeps what was heard
+    frames = timed_frames(limited(source.blocks(), duration_s), choice.finder(source), settings, source.counters)
+    with suppress(Stop), progress_bar("calibrating", length_s is not None) as progress:  # Ctrl-C keeps what was heard
         for frame in filter(None, frames):
             if stage is None:
                 parse_place(place, "--at", frame.stage.network)
@@ -88,9 +83,7 @@ def calibrate_job(
             and not any(timing.arrivals for timing in timings)
             and _may_be_gold(stage)
         ):
-            stage, timings = _listen(
-                source, choice, replace(settings, signal=GOLD127.name), place, duration_s
-            )
+            stage, timings = _listen(source, choice, replace(settings, signal=GOLD127.name), place, duration_s)
         StreamLog(source.name, source.counters).update(last=True)
     if stage is None:
         raise InputError(f"no samples came from {name}")

@@ -50,60 +50,42 @@ def flag(name: str, text: str) -> Any:
 SourceName = Annotated[
     str, typer.Argument(metavar="SOURCE", help="A ZeroMQ endpoint, a recording, or - for standard input.")
 ]
-Rate = Annotated[
-    float | None, _hertz_option("--rate", "Sample rate, such as 15.36M, if the source does not say.")
-]
+Rate = Annotated[float | None, _hertz_option("--rate", "Sample rate, such as 15.36M, if the source does not say.")]
 Frequency = Annotated[float | None, _hertz_option("--freq", "Centre frequency, if the source does not say.")]
 Offset = Annotated[float, _hertz_option("--offset", "Where the carrier lies in the band.")]
 Format = Annotated[
-    str | None,
-    typer.Option("--format", metavar="TYPE", help="A SigMF datatype: cf32_le, ci16_le, ci8, cu8..."),
+    str | None, typer.Option("--format", metavar="TYPE", help="A SigMF datatype: cf32_le, ci16_le, ci8, cu8...")
 ]
-Channel = Annotated[
-    int | None, typer.Option("--channel", metavar="N", help="Of a recording with several, from 0.")
-]
+Channel = Annotated[int | None, typer.Option("--channel", metavar="N", help="Of a recording with several, from 0.")]
 Conjugate = Annotated[bool, flag("--conjugate", "The spectrum is inverted.")]
 Duration = Annotated[
-    float | None,
-    typer.Option("--duration", metavar="S", callback=positive, help="Stop after this much of the stream."),
+    float | None, typer.Option("--duration", metavar="S", callback=positive, help="Stop after this much of the stream.")
 ]
 Start = Annotated[
     float,
     typer.Option(
-        "--start",
-        metavar="S",
-        callback=not_negative,
-        help="Skip this much of a recording.",
-        show_default=False,
+        "--start", metavar="S", callback=not_negative, help="Skip this much of a recording.", show_default=False
     ),
 ]
 Frame = Annotated[float, typer.Option("--frame", metavar="S", help="Time for one fix.")]
 Signal = Annotated[
-    str | None,
-    typer.Option("--signal", metavar="gold127|umts", help="By default what the source says, or gold127."),
+    str | None, typer.Option("--signal", metavar="gold127|umts", help="By default what the source says, or gold127.")
 ]
 Method = Annotated[
-    str,
-    typer.Option(
-        "--method", metavar="joint|paper", help="First paths fitted together, or the paper's peaks."
-    ),
+    str, typer.Option("--method", metavar="joint|paper", help="First paths fitted together, or the paper's peaks.")
 ]
-PaperStations = Annotated[
-    int, typer.Option("--paper-stations", metavar="N", help="How many the paper's method uses.")
-]
+PaperStations = Annotated[int, typer.Option("--paper-stations", metavar="N", help="How many the paper's method uses.")]
 Height = Annotated[
     float | None, typer.Option("--height", metavar="M", help="The mobile's, on the scale of z_m or alt_m.")
 ]
 Exclude = Annotated[
-    list[str] | None,
-    typer.Option("--exclude", metavar="ID", help="Leave a station out of the fix. Repeatable."),
+    list[str] | None, typer.Option("--exclude", metavar="ID", help="Leave a station out of the fix. Repeatable.")
 ]
 Stations = Annotated[
     Path | None, typer.Option("--stations", metavar="FILE", help="A station list or an OpenCellID export.")
 ]
 Encoding = Annotated[
-    str | None,
-    typer.Option("--encoding", metavar="NAME", help="The code page of tables that are not Unicode."),
+    str | None, typer.Option("--encoding", metavar="NAME", help="The code page of tables that are not Unicode.")
 ]
 Origin = Annotated[
     str | None, typer.Option("--origin", metavar="LAT,LON", help="Where (0, 0) is, for stations in metres.")
@@ -111,15 +93,12 @@ Origin = Annotated[
 Near = Annotated[
     str | None, typer.Option("--near", metavar="LAT,LON", help="Take an export's cells around this place.")
 ]
-Radius = Annotated[
-    float, typer.Option("--radius", metavar="M", callback=positive, help="How far from --near.")
-]
+Radius = Annotated[float, typer.Option("--radius", metavar="M", callback=positive, help="How far from --near.")]
 Operator = Annotated[
     str | None, typer.Option("--operator", metavar="MCC-MNC", help="Take an export's cells of this network.")
 ]
 Json = Annotated[bool, flag("--json", "Print one JSON object a line.")]
 Track = Annotated[
-    Path | None,
-    typer.Option("--track", metavar="FILE", help="Write the smoothed track: .csv, .geojson or .gpx."),
+    Path | None, typer.Option("--track", metavar="FILE", help="Write the smoothed track: .csv, .geojson or .gpx.")
 ]
 Force = Annotated[bool, flag("--force", "Overwrite existing files.")]

@@ -25,9 +25,7 @@ def _retuned(block: IqBlock, offset_hz: float) -> IqBlock:
     """With the carrier moved to the centre."""
     turns = (block.index + np.arange(len(block.samples))) * (-offset_hz / block.info.sample_rate_hz)
     centre_hz = None if block.info.centre_hz is None else block.info.centre_hz + offset_hz
-    return replace(
-        block, samples=block.samples * phasors(turns), info=replace(block.info, centre_hz=centre_hz)
-    )
+    return replace(block, samples=block.samples * phasors(turns), info=replace(block.info, centre_hz=centre_hz))
 
 
 def record_job(

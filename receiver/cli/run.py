@@ -54,9 +54,7 @@ def run_job(
     reports: str | None,
 ) -> None:
     if (reference.source is None) != (reference.place is None):
-        raise InputError(
-            "--reference and --reference-at go together: the second receiver, and where it stands"
-        )
+        raise InputError("--reference and --reference-at go together: the second receiver, and where it stands")
     choice = choice.around(reference.place)
     if choice.is_export and settings.signal is None:
         settings = replace(settings, signal="umts")
@@ -66,9 +64,7 @@ def run_job(
             raise InputError(f"--start is for recordings, and {source.name} is live")
         find = choice.finder(source)
         second = (
-            stack.enter_context(closing(open_source(reference.source, source_options)))
-            if reference.source
-            else None
+            stack.enter_context(closing(open_source(reference.source, source_options))) if reference.source else None
         )
         both_live = second is not None and second.live and source.live
         feeds = stack.enter_context(ExitStack())
@@ -81,13 +77,8 @@ def run_job(
                 return listed_rtds(network, signal)
             feeds.close()
             blocks = stamped(second.blocks()) if both_live else second.blocks()
-            frames = timed_frames(
-                blocks, lambda *_: network, replace(settings, signal=signal.name), second.counters
-            )
-            place_m = (
-                *parse_place(reference.place, "--reference-at", network),
-                network.z_m(settings.height_m),
-            )
+            frames = timed_frames(blocks, lambda *_: network, replace(settings, signal=signal.name), second.counters)
+            place_m = (*parse_place(reference.place, "--reference-at", network), network.z_m(settings.height_m))
             return feeds.enter_context(
                 closing(ReferenceFeed(frames, second.live, ReferenceRtds(network, place_m, signal.period_s)))
             )
@@ -97,12 +88,7 @@ def run_job(
         socket = sockets.side_publisher(zmq.XPUB, reports, default, "reports", _REPORT_QUEUE)
         link = stack.enter_context(closing(WindowLink(socket))) if socket else None
         runner = Runner(
-            source,
-            stations,
-            Positioner(settings, rtds),
-            results,
-            link,
-            replace(options, stamp_by_arrival=both_live),
+            source, stations, Positioner(settings, rtds), results, link, replace(options, stamp_by_arrival=both_live)
         )
         # On a terminal, the reports themselves show the progress.
         with progress_bar(Path(source.name).name, not source.live and not sys.stdout.isatty()) as progress:
@@ -116,9 +102,6 @@ def solve_job(path: Path, choice: StationChoice, settings: Settings, result_opti
             f"no station list: give --stations FILE, or put one beside the measurements as {stations.name}"
         )
     network = _check_excluded(choice.read(stations, None), settings)
-    with (
-        closing(Results(result_options)) as results,
-        progress_bar(path.name, not sys.stdout.isatty()) as progress,
-    ):
+    with closing(Results(result_options)) as results, progress_bar(path.name, not sys.stdout.isatty()) as progress:
         for report, navigator in solve_file(path, network, settings, choice.encoding, progress):
             results.write(report, navigator)

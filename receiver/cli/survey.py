@@ -100,31 +100,17 @@ def scan_job(
         health = inspect(block.samples, info)
         seen = "; ".join(f"{fact.name}: {fact.value}" for fact in _health_facts(health))
         length_ms = len(block.samples) / info.sample_rate_hz * 1e3
-        log.info(
-            "no %s cell in %.3g ms. Saw %s. %s", signal.name, length_ms, seen, _advice(health, offset_hz)
-        )
+        log.info("no %s cell in %.3g ms. Saw %s. %s", signal.name, length_ms, seen, _advice(health, offset_hz))
         return
     if found.inverted:
-        log.warning(
-            "the spectrum is inverted (I and Q swapped); corrected here. Toggle --conjugate to say so"
-        )
+        log.warning("the spectrum is inverted (I and Q swapped); corrected here. Toggle --conjugate to say so")
     if json:
         for cell in found.cells:
             terminal.emit(terminal.json_line(asdict(cell) | {"inverted": found.inverted}))
         return
-    rows = [
-        [str(c.code), f"{c.frame_start_samples:.2f}", f"{c.ec_io_db:.1f}", f"{c.cfo_hz:.1f}"]
-        for c in found.cells
-    ]
-    terminal.emit(
-        terminal.table(["code", "frame start (samples)", "Ec/Io (dB)", "carrier offset (Hz)"], rows)
-    )
-    log.info(
-        "%d %s cell(s); the sample clock is %+.1f ppm from theirs",
-        len(rows),
-        signal.name,
-        found.clock_error_ppm,
-    )
+    rows = [[str(c.code), f"{c.frame_start_samples:.2f}", f"{c.ec_io_db:.1f}", f"{c.cfo_hz:.1f}"] for c in found.cells]
+    terminal.emit(terminal.table(["code", "frame start (samples)", "Ec/Io (dB)", "carrier offset (Hz)"], rows))
+    log.info("%d %s cell(s); the sample clock is %+.1f ppm from theirs", len(rows), signal.name, found.clock_error_ppm)
 
 
 def info_job(name: str, options: SourceOptions, offset_hz: float, json: bool) -> None:
@@ -135,9 +121,7 @@ def info_job(name: str, options: SourceOptions, offset_hz: float, json: bool) ->
     facts += [Fact("spectrum", "inverted", "--conjugate")] if options.conjugate else []
     if isinstance(source, Recording):
         beside = {"stations": sidecar(source.path, STATIONS), "truth": sidecar(source.path, TRUTH)}
-        facts += [
-            Fact(what, str(path), "beside the recording") for what, path in beside.items() if path.is_file()
-        ]
+        facts += [Fact(what, str(path), "beside the recording") for what, path in beside.items() if path.is_file()]
     elif block.info.stations_csv:
         facts.append(Fact("stations", str(block.info.stations_csv.count("\n") - 1), "tag"))
     facts += _health_facts(inspect(block.samples, block.info))
@@ -147,7 +131,5 @@ def info_job(name: str, options: SourceOptions, offset_hz: float, json: bool) ->
         terminal.emit("\n".join(terminal.json_line(fact) for fact in facts))
     else:
         terminal.emit(
-            terminal.table(
-                ["fact", "value", "from"], [[fact.name, fact.value, fact.origin] for fact in facts], 3
-            )
+            terminal.table(["fact", "value", "from"], [[fact.name, fact.value, fact.origin] for fact in facts], 3)
         )

@@ -75,13 +75,9 @@ def datatype(name: str) -> Datatype:
     text = name.strip().lower()
     match = re.fullmatch(r"([cr])(f32|f64|[iu](?:8|16|32))(?:_([lb])e)?", NICKNAMES.get(text, text))
     if not match:
-        raise InputError(
-            f"unknown sample format {name!r}: use a SigMF datatype such as cf32_le, ci16_le, ci8 or cu8"
-        )
+        raise InputError(f"unknown sample format {name!r}: use a SigMF datatype such as cf32_le, ci16_le, ci8 or cu8")
     if match[1] == "r":
-        raise InputError(
-            f"the samples are real ({name}), not IQ. If I and Q alternate, give --format c{match[0][1:]}"
-        )
+        raise InputError(f"the samples are real ({name}), not IQ. If I and Q alternate, give --format c{match[0][1:]}")
     return Datatype(match[2][0], int(match[2][1:]), match[3] == "b")
 
 

@@ -50,16 +50,12 @@ class StreamDecoder:
         self._follow_index(message, end)
         # A tag holds from its own sample on, so a retune inside a message splits it.
         tags = [
-            tag
-            for tag in message.tags
-            if tag.key in (wire.RATE, wire.FREQUENCY, wire.TIME, wire.SIGNAL, wire.STATIONS)
+            tag for tag in message.tags if tag.key in (wire.RATE, wire.FREQUENCY, wire.TIME, wire.SIGNAL, wire.STATIONS)
         ]
         places = [tag.index if message.index < tag.index < end else message.index for tag in tags]
         blocks = []
         for start, stop in pairwise([*sorted({message.index, *places}), end]):
-            self._apply(
-                {tag.key: tag.value for tag, at in zip(tags, places, strict=True) if at == start}, start
-            )
+            self._apply({tag.key: tag.value for tag, at in zip(tags, places, strict=True) if at == start}, start)
             if self.info is not None and stop > start:
                 part = samples[start - message.index : stop - message.index]
                 blocks.append(IqBlock(part, start + self._shift, self.info, self._epoch))
@@ -73,9 +69,7 @@ class StreamDecoder:
             try:
                 message = wire.parse_message(data)
                 if len(message.payload) % width or message.index > _MAX_INDEX:
-                    raise InputError(
-                        f"{len(message.payload)} bytes at index {message.index} are not whole samples"
-                    )
+                    raise InputError(f"{len(message.payload)} bytes at index {message.index} are not whole samples")
                 self._set_tagged(True)
                 return message
             except InputError:
@@ -108,11 +102,7 @@ class StreamDecoder:
         renamed = isinstance(stream_id, int) and self._said.get(wire.STREAM_ID, stream_id) != stream_id
         if renamed or (self._next_index is not None and message.index < self._next_index):
             # A flowgraph tags only its first sample, which a reconnecting reader misses.
-            kept = (
-                {}
-                if renamed
-                else {key: self._said[key] for key in (wire.RATE, wire.FREQUENCY) if key in self._said}
-            )
+            kept = {} if renamed else {key: self._said[key] for key in (wire.RATE, wire.FREQUENCY) if key in self._said}
             self._restart()
             self._said = kept
         if self._next_index is not None and message.index > self._next_index:

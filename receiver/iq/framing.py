@@ -66,8 +66,7 @@ class Framer:
     def _pause(self, resume_index: int) -> Iterator[Chunk | Frame]:
         if self._parts:
             chunk = Chunk(
-                self._parts[0] if len(self._parts) == 1 else np.concatenate(self._parts),
-                self._next_index - self._held,
+                self._parts[0] if len(self._parts) == 1 else np.concatenate(self._parts), self._next_index - self._held
             )
             self._count += self._held
             self._twice_index_sum += self._held * (chunk.index + self._next_index)

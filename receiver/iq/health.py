@@ -66,6 +66,4 @@ def inspect(samples: Samples, info: StreamInfo) -> Health:
     wide = len(occupied) > _SPECTRUM_BINS // 50
     centre_hz = (float(np.mean(occupied)) - _SPECTRUM_BINS / 2) * bin_hz if wide else 0.0
     level_dbfs = 10 * float(np.log10(power.sum()))
-    return Health(
-        level_dbfs, clipped, len(occupied) * bin_hz if wide else None, centre_hz, 10 * np.log10(power)
-    )
+    return Health(level_dbfs, clipped, len(occupied) * bin_hz if wide else None, centre_hz, 10 * np.log10(power))

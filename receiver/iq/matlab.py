@@ -27,9 +27,7 @@ class _Contents:
     """Samples are copied to `spool` as float32 I then Q, since MATLAB may store the two in different types."""
 
     spool: IO[bytes]
-    vectors: dict[str, tuple[int, int, int | None]] = field(
-        default_factory=dict
-    )  # first byte, count, Q offset
+    vectors: dict[str, tuple[int, int, int | None]] = field(default_factory=dict)  # first byte, count, Q offset
     scalars: dict[str, float] = field(default_factory=dict)
 
 
@@ -50,9 +48,7 @@ def open_matlab(file: IO[bytes], name: str) -> Layout:
         raise InputError(f"{name} is not a usable MATLAB file: {error}") from error
     file.close()
     ((variable, (first_byte, count, q_offset)),) = contents.vectors.items()
-    layout = Layout(
-        f"MATLAB, variable {variable}", contents.spool, Datatype("f", 32), [], q_offset_bytes=q_offset
-    )
+    layout = Layout(f"MATLAB, variable {variable}", contents.spool, Datatype("f", 32), [], q_offset_bytes=q_offset)
 
     def scalar(fact: str, names: set[str]) -> float | None:
         for key, value in contents.scalars.items():
@@ -125,9 +121,7 @@ def _read_matrix(file: IO[bytes], order: str, contents: _Contents) -> None:
     name, count = small_element().decode("ascii", "replace"), math.prod(shape)
     if count == 1:
         kind, size, _ = _element(file, order)
-        contents.scalars[name] = float(
-            np.frombuffer(file.read(min(size, 8)), order + _STORED_TYPES[kind], 1)[0]
-        )
+        contents.scalars[name] = float(np.frombuffer(file.read(min(size, 8)), order + _STORED_TYPES[kind], 1)[0])
     elif flags & _COMPLEX_FLAG and count == max(shape) > 1:
         contents.vectors[name] = (contents.spool.tell(), count, 4 * count)
         for _ in "IQ":

@@ -16,9 +16,7 @@ def open_npy(file: IO[bytes], name: str) -> Layout:
     formats = np.lib.format
     try:
         first = formats.read_magic(file) == (1, 0)
-        shape, fortran, dtype = (formats.read_array_header_1_0 if first else formats.read_array_header_2_0)(
-            file
-        )
+        shape, fortran, dtype = (formats.read_array_header_1_0 if first else formats.read_array_header_2_0)(file)
     except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
         raise InputError(f"{name} is not a readable .npy file: {error}") from error
     first_byte = file.tell()
@@ -32,6 +30,4 @@ def open_npy(file: IO[bytes], name: str) -> Layout:
     if dtype.kind in "fiu" and len(stored) == 2 and stored[0] == 2:
         runs = [Run(0, stored[1], first_byte)]
         return Layout("NumPy", file, datatype_of(dtype), runs, q_offset_bytes=stored[1] * dtype.itemsize)
-    raise InputError(
-        f"{name} holds {dtype} of shape {shape}: IQ must be a complex vector, or two real columns"
-    )
+    raise InputError(f"{name} holds {dtype} of shape {shape}: IQ must be a complex vector, or two real columns")

@@ -31,9 +31,7 @@ class Pipe:
         self._file = file
         self._conjugate = options.conjugate
         self._datatype = datatype(options.datatype)
-        self._info = StreamInfo(
-            options.sample_rate_hz, options.centre_hz, clip_level=self._datatype.clip_level
-        )
+        self._info = StreamInfo(options.sample_rate_hz, options.centre_hz, clip_level=self._datatype.clip_level)
 
     def blocks(self) -> Iterator[IqBlock | None]:
         width, index, ended = self._datatype.sample_bytes, 0, False

@@ -7,22 +7,9 @@ import numpy as np
 from receiver import limits
 from receiver.errors import InputError
 
-(
-    _TRUE,
-    _FALSE,
-    _SYMBOL,
-    _INT32,
-    _DOUBLE,
-    _COMPLEX,
-    _NIL,
-    _PAIR,
-    _VECTOR,
-    _DICT,
-    _UNIFORM,
-    _UINT64,
-    _TUPLE,
-    _INT64,
-) = range(14)
+(_TRUE, _FALSE, _SYMBOL, _INT32, _DOUBLE, _COMPLEX, _NIL, _PAIR, _VECTOR, _DICT, _UNIFORM, _UINT64, _TUPLE, _INT64) = (
+    range(14)
+)
 _CONSTANTS = {_TRUE: True, _FALSE: False, _NIL: None}
 _NUMBERS = {_INT32: ">i", _INT64: ">q", _UINT64: ">Q", _DOUBLE: ">d"}
 _ELEMENTS = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8", "c8", "c16")
@@ -49,9 +36,7 @@ class Parser:
     def value(self, depth: int = 0) -> object:
         self._values += 1
         if depth > limits.MAX_TAG_DEPTH or self._values > _MAX_VALUES:
-            raise InputError(
-                f"tags are nested over {limits.MAX_TAG_DEPTH} deep or hold over {_MAX_VALUES} values"
-            )
+            raise InputError(f"tags are nested over {limits.MAX_TAG_DEPTH} deep or hold over {_MAX_VALUES} values")
         kind = self.integer("B")
         if kind in _CONSTANTS:
             return _CONSTANTS[kind]

@@ -46,9 +46,7 @@ class Publisher:
     def _tags(self, block: IqBlock, index: int) -> list[wire.Tag]:
         """Every message describes the stream, so a reader may join at any point."""
         info = block.info
-        seconds, nanoseconds = divmod(
-            (info.start_utc_ns or 0) + round(index / info.sample_rate_hz * 1e9), 10**9
-        )
+        seconds, nanoseconds = divmod((info.start_utc_ns or 0) + round(index / info.sample_rate_hz * 1e9), 10**9)
         values = {
             wire.RATE: float(info.sample_rate_hz),
             wire.FREQUENCY: None if info.centre_hz is None else float(info.centre_hz),

@@ -27,9 +27,7 @@ def recording_files(meta_path: Path) -> list[Path]:
 class Recorder:
     """SigMF has one rate and one clock, so a restarted stream goes on in NAME-2, NAME-3 and so on."""
 
-    def __init__(
-        self, path: Path, datatype_name: str = "cf32_le", force: bool = False, description: str = ""
-    ) -> None:
+    def __init__(self, path: Path, datatype_name: str = "cf32_le", force: bool = False, description: str = "") -> None:
         if path.suffix not in (META, DATA):
             raise InputError(f"{str(path)!r} is not a recording's name: it must end in {META}")
         self.path = self._first_path = sidecar(path, META)
@@ -60,9 +58,7 @@ class Recorder:
         if self._epoch is not None:
             self.close()
             names = (sidecar(self._first_path, f"-{number}{META}") for number in count(2))
-            self.path = next(
-                name for name in names if not any(file.exists() for file in recording_files(name))
-            )
+            self.path = next(name for name in names if not any(file.exists() for file in recording_files(name)))
             log.warning("the stream restarted: recording goes on in %s", self.path)
         self._epoch, self._samples = block.epoch, 0
         fields: dict[str, object] = {
@@ -88,9 +84,7 @@ class Recorder:
         if info.centre_hz is not None:
             fields["core:frequency"] = info.centre_hz
         if info.start_utc_ns is not None:
-            fields["core:datetime"] = format_utc(
-                info.start_utc_ns + round(block.index / info.sample_rate_hz * 1e9)
-            )
+            fields["core:datetime"] = format_utc(info.start_utc_ns + round(block.index / info.sample_rate_hz * 1e9))
         return json.dumps(fields)
 
     def close(self) -> None:

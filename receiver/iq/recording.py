@@ -65,9 +65,7 @@ class Recording:
         if not any(run.count for run in layout.runs):
             raise InputError(f"{self.name} holds no samples")
         if channel is not None and not 0 <= channel < layout.channels:
-            raise InputError(
-                f"--channel {channel}: {self.name} has {layout.channels} channel(s), counted from 0"
-            )
+            raise InputError(f"--channel {channel}: {self.name} has {layout.channels} channel(s), counted from 0")
         if channel is None and layout.channels > 1:
             log.warning("%s has %d channels: reading channel 0 (see --channel)", self.name, layout.channels)
         if layout.spare_bytes:
@@ -87,18 +85,14 @@ class Recording:
             "sample rate", "--rate", options.sample_rate_hz, layout.sample_rate_hz, named.sample_rate_hz
         )
         if rate_hz is None:
-            raise MissingFactError(
-                f"{self.name} does not say its sample rate: give --rate, as in --rate 7.68M"
-            )
+            raise MissingFactError(f"{self.name} does not say its sample rate: give --rate, as in --rate 7.68M")
         checked_rate_hz(rate_hz, f"{self.name} ({layout.origins.get('sample rate', 'metadata')})")
         first = layout.runs[0]
         centre_hz = self._settle("centre", "--freq", options.centre_hz, first.centre_hz, named.centre_hz)
         if first.utc_ns is None:
             first = replace(first, utc_ns=named.utc_ns)
             layout.origins["start"] = "file name"
-        info = StreamInfo(
-            rate_hz, centre_hz, _start_utc_ns(first, rate_hz), layout.datatype.clip_level, layout.signal
-        )
+        info = StreamInfo(rate_hz, centre_hz, _start_utc_ns(first, rate_hz), layout.datatype.clip_level, layout.signal)
         stretches, shift = [_Stretch(first, info, 0)], 0
         for run in layout.runs[1:]:
             last = stretches[-1]
@@ -126,9 +120,7 @@ class Recording:
                 count = min(size, run.count - first)
                 last = first + count == run.count
                 samples = self._read(run, first, count)
-                yield IqBlock(
-                    samples, run.index + first, stretch.info, stretch.epoch, resume if last else None
-                )
+                yield IqBlock(samples, run.index + first, stretch.info, stretch.epoch, resume if last else None)
             if following and end > start_index:
                 self.counters.restarts += not continues
                 self.counters.gaps += resume is not None
@@ -158,23 +150,17 @@ class Recording:
         if layout.q_offset_bytes is None:
             stride = width * layout.channels
             raw = self._bytes(run.first_byte + first * stride, count * stride)
-            samples = layout.datatype.decode(
-                raw.reshape(count, -1, width)[:, self._options.channel or 0].ravel()
-            )
+            samples = layout.datatype.decode(raw.reshape(count, -1, width)[:, self._options.channel or 0].ravel())
         else:
             byte = run.first_byte + first * width // 2
             parts = [self._bytes(byte + offset, count * width // 2) for offset in (0, layout.q_offset_bytes)]
-            samples = np.stack([layout.datatype.components(part) for part in parts], axis=1).view(
-                np.complex64
-            )[:, 0]
+            samples = np.stack([layout.datatype.components(part) for part in parts], axis=1).view(np.complex64)[:, 0]
         return samples.conj() if self._options.conjugate else samples
 
     def facts(self) -> list[Fact]:
         layout, info = self._layout, self.info
         rate_hz = info.sample_rate_hz
-        start_ns = (
-            None if info.start_utc_ns is None else info.start_utc_ns + round(self.first_index / rate_hz * 1e9)
-        )
+        start_ns = None if info.start_utc_ns is None else info.start_utc_ns + round(self.first_index / rate_hz * 1e9)
         values = {
             "format": layout.datatype.name,
             "sample rate": format_hz(rate_hz, "sps"),
@@ -184,11 +170,7 @@ class Recording:
             "channels": str(layout.channels),
         }
         length = f"{self.sample_count} samples, {self.sample_count / rate_hz:.6g} s"
-        runs = (
-            f" in {len(self._stretches)} captures over {self.span_s:.6g} s"
-            if len(self._stretches) > 1
-            else ""
-        )
+        runs = f" in {len(self._stretches)} captures over {self.span_s:.6g} s" if len(self._stretches) > 1 else ""
         return [
             Fact("file", self.name, layout.kind),
             *(
@@ -230,9 +212,7 @@ def _open_single_file(path: Path, options: SourceOptions, named: NameFacts) -> L
             return open_matlab(file, str(path))
         name = options.datatype or NICKNAMES.get(extension) or named.datatype
         if name is None:
-            lone = (
-                f" (no {base_path(path).name}{sigmf.META} is beside it)" if path.suffix == sigmf.DATA else ""
-            )
+            lone = f" (no {base_path(path).name}{sigmf.META} is beside it)" if path.suffix == sigmf.DATA else ""
             raise MissingFactError(
                 f"{path} does not say its sample format{lone}: give --format, such as cf32_le or ci8"
             )

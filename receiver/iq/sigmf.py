@@ -33,9 +33,7 @@ class _Fields:
     def __init__(self, value: object, file_name: str, what: str) -> None:
         if not isinstance(value, dict):
             raise InputError(f"{file_name}: {what} must be a JSON object, not {str(value)[:40]!r}")
-        self.values: dict[str, Any] = {
-            key.strip().lower().removeprefix("core:"): item for key, item in value.items()
-        }
+        self.values: dict[str, Any] = {key.strip().lower().removeprefix("core:"): item for key, item in value.items()}
         self.file_name = file_name
 
     def _wrong(self, key: str, wanted: str) -> InputError:
@@ -70,8 +68,7 @@ class _Fields:
     def objects(self, key: str) -> list["_Fields"]:
         items = self.values.get(key) or []
         return [
-            _Fields(item, self.file_name, f"each of {key}")
-            for item in (items if isinstance(items, list) else [items])
+            _Fields(item, self.file_name, f"each of {key}") for item in (items if isinstance(items, list) else [items])
         ]
 
 
@@ -82,24 +79,18 @@ class Metadata:
             document = _Fields(json.loads(text.content), text.name, "the metadata")
         except json.JSONDecodeError as error:
             near = error.doc[error.pos : error.pos + 20]
-            raise InputError(
-                f"{text.name}, line {error.lineno}: not valid JSON: {error.msg} at {near!r}"
-            ) from error
+            raise InputError(f"{text.name}, line {error.lineno}: not valid JSON: {error.msg} at {near!r}") from error
         except RecursionError as error:
             raise InputError(f"{text.name}: the JSON is nested too deeply") from error
         except ValueError as error:
-            raise InputError(
-                str(error) if isinstance(error, InputError) else f"{text.name}: {error}"
-            ) from error
+            raise InputError(str(error) if isinstance(error, InputError) else f"{text.name}: {error}") from error
         self._global = _Fields(document.values.get("global"), text.name, '"global"')
         self._captures = document.objects("captures") or [_Fields({}, text.name, "")]
         if isinstance(self._global.values.get("extensions"), list):
             for extension in self._global.objects("extensions"):
                 name = extension.text("name")
                 if extension.values.get("optional") is False and name not in _KNOWN_EXTENSIONS:
-                    raise InputError(
-                        f"{text.name} requires the SigMF extension {name!r}, which is unknown here"
-                    )
+                    raise InputError(f"{text.name} requires the SigMF extension {name!r}, which is unknown here")
 
     def data_name(self, meta_name: str) -> str:
         dataset = self._global.text("dataset")
@@ -107,9 +98,7 @@ class Metadata:
             raise InputError(f"{self.name}: core:dataset {dataset!r} must be a bare file name")
         return dataset or meta_name[: -len(META)] + DATA
 
-    def layout(
-        self, file: IO[bytes], first_byte: int, size_bytes: int, stated_datatype: str | None
-    ) -> Layout:
+    def layout(self, file: IO[bytes], first_byte: int, size_bytes: int, stated_datatype: str | None) -> Layout:
         name = stated_datatype or self._global.text("datatype")
         if name is None:
             raise MissingFactError(f"{self.name} has no core:datatype: give --format")
@@ -123,9 +112,7 @@ class Metadata:
         end_byte = first_byte + size_bytes - self._global.count("trailing_bytes", 0)
         runs, spare = self._runs(first_byte, end_byte, kind.sample_bytes * channels)
         rate_hz = self._global.number("sample_rate")
-        return Layout(
-            "SigMF", file, kind, runs, rate_hz, channels, None, spare, self._global.text("eotd:signal")
-        )
+        return Layout("SigMF", file, kind, runs, rate_hz, channels, None, spare, self._global.text("eotd:signal"))
 
     def _runs(self, byte: int, end_byte: int, stride_bytes: int) -> tuple[list[Run], int]:
         starts: list[int] = []
@@ -141,9 +128,7 @@ class Metadata:
             captures.insert(0, (included, _Fields({}, self.name, "")))
         runs: list[Run] = []
         shift, spare = offset - included, 0
-        for (start, capture), stop in zip(
-            captures, [*(start for start, _ in captures[1:]), _MAX_COUNT], strict=True
-        ):
+        for (start, capture), stop in zip(captures, [*(start for start, _ in captures[1:]), _MAX_COUNT], strict=True):
             byte += capture.count("header_bytes", 0)
             available, rest = divmod(max(end_byte - byte, 0), stride_bytes)
             count = min(stop - start, available)
@@ -152,14 +137,7 @@ class Metadata:
             if count:
                 utc_ns = parse_utc_ns(capture.text("datetime") or "")
                 runs.append(
-                    Run(
-                        index,
-                        count,
-                        byte,
-                        capture.number("frequency"),
-                        utc_ns,
-                        "global_index" in capture.values,
-                    )
+                    Run(index, count, byte, capture.number("frequency"), utc_ns, "global_index" in capture.values)
                 )
                 spare = rest if count == available else 0
             byte += (stop - start) * stride_bytes
@@ -180,9 +158,7 @@ def open_sigmf(meta_path: Path, stated_datatype: str | None) -> Layout:
 
 
 @contextmanager
-def _members(
-    path: Path,
-) -> Iterator[tuple[list[str], Callable[[str], IO[bytes] | None], dict[str, tuple[int, int]]]]:
+def _members(path: Path) -> Iterator[tuple[list[str], Callable[[str], IO[bytes] | None], dict[str, tuple[int, int]]]]:
     """An archive's file names, a way to open each, and the place of those stored uncompressed."""
     if path.suffix.lower() == ".zip":
         with zipfile.ZipFile(path) as zipped:
@@ -191,29 +167,21 @@ def _members(
     plain = path.suffix.lower() == ".sigmf"
     with tarfile.open(path, "r:" if plain else "r:*") as tar:
         files = [member for member in tar if member.isfile()]
-        places = {
-            member.name: (member.offset_data, member.size) for member in files if plain and not member.sparse
-        }
+        places = {member.name: (member.offset_data, member.size) for member in files if plain and not member.sparse}
         yield [member.name for member in files], tar.extractfile, places
 
 
 def open_archive(path: Path, stated_datatype: str | None) -> Layout:
     try:
         with _members(path) as (names, open_member, places):
-            metas = [
-                name
-                for name in names
-                if name.endswith(META) and not PurePosixPath(name).name.startswith("._")
-            ]
+            metas = [name for name in names if name.endswith(META) and not PurePosixPath(name).name.startswith("._")]
             if len(metas) != 1:
                 raise InputError(f"{path} holds {len(metas)} recordings {metas[:5]}: unpack it and name one")
             meta = PurePosixPath(metas[0])
             member = open_member(metas[0])
             data = member.read(limits.MAX_METADATA_BYTES + 1) if member else b""
             if len(data) > limits.MAX_METADATA_BYTES:
-                raise InputError(
-                    f"{path}: {meta} is over the limit of {limits.MAX_METADATA_BYTES // 2**20} MiB"
-                )
+                raise InputError(f"{path}: {meta} is over the limit of {limits.MAX_METADATA_BYTES // 2**20} MiB")
             metadata = Metadata(decode(data, f"{path}: {meta}"))
             wanted = meta.parent / metadata.data_name(meta.name)
             name = next((name for name in names if PurePosixPath(name) == wanted), None)

@@ -43,9 +43,7 @@ class Subscriber:
             frames = self._socket.recv_multipart(copy=False)
             self._key = frames[0].bytes[:64] if len(frames) > 1 else b""
             self._bound_queue(sum(len(frame) for frame in frames))
-            blocks = [
-                block for frame in frames[len(frames) > 1 :] for block in self._decoder.decode(frame.buffer)
-            ]
+            blocks = [block for frame in frames[len(frames) > 1 :] for block in self._decoder.decode(frame.buffer)]
             self._insist_on_rate()
             if blocks:
                 self._measure_lag(blocks[-1], waiting)
@@ -76,9 +74,7 @@ class Subscriber:
 
     def facts(self) -> list[Fact]:
         decoder, options = self._decoder, self._options
-        framing = ("with tags" if decoder.tagged else "without tags") + (
-            f", key {self._key!r}" if self._key else ""
-        )
+        framing = ("with tags" if decoder.tagged else "without tags") + (f", key {self._key!r}" if self._key else "")
         facts = [
             Fact("stream", self.name, f"ZeroMQ {framing}"),
             Fact("format", decoder.datatype.name, "--format" if options.datatype else "GNU Radio's default"),
@@ -86,15 +82,11 @@ class Subscriber:
         if info := decoder.info:
             facts.append(
                 Fact(
-                    "sample rate",
-                    format_hz(info.sample_rate_hz, "sps"),
-                    "--rate" if options.sample_rate_hz else "tag",
+                    "sample rate", format_hz(info.sample_rate_hz, "sps"), "--rate" if options.sample_rate_hz else "tag"
                 )
             )
             if info.centre_hz is not None:
-                facts.append(
-                    Fact("centre", format_hz(info.centre_hz), "--freq" if options.centre_hz else "tag")
-                )
+                facts.append(Fact("centre", format_hz(info.centre_hz), "--freq" if options.centre_hz else "tag"))
             if info.signal:
                 facts.append(Fact("signal", info.signal, "tag"))
         return facts

@@ -37,12 +37,7 @@ def open_wav(file: IO[bytes], name: str, stated_datatype: str | None) -> Layout:
     layout.sample_rate_hz = float(rate_hz) or None
     centre_hz, utc_ns = _auxi(chunks.get(b"auxi", b""))
     layout.runs = [replace(layout.runs[0], centre_hz=centre_hz, utc_ns=utc_ns)]
-    layout.origins = {
-        "sample rate": "fmt chunk",
-        "format": "fmt chunk",
-        "centre": "auxi chunk",
-        "start": "auxi chunk",
-    }
+    layout.origins = {"sample rate": "fmt chunk", "format": "fmt chunk", "centre": "auxi chunk", "start": "auxi chunk"}
     return layout
 
 
@@ -80,8 +75,6 @@ def _auxi(body: bytes) -> tuple[float | None, int | None]:
     """The centre frequency and start time. The binary form's time has no zone, so it is left out."""
     text = body.replace(b"\0", b"")
     if b"<SDR-XML-Root" in text or text.startswith(b"<?xml"):
-        centre, seconds = (
-            re.search(key + rb'="(\d{1,12})"', text) for key in (b"RadioCenterFreq", b"UTCSeconds")
-        )
+        centre, seconds = (re.search(key + rb'="(\d{1,12})"', text) for key in (b"RadioCenterFreq", b"UTCSeconds"))
         return float(centre[1]) if centre else None, int(seconds[1]) * 10**9 if seconds else None
     return float(int.from_bytes(body[32:36], "little")) or None, None

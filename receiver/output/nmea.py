@@ -26,10 +26,7 @@ def sentences(report: Report, unix_s: float, altitude_m: float) -> bytes:
     moment = utc_datetime(round(unix_s, 2) + 1e-4)
     clock, date, track = f"{moment:%H%M%S.%f}"[:9], f"{moment:%d%m%y}", report.track
     # gpsd believes any coordinates it is given, so with no position they are left empty.
-    fields = {
-        "RMC": [clock, "V", *[""] * 6, date, "", "", "N"],
-        "GGA": [clock, *[""] * 4, "0", "00", *[""] * 7],
-    }
+    fields = {"RMC": [clock, "V", *[""] * 6, date, "", "", "N"], "GGA": [clock, *[""] * 4, "0", "00", *[""] * 7]}
     if track and track.lat is not None and track.lon is not None:
         place = _angle(track.lat, 2, "NS") + _angle(track.lon, 3, "EW")
         variances_m2, axes = np.linalg.eigh(track.covariance_m2)
@@ -44,19 +41,7 @@ def sentences(report: Report, unix_s: float, altitude_m: float) -> bytes:
         quality, mode = ("6", "E") if track.misses else ("1", "A")
         fields = {
             "RMC": [clock, "A", *place, f"{knots:.2f}", f"{course:.1f}", date, "", "", mode],
-            "GGA": [
-                clock,
-                *place,
-                quality,
-                f"{count:02d}",
-                f"{hdop:.2f}",
-                f"{altitude_m:.1f}",
-                "M",
-                "",
-                "M",
-                "",
-                "",
-            ],
+            "GGA": [clock, *place, quality, f"{count:02d}", f"{hdop:.2f}", f"{altitude_m:.1f}", "M", "", "M", "", ""],
             "GST": [
                 clock,
                 "",
@@ -68,9 +53,7 @@ def sentences(report: Report, unix_s: float, altitude_m: float) -> bytes:
                 "",
             ],
         }
-    return b"".join(
-        NMEAMessage("GP", kind, GET, payload=values).serialize() for kind, values in fields.items()
-    )
+    return b"".join(NMEAMessage("GP", kind, GET, payload=values).serialize() for kind, values in fields.items())
 
 
 class NmeaServer:

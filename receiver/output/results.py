@@ -48,5 +48,7 @@ class Results:
         return tail
 
     def close(self) -> None:
-        for output in filter(None, (self._track, self._nmea)):
-            output.close()
+        if self._track:
+            self._track.close()
+        if self._nmea:
+            self._nmea.close()

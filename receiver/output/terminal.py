@@ -51,9 +51,7 @@ def text_line(report: Report) -> str:
         parts += [f"[arrivals in us: {timings}]"] if heard else []
     if track := report.track:
         coasting = ", coasting" if track.misses else ""
-        parts.append(
-            f"track {_place(track)} {math.hypot(track.vx_m_s, track.vy_m_s):.1f} m/s {track.state}{coasting}"
-        )
+        parts.append(f"track {_place(track)} {math.hypot(track.vx_m_s, track.vy_m_s):.1f} m/s {track.state}{coasting}")
     return printable("  ".join(parts))
 
 
@@ -63,8 +61,7 @@ def table(header: list[str], rows: list[list[str]], left_columns: int = 0) -> st
     widths = [max(len(row[at]) for row in cells) for at in range(len(header))]
     return "\n".join(
         "  ".join(
-            cell.ljust(widths[at]) if at < left_columns else cell.rjust(widths[at])
-            for at, cell in enumerate(row)
+            cell.ljust(widths[at]) if at < left_columns else cell.rjust(widths[at]) for at, cell in enumerate(row)
         ).rstrip()
         for row in cells
     )

@@ -1,6 +1,5 @@
 """The smoothed track as CSV, GeoJSON or GPX. The file is complete after every frame."""
 
-import json
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -21,7 +20,8 @@ class _Csv:
 
     def point(self, point: TrackPoint, before: TrackPoint | None) -> str:
         place = ",{:.8f},{:.8f}".format(*self.lat_lon(point)) if self.origin else ""
-        return f"{point.time_s:.6f},{point.x_m:.3f},{point.y_m:.3f},{point.vx_m_s:.3f},{point.vy_m_s:.3f},{point.track_id}{place}\n"
+        motion = ",".join(f"{value:.3f}" for value in (point.x_m, point.y_m, point.vx_m_s, point.vy_m_s))
+        return f"{point.time_s:.6f},{motion},{point.track_id}{place}\n"
 
     def foot(self, count: int) -> str:
         return ""
@@ -33,11 +33,14 @@ class _Csv:
 
 class _GeoJson(_Csv):
     def head(self) -> str:
-        properties = json.dumps({"name": "eotd smoothed track"})
-        return f'{{"type": "FeatureCollection", "features": [{{"type": "Feature", "properties": {properties},\n"geometry": {{"coordinates": ['
+        return (
+            '{"type": "FeatureCollection", "features": [{"type": "Feature",\n'
+            '"properties": {"name": "eotd smoothed track"}, "geometry": {"coordinates": ['
+        )
 
     def point(self, point: TrackPoint, before: TrackPoint | None) -> str:
-        return "{2}\n[{1:.8f}, {0:.8f}]".format(*self.lat_lon(point), "," if before else "")
+        lat, lon = self.lat_lon(point)
+        return f"{',' if before else ''}\n[{lon:.8f}, {lat:.8f}]"
 
     def foot(self, count: int) -> str:
         return f'\n], "type": "{"LineString" if count > 1 else "MultiPoint"}"}}}}]}}\n'  # a line needs two points
@@ -53,12 +56,9 @@ class _Gpx(_Csv):
 
     def point(self, point: TrackPoint, before: TrackPoint | None) -> str:
         parted = "</trkseg><trkseg>\n" if before and before.track_id != point.track_id else ""
-        time = (
-            "" if point.unix_s is None else f"<time>{format_utc(round(point.unix_s * 1e3) * 10**6, 3)}</time>"
-        )
-        return '{2}<trkpt lat="{0:.8f}" lon="{1:.8f}">{3}</trkpt>\n'.format(
-            *self.lat_lon(point), parted, time
-        )
+        time = "" if point.unix_s is None else f"<time>{format_utc(round(point.unix_s * 1e3) * 10**6, 3)}</time>"
+        lat, lon = self.lat_lon(point)
+        return f'{parted}<trkpt lat="{lat:.8f}" lon="{lon:.8f}">{time}</trkpt>\n'
 
     def foot(self, count: int) -> str:
         return "</trkseg></trk>\n</gpx>\n"
@@ -75,9 +75,7 @@ def check_track_path(path: Path, force: bool) -> None:
 
 def require_origin(origin: GeoOrigin | None, what: str) -> None:
     if origin is None:
-        raise InputError(
-            f"{what} needs latitude and longitude: list the stations by lat,lon, or give --origin LAT,LON"
-        )
+        raise InputError(f"{what} needs latitude and longitude: list the stations by lat,lon, or give --origin LAT,LON")
 
 
 class TrackFile:

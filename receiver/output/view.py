@@ -27,11 +27,7 @@ def build_view(outcome: Outcome, smoothed: list[TrackPoint]) -> View:
         (origin.lat, origin.lon, origin.alt_m) if origin else None,
         _profiles(outcome),
         Spectrum(
-            -rate_mhz / 2,
-            rate_mhz / len(levels_db),
-            levels_db,
-            round(health.level_dbfs, 1),
-            health.clipped_share,
+            -rate_mhz / 2, rate_mhz / len(levels_db), levels_db, round(health.level_dbfs, 1), health.clipped_share
         ),
         [navigator.describe(track) for track in navigator.tracker.tracks],
         smoothed,
@@ -49,9 +45,7 @@ def _profiles(outcome: Outcome) -> list[Profile]:
         station = stations[item.code]
         # The receiver's clock says nothing of absolute delay, so the position sets the axis's zero.
         zero_us = (
-            math.hypot(station.x_m - place.x_m, station.y_m - place.y_m) / SPEED_OF_LIGHT_M_S * 1e6
-            if place
-            else 0.0
+            math.hypot(station.x_m - place.x_m, station.y_m - place.y_m) / SPEED_OF_LIGHT_M_S * 1e6 if place else 0.0
         )
         delays_us = zero_us + OFFSETS_S * 1e6
         profiles.append(

@@ -90,13 +90,7 @@ class ErrorLearner:
         self._sums = np.zeros(5)
 
     def learn(self, evidence: Evidence) -> None:
-        frame = [
-            evidence.arrivals,
-            evidence.blocked,
-            evidence.late_sum_m,
-            evidence.clear_squares,
-            evidence.clear_dof,
-        ]
+        frame = [evidence.arrivals, evidence.blocked, evidence.late_sum_m, evidence.clear_squares, evidence.clear_dof]
         self._sums = _MEMORY * self._sums + frame
         arrivals, blocked, late_sum_m, squares, dof = self._sums
         start, prior = self._start, _PRIOR_COUNT
@@ -107,7 +101,6 @@ class ErrorLearner:
             ),
             late_m=float((late_sum_m + prior * start.late_m) / (blocked + prior)),
             sigma_scale=max(
-                float(np.sqrt((squares + 4 * prior * start.sigma_scale**2) / (dof + 4 * prior))),
-                self._lowest_scale,
+                float(np.sqrt((squares + 4 * prior * start.sigma_scale**2) / (dof + 4 * prior))), self._lowest_scale
             ),
         )

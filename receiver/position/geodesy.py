@@ -34,9 +34,7 @@ def _split(text: str, flag: str) -> tuple[float, float, str]:
     match = re.fullmatch(f"{_PART},{_PART}", text)
     units = match[2] + match[4] if match else None
     if not match or units not in ("", "mm", "NE", "NW", "SE", "SW"):
-        raise InputError(
-            f"{flag} {text!r} is not a place: write X,Y in metres, or degrees as in 48.137N,11.575E"
-        )
+        raise InputError(f"{flag} {text!r} is not a place: write X,Y in metres, or degrees as in 48.137N,11.575E")
     first, second = float(match[1]), float(match[3])
     if max(abs(first), abs(second)) > limits.MAX_COORDINATE_M:
         raise InputError(f"{flag} {text!r} is further than {limits.MAX_COORDINATE_M:g} m away")
@@ -60,13 +58,9 @@ def parse_place(text: str, flag: str, network: Network) -> tuple[float, float]:
     if not is_degrees(text, flag, network.geographic):
         return _split(text, flag)[:2]
     if network.origin is None:
-        raise InputError(
-            f"{flag} {text!r} is in degrees, but the stations are in metres: give --origin LAT,LON"
-        )
+        raise InputError(f"{flag} {text!r} is in degrees, but the stations are in metres: give --origin LAT,LON")
     place = parse_lat_lon(text, flag)
     x_m, y_m, z_m = to_local(place.lat, place.lon, network.origin.alt_m, network.origin)
     if (distance_m := math.hypot(x_m, y_m, z_m)) > _FURTHEST_PLACE_M:
-        raise InputError(
-            f"{flag} {text!r} is {distance_m / 1000:.0f} km from the stations: latitude comes first"
-        )
+        raise InputError(f"{flag} {text!r} is {distance_m / 1000:.0f} km from the stations: latitude comes first")
     return x_m, y_m

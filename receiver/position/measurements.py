@@ -34,10 +34,7 @@ class Measurement:
 
 def read_measurements(path: Path, network: Network, encoding: str | None = None) -> list[Measurement]:
     table = Table(
-        read_text(path, limits.MAX_TABLE_BYTES, encoding),
-        _COLUMNS,
-        [("time_s", "station", "toa_s")],
-        "station",
+        read_text(path, limits.MAX_TABLE_BYTES, encoding), _COLUMNS, [("time_s", "station", "toa_s")], "station"
     )
     known = {station.id for station in network.stations}
     frames: dict[float, dict[str, Arrival]] = {}
@@ -52,24 +49,18 @@ def read_measurements(path: Path, network: Network, encoding: str | None = None)
         if len(frame) == limits.MAX_STATIONS_IN_USE:
             raise row.error(f"over {limits.MAX_STATIONS_IN_USE} stations at time {row.cells['time_s']}")
         if row.optional("toa_s") is not None:
-            frame[name] = Arrival(
-                name, row.number("toa_s", 1e12), abs(row.number_or("sigma_s", 0.0, 1.0)) or None
-            )
+            frame[name] = Arrival(name, row.number("toa_s", 1e12), abs(row.number_or("sigma_s", 0.0, 1.0)) or None)
         if row.optional("height_m") is not None:
             heights_m[time_s] = row.number("height_m", limits.MAX_COORDINATE_M)
     if not frames:
         raise InputError(f"{path} holds no measurements")
-    return [
-        Measurement(time_s, list(frames[time_s].values()), heights_m.get(time_s)) for time_s in sorted(frames)
-    ]
+    return [Measurement(time_s, list(frames[time_s].values()), heights_m.get(time_s)) for time_s in sorted(frames)]
 
 
 def read_path(path: Path) -> Real:
     """Rows of time_s, x_m, y_m in order of time, from a truth or track file."""
     table = Table(
-        read_text(path, limits.MAX_TABLE_BYTES),
-        {**_TIME, "x_m": ("x",), "y_m": ("y",)},
-        [("time_s", "x_m", "y_m")],
+        read_text(path, limits.MAX_TABLE_BYTES), {**_TIME, "x_m": ("x",), "y_m": ("y",)}, [("time_s", "x_m", "y_m")]
     )
     rows = sorted((row.number("time_s"), row.number("x_m"), row.number("y_m")) for row in table)
     if not rows:

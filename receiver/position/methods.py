@@ -35,9 +35,7 @@ def _usable(geometry: Geometry, minima: list[Real]) -> list[Real]:
 
 def _ambiguous(first_m: Real, second_m: Real) -> NoFixError:
     places = " and ".join(f"({x_m:.0f}, {y_m:.0f})" for x_m, y_m in (first_m, second_m))
-    return NoFixError(
-        f"ambiguous: both {places} fit; it takes another station, off the line of these, to choose"
-    )
+    return NoFixError(f"ambiguous: both {places} fit; it takes another station, off the line of these, to choose")
 
 
 def solve_plainly(geometry: Geometry, used_count: int) -> Solved:
@@ -53,8 +51,7 @@ def solve_plainly(geometry: Geometry, used_count: int) -> Solved:
     covariance_m2 = used.covariance_m2(xy_m, used.sigmas_m)
     fix = Fix(xy_m, covariance_m2, used.dop(xy_m), Alternatives(np.ones(1), xy_m[None], covariance_m2[None]))
     notes = [
-        None if at < used_count else f"not among the {used_count} strongest"
-        for at in range(len(geometry.masts_m))
+        None if at < used_count else f"not among the {used_count} strongest" for at in range(len(geometry.masts_m))
     ]
     return Solved(fix, geometry.residuals(used.state_at(xy_m))[0], notes)
 
@@ -87,8 +84,7 @@ def solve_robustly(geometry: Geometry, learner: ErrorLearner) -> Solved:
     for other in others:
         apart_m = other.xy_m - best.xy_m
         distinct = (
-            len(best.wild) == 3
-            or apart_m @ np.linalg.solve(best.covariance_m2 + other.covariance_m2, apart_m) > 4
+            len(best.wild) == 3 or apart_m @ np.linalg.solve(best.covariance_m2 + other.covariance_m2, apart_m) > 4
         )
         if distinct and other.log_evidence > best.log_evidence - _AMBIGUOUS_LOG_ODDS:
             raise _ambiguous(best.xy_m, other.xy_m)
@@ -102,11 +98,7 @@ def solve_robustly(geometry: Geometry, learner: ErrorLearner) -> Solved:
     # Without three clear paths, the late ones are what the fix rests on.
     used = clear if len(clear) >= 3 and geometry.only(clear).dop(best.xy_m) <= MAX_DOP else believed
     notes = [
-        None
-        if at in used
-        else "late: blocked path"
-        if at in believed and best.residuals_m[at] > 0
-        else "outlier"
+        None if at in used else "late: blocked path" if at in believed and best.residuals_m[at] > 0 else "outlier"
         for at in range(len(best.wild))
     ]
     fix = Fix(best.xy_m, best.covariance_m2, geometry.only(used).dop(best.xy_m), best.alternatives)
@@ -115,9 +107,7 @@ def solve_robustly(geometry: Geometry, learner: ErrorLearner) -> Solved:
 
 def fit_error_model(geometries: list[Geometry]) -> ErrorModel:
     """The likeliest of a grid of models, for measurements that state no uncertainty (their sigma is 1 m)."""
-    solved = [
-        (item, minima[0]) for item in geometries if len(item.masts_m) > 3 and (minima := local_minima(item))
-    ]
+    solved = [(item, minima[0]) for item in geometries if len(item.masts_m) > 3 and (minima := local_minima(item))]
     if not solved:
         return ErrorModel(0.05, 80.0, 10.0)
     spreads_m = [np.sqrt(item.cost(xy_m) / (len(item.masts_m) - 3)) for item, xy_m in solved]
@@ -126,6 +116,4 @@ def fit_error_model(geometries: list[Geometry]) -> ErrorModel:
     spare = np.median([len(item.masts_m) - 3 for item, _ in solved])
     models = [ErrorModel(0.02, 5 * spread_m, 0.8 * spread_m)]
     models += [ErrorModel(0.3, 2.5 * spread_m, spread_m / 3**step) for step in range(1, 7) if spare > 1]
-    return max(
-        models, key=lambda model: sum(weigh_guesses(item, xy_m, model).log_evidence for item, xy_m in solved)
-    )
+    return max(models, key=lambda model: sum(weigh_guesses(item, xy_m, model).log_evidence for item, xy_m in solved))

@@ -21,9 +21,7 @@ log = logging.getLogger("eotd")
 
 # Exports state no accuracy. These set the size of the reported ellipse, and are assumptions.
 ESTIMATED_SIGMA_M, SURVEYED_SIGMA_M = 200.0, 10.0
-_FIRST_LINE = re.compile(
-    rb'(\xef\xbb\xbf)?("?radio"?,"?mcc|"?(GSM|UMTS|LTE|CDMA|NR)"?,\d+,\d+,)', re.IGNORECASE
-)
+_FIRST_LINE = re.compile(rb'(\xef\xbb\xbf)?("?radio"?,"?mcc|"?(GSM|UMTS|LTE|CDMA|NR)"?,\d+,\d+,)', re.IGNORECASE)
 _PIECE_BYTES = 2**22
 
 
@@ -51,9 +49,7 @@ def _batches(path: Path, size_bytes: int) -> Iterator[tuple[list[bytes], float]]
 
 
 def is_export(path: Path) -> bool:
-    return path.is_file() and any(
-        _FIRST_LINE.match(line) for line in next(_batches(path, 64), ([], 0))[0][:1]
-    )
+    return path.is_file() and any(_FIRST_LINE.match(line) for line in next(_batches(path, 64), ([], 0))[0][:1])
 
 
 def read_export(
@@ -68,9 +64,7 @@ def read_export(
             raise InputError(f"--operator {operator!r} is not MCC-MNC, such as 262-01")
         cells = [cell for cell in cells if cell.operator == f"{int(wanted[1])}-{int(wanted[2]):02d}"]
     elif len(operators) > 1:
-        raise InputError(
-            f"{path} has cells of several operators here: give --operator, one of {', '.join(operators)}"
-        )
+        raise InputError(f"{path} has cells of several operators here: give --operator, one of {', '.join(operators)}")
     if not cells:
         others = f" for operator {operator}; it has {', '.join(operators)}" if operators else ""
         raise InputError(
@@ -101,9 +95,7 @@ def read_export(
     return Network(tuple(stations), near, geographic=True)
 
 
-def _cells_near(
-    path: Path, near: GeoOrigin, radius_m: float, progress: Callable[[float], None]
-) -> Iterator[_Cell]:
+def _cells_near(path: Path, near: GeoOrigin, radius_m: float, progress: Callable[[float], None]) -> Iterator[_Cell]:
     metres_per_degree = math.radians(EARTH_RADIUS_M)
     shrink = math.cos(math.radians(near.lat))
     broken = 0
@@ -125,8 +117,6 @@ def _cells_near(
                 broken += 1
                 continue
             operator = f"{mcc}-{net:02d}"
-            yield _Cell(
-                distance_m, operator, f"{operator}-{area}-{cell}", code, lat, lon, fields[10:11] != [b"0"]
-            )
+            yield _Cell(distance_m, operator, f"{operator}-{area}-{cell}", code, lat, lon, fields[10:11] != [b"0"])
     if broken:
         log.warning("%s: skipped %d unreadable row(s)", path, broken)

@@ -47,8 +47,7 @@ class ReferenceRtds:
         with self._lock:
             return [
                 (
-                    (own_s - time_s if unix_s is None or stamp_s is None else stamp_s - unix_s)
-                    - self.stamp_error_s,
+                    (own_s - time_s if unix_s is None or stamp_s is None else stamp_s - unix_s) - self.stamp_error_s,
                     arrivals,
                 )
                 for own_s, stamp_s, arrivals in self._frames
@@ -83,23 +82,15 @@ class ReferenceRtds:
 
     def learn(self, arrivals: list[Arrival], solution: Solution) -> None:
         """One Kalman step on the stamps' disagreement."""
-        used = [
-            a for a in arrivals if a.station_id in solution.residuals_m and a.station_id not in solution.notes
-        ]
+        used = [a for a in arrivals if a.station_id in solution.residuals_m and a.station_id not in solution.notes]
         if solution.fix is None or len(used) < 4 or not self._settled:
             return
         stations = [self._fitted[arrival.station_id] for arrival in used]
         away_m = solution.fix.xy_m - [(station.x_m, station.y_m) for station in stations]
-        design = np.column_stack(
-            [away_m / (np.linalg.norm(away_m, axis=1, keepdims=True) + 1e-3), np.ones(len(used))]
-        )
-        sigmas_s = np.hypot(
-            [a.sigma_s or 0.0 for a in used], [rtd_at(s, -s.rtd_time_s).sigma_s for s in stations]
-        )
+        design = np.column_stack([away_m / (np.linalg.norm(away_m, axis=1, keepdims=True) + 1e-3), np.ones(len(used))])
+        sigmas_s = np.hypot([a.sigma_s or 0.0 for a in used], [rtd_at(s, -s.rtd_time_s).sigma_s for s in stations])
         columns = (
-            np.array(
-                [(s.rtd_drift_ppb * PPB, solution.residuals_m[s.id] / SPEED_OF_LIGHT_M_S) for s in stations]
-            )
+            np.array([(s.rtd_drift_ppb * PPB, solution.residuals_m[s.id] / SPEED_OF_LIGHT_M_S) for s in stations])
             / sigmas_s[:, None]
         )
         basis = np.linalg.qr(design / sigmas_s[:, None])[0]

@@ -67,9 +67,7 @@ def weigh_guesses(geometry: Geometry, start_m: Real, model: ErrorModel) -> Poste
             1, geometry.extent_m / 3 / (np.abs(steps).max(axis=1, keepdims=True) + 1e-12)
         )
     # Laplace's approximation of each guess's evidence.
-    logs = (
-        np.log(total).sum(axis=1) - np.linalg.slogdet(information)[1] / 2 - (states - start) ** 2 @ anchor / 2
-    )
+    logs = np.log(total).sum(axis=1) - np.linalg.slogdet(information)[1] / 2 - (states - start) ** 2 @ anchor / 2
     chances = np.exp(logs - logs.max())
     log_evidence = float(logs.max() + np.log(chances.sum()))
     chances /= chances.sum()
@@ -91,14 +89,7 @@ def weigh_guesses(geometry: Geometry, start_m: Real, model: ErrorModel) -> Poste
     nearest = order[np.argmin(np.linalg.norm(alternatives.positions_m - xy_m, axis=1) / alternatives.weights)]
     residuals_m = geometry.residuals(np.append(xy_m, states[nearest, 2]))[0]
     return Posterior(
-        xy_m,
-        covariance_m2,
-        alternatives,
-        log_evidence,
-        residuals_m,
-        chances @ clear,
-        chances @ wild,
-        evidence,
+        xy_m, covariance_m2, alternatives, log_evidence, residuals_m, chances @ clear, chances @ wild, evidence
     )
 
 
@@ -106,8 +97,7 @@ def _allow_for_curves(covariances_m2: Real, ranges_m: Real) -> Real:
     """A guess with two clear paths lies along a hyperbola, which bends away from its ellipse."""
     lengths_m2 = np.trace(covariances_m2, axis1=1, axis2=2)
     return np.asarray(
-        covariances_m2
-        + np.minimum((lengths_m2 / ranges_m.min()) ** 2, lengths_m2 / 10)[:, None, None] * np.eye(2)
+        covariances_m2 + np.minimum((lengths_m2 / ranges_m.min()) ** 2, lengths_m2 / 10)[:, None, None] * np.eye(2)
     )
 
 
@@ -122,7 +112,5 @@ def _summary(alternatives: Alternatives) -> tuple[Real, Real]:
         pulls = weights / np.sqrt(np.sum((positions_m - xy_m) ** 2, axis=1) + blurs_m2)
         xy_m = pulls @ positions_m / pulls.sum()
     offsets_m = positions_m - xy_m
-    spread_m2 = (
-        np.tensordot(weights, covariances_m2 + offsets_m[:, :, None] * offsets_m[:, None], 1) / weights.sum()
-    )
+    spread_m2 = np.tensordot(weights, covariances_m2 + offsets_m[:, :, None] * offsets_m[:, None], 1) / weights.sum()
     return xy_m, (spread_m2 + spread_m2.T) / 2

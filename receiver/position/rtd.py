@@ -51,9 +51,7 @@ class ListedRtds:
                 continue
             rtds[station.id] = rtd_at(station, time_s - station.rtd_time_s)
             if station.rtd_drift_sigma_ppb and not self._warned:
-                log.warning(
-                    "without time stamps on both, the calibration is taken to come from this same stream"
-                )
+                log.warning("without time stamps on both, the calibration is taken to come from this same stream")
                 self._warned = True
         return rtds
 
@@ -84,9 +82,7 @@ def measure_rtds(
     anchor = counts.most_common(1)[0][0]
     x_m, y_m, z_m = place_m
     z_m -= (x_m**2 + y_m**2) / (2 * EARTH_RADIUS_M) if network.geographic else 0.0
-    flights_s = {
-        s.id: math.dist((s.x_m, s.y_m, s.z_m), (x_m, y_m, z_m)) / SPEED_OF_LIGHT_M_S for s in network.stations
-    }
+    flights_s = {s.id: math.dist((s.x_m, s.y_m, s.z_m), (x_m, y_m, z_m)) / SPEED_OF_LIGHT_M_S for s in network.stations}
     series: dict[str, list[tuple[float, float, float]]] = {}
     for time_s, arrivals in frames:
         base = next((arrival for arrival in arrivals if arrival.station_id == anchor), None)
@@ -114,9 +110,7 @@ def _fit_line(station: Station, series: Real, period_s: float) -> Station:
     )
     half = len(ages_s) // 2
     slope = (
-        float(np.median((values_ns[-half:] - values_ns[:half]) / (ages_s[-half:] - ages_s[:half])))
-        if half > 1
-        else 0.0
+        float(np.median((values_ns[-half:] - values_ns[:half]) / (ages_s[-half:] - ages_s[:half]))) if half > 1 else 0.0
     )
     line = np.array([np.median(values_ns - slope * ages_s), slope])
     design = np.stack([np.ones(len(ages_s)), ages_s], axis=1)

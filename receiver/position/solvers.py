@@ -20,9 +20,9 @@ def taylor(geometry: Geometry, start_m: Real) -> Real | None:
     centre_m = geometry.masts_m[:, :2].mean(axis=0)
     for _ in range(_ITERATIONS):
         residuals_m, design = geometry.residuals(geometry.state_at(xy_m))
-        step_m = np.linalg.lstsq(
-            design / geometry.sigmas_m[:, None], residuals_m / geometry.sigmas_m, rcond=1e-9
-        )[0][:2]
+        step_m = np.linalg.lstsq(design / geometry.sigmas_m[:, None], residuals_m / geometry.sigmas_m, rcond=1e-9)[0][
+            :2
+        ]
         step_m *= min(1.0, geometry.extent_m / max(float(np.hypot(*step_m)), 1e-12))
         while np.hypot(*step_m) > _SETTLED_M and (new_cost := geometry.cost(xy_m + step_m)) >= cost:
             step_m /= 4
@@ -63,18 +63,14 @@ def _mirrored(geometry: Geometry, xy_m: Real) -> list[Real]:
     if spreads_m[1] > 0.2 * spreads_m[0]:
         return []
     across_m = float((xy_m - centre_m) @ axes[1])
-    return [
-        xy_m + (side * max(abs(across_m), 0.05 * geometry.extent_m) - across_m) * axes[1] for side in (1, -1)
-    ]
+    return [xy_m + (side * max(abs(across_m), 0.05 * geometry.extent_m) - across_m) * axes[1] for side in (1, -1)]
 
 
 def local_minima(geometry: Geometry, first_start_m: Real | None = None) -> list[Real]:
     """The distinct least-squares positions reached from the given start and from Chan's roots, best first."""
     starts_m = sorted(chan(geometry), key=geometry.cost)
     if len(geometry.masts_m) > 3:
-        starts_m = [
-            start for start in starts_m if geometry.cost(start) < 100 * (geometry.cost(starts_m[0]) + 10)
-        ]
+        starts_m = [start for start in starts_m if geometry.cost(start) < 100 * (geometry.cost(starts_m[0]) + 10)]
     starts_m = ([] if first_start_m is None else [first_start_m]) + starts_m
     found = [xy_m for start in starts_m if (xy_m := taylor(geometry, start)) is not None]
     centre_m = geometry.masts_m[:, :2].mean(axis=0)

@@ -51,15 +51,11 @@ def parse_network(text: Text, signal: AirInterface | None = None) -> Network:
         raise InputError(
             f"{text.name} lists {len(rows)} stations, over the limit of {limits.MAX_STATIONS_IN_USE} in use"
         )
-    heights = (
-        name for name in ("z_m", "alt_m", "height_m") if any(row.optional(name) is not None for row in rows)
-    )
+    heights = (name for name in ("z_m", "alt_m", "height_m") if any(row.optional(name) is not None for row in rows))
     height_column = next(heights, None)
     origin = None
     if not {"x_m", "y_m"} <= set(table.columns):
-        ground_m = (
-            min(row.number(height_column, 1e8) for row in rows) - ASSUMED_MAST_M if height_column else 0.0
-        )
+        ground_m = min(row.number(height_column, 1e8) for row in rows) - ASSUMED_MAST_M if height_column else 0.0
         origin = GeoOrigin(rows[0].number("lat", 90), rows[0].number("lon", 180), ground_m)
     stations = [_station(row, origin, height_column, signal) for row in rows]
     lines: dict[object, int] = {}
@@ -70,9 +66,7 @@ def parse_network(text: Text, signal: AirInterface | None = None) -> Network:
     return Network(tuple(stations), origin, origin is not None, height_column is not None)
 
 
-def _station(
-    row: Row, origin: GeoOrigin | None, height_column: str | None, signal: AirInterface | None
-) -> Station:
+def _station(row: Row, origin: GeoOrigin | None, height_column: str | None, signal: AirInterface | None) -> Station:
     far_m = limits.MAX_COORDINATE_M
     if origin:
         alt_m = row.number(height_column, far_m) if height_column else 0.0
@@ -82,11 +76,7 @@ def _station(
         place = (row.number("x_m", far_m), row.number("y_m", far_m), z_m)
     code = row.number("code") if signal else row.optional("code")
     if code is not None and (code % 1 or code < 0 or (signal and code >= signal.code_count)):
-        wanted = (
-            f"0 to {signal.code_count - 1} for {signal.name} (see --signal)"
-            if signal
-            else "whole numbers from 0"
-        )
+        wanted = f"0 to {signal.code_count - 1} for {signal.name} (see --signal)" if signal else "whole numbers from 0"
         raise row.error(f"code {row.cells['code']} is out of range: codes are {wanted}")
     stamp = row.cells.get("rtd_utc")
     utc_ns = parse_utc_ns(stamp) if stamp else None

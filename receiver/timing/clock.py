@@ -29,13 +29,7 @@ class Clock:
 
     @classmethod
     def starting_at(cls, index: int, sample_rate_hz: float, period_s: float, carrier_hz: float) -> "Clock":
-        return cls(
-            sample_rate_hz,
-            period_s,
-            carrier_hz,
-            anchor_index=index,
-            anchor_s=index / sample_rate_hz % period_s,
-        )
+        return cls(sample_rate_hz, period_s, carrier_hz, anchor_index=index, anchor_s=index / sample_rate_hz % period_s)
 
     @property
     def true_rate_hz(self) -> float:
@@ -91,8 +85,6 @@ def coarse_drift(snapshots: Snapshots, station: int, carrier_error: float) -> fl
     delays = centre + np.arange(-reach, reach + 1)
     rows = np.arange(len(profiles))[:, None]
     shifts = np.rint(np.outer(slopes, snapshots.times_s) / step_s).astype(int)
-    scores = np.array(
-        [profiles[rows, (delays + shift[:, None]) % size].sum(axis=0).max() for shift in shifts]
-    )
+    scores = np.array([profiles[rows, (delays + shift[:, None]) % size].sum(axis=0).max() for shift in shifts])
     likely = int(np.argmax(scores[:2]))
     return float(slopes[likely if scores[likely] >= _PLAUSIBLE_SCORE * scores.max() else np.argmax(scores)])

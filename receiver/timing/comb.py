@@ -36,9 +36,7 @@ class CombCorrelator:
         self._periods = 2 * round(SNAPSHOT_S / signal.period_s / 2)
         period_samples = signal.period_s * band.sample_rate_hz
         divisors = [count for count in range(1, self._periods + 1) if self._periods % count == 0]
-        whole = [
-            count for count in divisors if abs(count * period_samples - round(count * period_samples)) < 1e-4
-        ]
+        whole = [count for count in divisors if abs(count * period_samples - round(count * period_samples)) < 1e-4]
         self._row_periods = whole[0] if whole else self._periods
         self._row_samples = round(self._row_periods * period_samples)
         self._repeats = self._periods // self._row_periods
@@ -87,9 +85,7 @@ class CombCorrelator:
         lines = self._fold(chunk, self.clock) if self.clock else None
         if lines is None or power(lines).sum() / len(lines) <= _LOST_BELOW * self._coherence * total:
             self.clock, self._new_lock = self._acquire(chunk), True
-            self._retry_index = chunk.index + round(_RETRY_S * self._band.sample_rate_hz) * (
-                self.clock is None
-            )
+            self._retry_index = chunk.index + round(_RETRY_S * self._band.sample_rate_hz) * (self.clock is None)
             lines = self._fold(chunk, self.clock) if self.clock else None
         if lines is not None:
             self._coherence = float(power(lines).sum()) / len(lines) / max(total, 1e-30)
@@ -146,9 +142,7 @@ class CombCorrelator:
             carrier_hz = band.offset_hz + comb_hz + step * spacing_hz
             clock = Clock.starting_at(chunk.index, band.sample_rate_hz, self._signal.period_s, carrier_hz)
             snapshots = self._snapshots(self._fold(chunk, clock), centres, clock, middle)
-            profiles = np.array(
-                [power(snapshots.responses(at, 320)).sum(axis=0) for at in range(len(self._codes))]
-            )
+            profiles = np.array([power(snapshots.responses(at, 320)).sum(axis=0) for at in range(len(self._codes))])
             if not profiles.any():
                 return None
             score = float(profiles.max() / profiles.mean())
@@ -174,9 +168,7 @@ class CombCorrelator:
         slots = round(spacing_hz * size / rate_hz)
         offsets_hz = (np.arange(slots) - slots // 2) * spacing_hz / slots
         places = np.add.outer(self._bins * spacing_hz + self._band.offset_hz, offsets_hz) * size / rate_hz
-        folded = spectrum[np.rint(places).astype(int) % size].sum(
-            axis=0
-        )  # of magnitudes, so one spur cannot win
+        folded = spectrum[np.rint(places).astype(int) % size].sum(axis=0)  # of magnitudes, so one spur cannot win
         width = max(round(MAX_DOPPLER_HZ / 3 * size / rate_hz), 1)
         smooth = sum(np.roll(folded, shift) * (width + 1 - abs(shift)) for shift in range(-width, width + 1))
         return float(offsets_hz[np.argmax(smooth)])
@@ -187,9 +179,7 @@ class CombCorrelator:
         self._retry_index = 0
         if not lines or self.clock is None:
             return None
-        snapshots = [
-            self._snapshots(np.concatenate(lines), np.concatenate(centres), self.clock, centre_index)
-        ]
+        snapshots = [self._snapshots(np.concatenate(lines), np.concatenate(centres), self.clock, centre_index)]
         self.clock = self.clock.corrected(centre_index, carrier_step_hz=carrier_error_hz(snapshots))
         return Correlation(snapshots, lambda: snapshots, new_lock)
 

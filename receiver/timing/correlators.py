@@ -20,9 +20,7 @@ _CORRELATORS: dict[str, Callable[[AirInterface, Sequence[int], Band], Correlator
 def check_band(band: Band) -> None:
     rate, least = format_hz(band.sample_rate_hz, "sps"), format_hz(limits.MIN_SAMPLE_RATE_HZ, "sps")
     if band.sample_rate_hz < limits.MIN_SAMPLE_RATE_HZ:
-        raise InputError(
-            f"a sample rate of {rate} cannot hold a 3.84 MHz carrier: at least {least} is needed"
-        )
+        raise InputError(f"a sample rate of {rate} cannot hold a 3.84 MHz carrier: at least {least} is needed")
     if abs(band.offset_hz) > (band.sample_rate_hz - CHIP_RATE_HZ) / 2:
         raise InputError(f"--offset {format_hz(band.offset_hz)} puts the carrier outside the band of {rate}")
 

@@ -71,8 +71,7 @@ class Despreader:
             return
         self.windows_s = dict(windows_s)
         self._cache = {
-            key: self._cache[key] if key in self._cache else self._reference(*key)
-            for key in windows_s.items()
+            key: self._cache[key] if key in self._cache else self._reference(*key) for key in windows_s.items()
         }
         both = np.stack(list(self._cache.values()), axis=-1)
         self._references, self._sync = both[0].conj(), both[1].conj()
@@ -101,9 +100,7 @@ class Despreader:
         """The whole milliseconds of a chunk, and the samples left after them."""
         start_s, length = float(clock.time_s(chunk.index)), self._length
         numbers = int(start_s / SNAPSHOT_S) - 1 + np.arange(len(chunk.samples) // length + 3)
-        starts = np.rint(((numbers + 0.5) * SNAPSHOT_S - start_s) * clock.true_rate_hz - length / 2).astype(
-            int
-        )
+        starts = np.rint(((numbers + 0.5) * SNAPSHOT_S - start_s) * clock.true_rate_hz - length / 2).astype(int)
         whole = (starts >= 0) & (starts + length <= len(chunk.samples))
         numbers, starts = numbers[whole], starts[whole]
         if not len(starts):
@@ -177,9 +174,7 @@ class Despreader:
             .reshape(len(spectra.centres), -1)
         )
         waves = to_delays(bins, self._first_bin + np.arange(bins.shape[1]), self._size)[:, : self._length]
-        waves *= phasors(np.arange(self._length) * (clock.carrier_hz / clock.sample_rate_hz)) / np.float32(
-            self._size
-        )
+        waves *= phasors(np.arange(self._length) * (clock.carrier_hz / clock.sample_rate_hz)) / np.float32(self._size)
         samples = chunk.samples.conj() if clock.inverted else chunk.samples
         result = np.zeros_like(samples)
         for wave, centre in zip(waves, spectra.centres, strict=True):
@@ -187,9 +182,7 @@ class Despreader:
             result[start : start + self._length] = samples[start : start + self._length] - wave
         return result
 
-    def snapshots(
-        self, parts: list[Despread], lines: Samples, clock: Clock, centre_index: float
-    ) -> list[Snapshots]:
+    def snapshots(self, parts: list[Despread], lines: Samples, clock: Clock, centre_index: float) -> list[Snapshots]:
         """`lines` is the parts' own, joined along frames, before or after cancellation."""
         present, centres = (
             np.concatenate([part.present for part in parts]),

@@ -53,18 +53,11 @@ class JointTimer:
         drift = self._radio.drift
         if len(groups.counts) > 1:
             model_error = max(model_error, 10 ** (_MOVING_MODEL_ERROR_DB / 10))
-            fits = [
-                self._fit_whole(item, groups, fit, model_error)
-                for item, fit in zip(snapshots, fits, strict=True)
-            ]
+            fits = [self._fit_whole(item, groups, fit, model_error) for item, fit in zip(snapshots, fits, strict=True)]
             rates = [rate for fit in fits for rate in fit.paths.rates_chips_s[np.unique(fit.paths.stations)]]
             drift += float(np.median(rates)) * CHIP_S if rates else 0.0
         self._radio.next_frame()
-        heard = [
-            item
-            for pair in zip(snapshots, fits, strict=True)
-            for item in self._first_paths(*pair, model_error)
-        ]
+        heard = [item for pair in zip(snapshots, fits, strict=True) for item in self._first_paths(*pair, model_error)]
         return JointResult(heard, drift, fits, groups, model_error)
 
     def _problem(self, snapshots: Snapshots, rows: Complex, groups: Groups, chosen: slice) -> Problem:
@@ -88,14 +81,9 @@ class JointTimer:
         parts = [item.part(members) for item in snapshots]
         rows = [alone.rows(part.without_drift(self._radio.drift).values, chosen, count) for part in parts]
         count = occupied_rows([item[0] for item in rows])
-        return [
-            self._problem(part, item[:, :count], groups, chosen)
-            for part, item in zip(parts, rows, strict=True)
-        ]
+        return [self._problem(part, item[:, :count], groups, chosen) for part, item in zip(parts, rows, strict=True)]
 
-    def _fit_middle(
-        self, snapshots: list[Snapshots], groups: Groups, model_error: float, new_lock: bool
-    ) -> list[Fit]:
+    def _fit_middle(self, snapshots: list[Snapshots], groups: Groups, model_error: float, new_lock: bool) -> list[Fit]:
         """Finds the paths in one group, where they stand still, and learns the radio from them."""
         first = [10 ** (level_db / 10) for level_db in _FIRST_MODEL_ERRORS_DB if new_lock]
         fits: list[Fit] = []
@@ -106,15 +94,11 @@ class JointTimer:
                 if self._radio.learn(fits, groups.time_operator, level) < level / 4:
                     break
                 problems = self._middle_problems(snapshots, groups)
-                fits = [
-                    refine(Fit(problem, fit.paths), 6) for problem, fit in zip(problems, fits, strict=True)
-                ]
+                fits = [refine(Fit(problem, fit.paths), 6) for problem, fit in zip(problems, fits, strict=True)]
         return fits
 
     def _fit_whole(self, snapshots: Snapshots, groups: Groups, middle: Fit, model_error: float) -> Fit:
-        rows = groups.rows(
-            snapshots.without_drift(self._radio.drift).values, count=middle.problem.rows.shape[1]
-        )
+        rows = groups.rows(snapshots.without_drift(self._radio.drift).values, count=middle.problem.rows.shape[1])
         return find_paths(self._problem(snapshots, rows, groups, slice(None)), middle.paths, model_error)
 
     def _first_paths(self, snapshots: Snapshots, fit: Fit, model_error: float) -> list[Heard]:
@@ -142,11 +126,6 @@ class JointTimer:
             chips = len(snapshots.values) * SNAPSHOT_S / CHIP_S
             snr_db = 10 * float(np.log10(totals[station] / fit.noise / chips))
             heard.append(
-                Heard(
-                    snapshots.codes[station],
-                    snapshots.origin_s + float(delay_chips) * CHIP_S,
-                    sigma_s,
-                    snr_db,
-                )
+                Heard(snapshots.codes[station], snapshots.origin_s + float(delay_chips) * CHIP_S, sigma_s, snr_db)
             )
         return heard

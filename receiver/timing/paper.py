@@ -24,10 +24,7 @@ def strongest_peaks(snapshots: list[Snapshots], allowed: Allowed, period_s: floa
         size = round(item.period_s / CHIP_S * SAMPLES_PER_CHIP)
         for station, code in enumerate(item.codes):
             profile = power(item.responses(station, size)).mean(axis=0)
-            profiles[code] = (
-                profile,
-                item.origin_s + wrap(np.arange(size) * item.period_s / size, item.period_s),
-            )
+            profiles[code] = (profile, item.origin_s + wrap(np.arange(size) * item.period_s / size, item.period_s))
     serving = max(profiles, key=lambda code: profiles[code][0].max())
     serving_s = profiles[serving][1][np.argmax(profiles[serving][0])]
     peaks = []

@@ -47,9 +47,7 @@ class Paths:
         return Paths(self.stations[keep], self.delays_chips[keep], self.rates_chips_s)
 
     def plus(self, stations: Integers, delays_chips: Real) -> "Paths":
-        return Paths(
-            np.append(self.stations, stations), np.append(self.delays_chips, delays_chips), self.rates_chips_s
-        )
+        return Paths(np.append(self.stations, stations), np.append(self.delays_chips, delays_chips), self.rates_chips_s)
 
 
 class Fit:
@@ -59,9 +57,7 @@ class Fit:
         self.problem, self.paths = problem, paths
         count = len(paths.stations)
         self.moving = len(problem.group_times_s) > 1
-        self.centred = problem.templates[paths.stations] * np.exp(
-            np.outer(paths.delays_chips, problem.slopes)
-        )
+        self.centred = problem.templates[paths.stations] * np.exp(np.outer(paths.delays_chips, problem.slopes))
         self.basis: Complex = self.centred[None]  # (groups, paths, lines)
         if self.moving:
             self.basis = self.centred * self.motion()[:, paths.stations]
@@ -83,9 +79,7 @@ class Fit:
 
     def unique_energies(self) -> Real:
         """How much the cost would rise without each path."""
-        return np.asarray(
-            (power(self.amplitudes).sum(axis=1) / np.einsum("gpp->gp", self.inverse).real).sum(axis=0)
-        )
+        return np.asarray((power(self.amplitudes).sum(axis=1) / np.einsum("gpp->gp", self.inverse).real).sum(axis=0))
 
     def station_energies(self) -> Real:
         """Of each station's paths together; two near paths may each be larger than their sum."""

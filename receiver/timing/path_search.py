@@ -51,9 +51,7 @@ def find_paths(problem: Problem, start: Paths, model_error: float) -> Fit:
         stations, delays_chips = _candidates(fit, np.where(counts >= _MAX_PATHS_EACH, np.inf, levels))
         if not len(stations):
             break
-        fit = refine(
-            Fit(problem, fit.paths.plus(stations, delays_chips)), 6, 1e-3 * fit.cost / problem.row_count
-        )
+        fit = refine(Fit(problem, fit.paths.plus(stations, delays_chips)), 6, 1e-3 * fit.cost / problem.row_count)
     return _tidy(refine(fit, 12), model_error)
 
 
@@ -63,22 +61,16 @@ def _candidates(fit: Fit, levels: Real) -> tuple[Integers, Real]:
     lines, count = len(problem.bins), len(paths.stations)
     size = fft.next_fast_len(round(2.4 * problem.period_chips))
     residual = fit.residual.astype(np.complex64)
-    matched = (
-        (problem.templates * (fit.motion() if fit.moving else np.ones((1, 1, 1)))).conj().astype(np.complex64)
-    )
+    matched = (problem.templates * (fit.motion() if fit.moving else np.ones((1, 1, 1)))).conj().astype(np.complex64)
     stations = np.flatnonzero(np.isfinite(levels))
     gains = np.zeros((len(levels), size))
     for station in stations:
-        gains[station] = power(to_delays(residual * matched[:, station, None], problem.bins, size)).sum(
-            axis=(0, 1)
-        )
+        gains[station] = power(to_delays(residual * matched[:, station, None], problem.bins, size)).sum(axis=(0, 1))
     # Only the part of a new path that the fitted ones do not span can explain anything.
     owners = np.eye(len(levels))[:, paths.stations]
     overlap = (fit.centred @ fit.centred.conj().T) * (paths.stations[:, None] == paths.stations)
     orthonormal = np.linalg.solve(np.linalg.cholesky(overlap + 1e-7 * np.eye(count)), fit.centred)
-    outside = 1 - owners @ power(
-        to_delays(orthonormal * problem.templates[paths.stations].conj(), problem.bins, size)
-    )
+    outside = 1 - owners @ power(to_delays(orthonormal * problem.templates[paths.stations].conj(), problem.bins, size))
     gains /= np.maximum(outside, 0.01) * (1 - (count - owners.sum(axis=1, keepdims=True)) / lines)
     best = gains.max(axis=1)
     chosen = np.flatnonzero(best > levels)
@@ -111,9 +103,7 @@ def _tidy(fit: Fit, model_error: float) -> Fit:
         for station in np.unique(fit.paths.stations):
             order, behind = in_order(fit, station, energies)
             needed = np.full(len(order), 0.9 * levels.echo[station])
-            needed[0] = (levels.split if len(order) > 1 and behind[1] < _NEAR_CHIPS else levels.arrival)[
-                station
-            ]
+            needed[0] = (levels.split if len(order) > 1 and behind[1] < _NEAR_CHIPS else levels.arrival)[station]
             weakest = np.argmin(unique[order] / needed)
             keep[order[weakest]] = unique[order[weakest]] >= needed[weakest]
         if not keep.all():

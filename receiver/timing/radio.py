@@ -83,6 +83,4 @@ def _evidence(fit: Fit, time_operator: Real) -> tuple[Real, Real]:
     flat = changes.reshape(len(with_delays), -1).view(float)
     delay_matrix, delay_vector = fit.normal_equations()
     follow = np.linalg.solve(delay_matrix, with_delays.T).T
-    return flat @ flat.T - follow @ with_delays.T, flat @ fit.residual.ravel().view(
-        float
-    ) - follow @ delay_vector
+    return flat @ flat.T - follow @ with_delays.T, flat @ fit.residual.ravel().view(float) - follow @ delay_vector

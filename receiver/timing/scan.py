@@ -90,9 +90,7 @@ def _scan_comb(chunk: Chunk, band: Band, signal: AirInterface) -> tuple[Clock, l
     return replace(clock, error=clock.error + result.drift), views
 
 
-def _scan_umts(
-    chunk: Chunk, band: Band, deep: bool, progress: Progress
-) -> tuple[Clock, list[Snapshots]] | None:
+def _scan_umts(chunk: Chunk, band: Band, deep: bool, progress: Progress) -> tuple[Clock, list[Snapshots]] | None:
     lock = find_lock(chunk, band, range(UMTS.code_count))
     if lock is None:
         return None
@@ -119,9 +117,7 @@ def _scan_umts(
         for code in range(UMTS.code_count):
             progress((done + code / UMTS.code_count) / passes)
             if code not in cells:
-                new.append(
-                    spectrum.find(code, doppler_bins, [len(doppler_bins)], _FALSE_CELL / UMTS.code_count)
-                )
+                new.append(spectrum.find(code, doppler_bins, [len(doppler_bins)], _FALSE_CELL / UMTS.code_count))
         sighted = sorted(filter(None, new), key=lambda cell: -cell.score)[: _MOST_CELLS - len(cells)]
         cells |= {cell.code: cell for cell in sighted}
         spectra, views = _despread(despreader, chunk, clock, cells)
@@ -153,9 +149,7 @@ def _doppler_band_hz(views: list[Snapshots]) -> tuple[float, float]:
     total = np.zeros(size)
     for view in views:
         responses = view.responses(0, 256)
-        total += power(
-            _by_doppler(responses[:, np.argmax(power(responses).sum(axis=0))], view.times_s, size)[1]
-        )
+        total += power(_by_doppler(responses[:, np.argmax(power(responses).sum(axis=0))], view.times_s, size)[1])
     frequencies_hz, total = fft.fftshift(fft.fftfreq(size, SNAPSHOT_S)), fft.fftshift(total)
     total = np.maximum(total - np.median(total), 0) * (np.abs(frequencies_hz) <= MAX_DOPPLER_HZ)
     low_hz, high_hz = frequencies_hz[np.searchsorted(np.cumsum(total), np.array([0.05, 0.95]) * total.sum())]
@@ -168,8 +162,7 @@ def _received_power(chunk: Chunk, clock: Clock) -> float:
     size = 1024
     count = len(chunk.samples) // size
     spectrum = (
-        power(fft.fft(chunk.samples[: count * size].reshape(count, size) - chunk.samples.mean())).mean(axis=0)
-        / size**2
+        power(fft.fft(chunk.samples[: count * size].reshape(count, size) - chunk.samples.mean())).mean(axis=0) / size**2
     )
     carrier_hz = clock.carrier_hz * (-1 if clock.inverted else 1)
     passed = pulse_spectrum(fft.fftfreq(size, 1 / clock.sample_rate_hz) - carrier_hz) ** 2
@@ -178,12 +171,7 @@ def _received_power(chunk: Chunk, clock: Clock) -> float:
 
 
 def _describe(
-    view: Snapshots,
-    band_hz: tuple[float, float],
-    clock: Clock,
-    band: Band,
-    received: float,
-    centre_index: float,
+    view: Snapshots, band_hz: tuple[float, float], clock: Clock, band: Band, received: float, centre_index: float
 ) -> Cell:
     gain = float(power(view.templates[0]).sum())
     responses = view.responses(0, _PROFILE_SIZE) / np.float32(gain)
@@ -196,9 +184,7 @@ def _describe(
     strong = spectrum * (spectrum >= spectrum.max() / 3)
     carrier_hz = clock.carrier_hz + float(strong @ frequencies_hz / strong.sum())
     # Back from the stream's clock at the middle to the transmitter's time, which starts with the first sample.
-    start_s = (
-        view.origin_s + delay_s - centre_index / clock.sample_rate_hz + centre_index / clock.true_rate_hz
-    )
+    start_s = view.origin_s + delay_s - centre_index / clock.sample_rate_hz + centre_index / clock.true_rate_hz
     start_s = (start_s + CHIP_S / 64) % clock.period_s - CHIP_S / 64  # a hair before zero reads as zero
     return Cell(
         view.codes[0],

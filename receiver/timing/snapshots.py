@@ -33,9 +33,7 @@ class Snapshots:
         return self.bins / self.period_s
 
     def part(self, chosen: Integers | slice) -> "Snapshots":
-        return replace(
-            self, values=self.values[chosen], times_s=self.times_s[chosen], weights=self.weights[chosen]
-        )
+        return replace(self, values=self.values[chosen], times_s=self.times_s[chosen], weights=self.weights[chosen])
 
     def thinned(self, count: int) -> "Snapshots":
         """About `count` snapshots, spread over the frame."""
@@ -45,9 +43,7 @@ class Snapshots:
         """Undoes a delay that grows by `drift` seconds a second."""
         if not drift:
             return self
-        return replace(
-            self, values=self.values * phasors(np.outer(self.times_s * drift, self.frequencies_hz))
-        )
+        return replace(self, values=self.values * phasors(np.outer(self.times_s * drift, self.frequencies_hz)))
 
     def responses(self, station: int, size: int) -> Complex:
         """Each snapshot's sliding correlation with one pilot, at `size` delays across the period."""

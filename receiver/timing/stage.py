@@ -32,9 +32,7 @@ class Timing:
 
     def without_detail(self) -> "Timing":
         """Small enough to keep."""
-        return Timing(
-            self.time_s, self.unix_s, self.arrivals, self.reason, None, None, self.excerpt[:0].copy()
-        )
+        return Timing(self.time_s, self.unix_s, self.arrivals, self.reason, None, None, self.excerpt[:0].copy())
 
 
 class TimingStage:
@@ -98,9 +96,7 @@ class TimingStage:
 
     def _arrivals(self, heard: list[Heard]) -> list[Arrival]:
         return [
-            Arrival(
-                self._stations[item.code].id, item.toa_s % self.signal.period_s, item.sigma_s, item.snr_db
-            )
+            Arrival(self._stations[item.code].id, item.toa_s % self.signal.period_s, item.sigma_s, item.snr_db)
             for item in heard
         ]
 

@@ -60,17 +60,9 @@ class UmtsCorrelator:
             lock = find_lock(chunk, self._band, self._codes)
             if lock is None:
                 return
-            self.clock, self._new_lock, self._windows_s, self._heard, self._searched = (
-                lock[0],
-                True,
-                {},
-                [],
-                {},
-            )
+            self.clock, self._new_lock, self._windows_s, self._heard, self._searched = (lock[0], True, {}, [], {})
             if self.clock.inverted and not self._warned:
-                log.warning(
-                    "the spectrum is inverted (I and Q swapped); corrected here, as --conjugate would"
-                )
+                log.warning("the spectrum is inverted (I and Q swapped); corrected here, as --conjugate would")
                 self._warned = True
         self._search(chunk, self.clock)
         # A cell too weak for the search may still be timed, where the station list says it must be.
@@ -84,9 +76,7 @@ class UmtsCorrelator:
 
     def _search(self, chunk: Chunk, clock: Clock) -> None:
         due = chunk.index - _SEARCH_EVERY_S * clock.sample_rate_hz
-        missing = [
-            code for code in self._codes if code not in self._heard and self._searched.get(code, due) <= due
-        ]
+        missing = [code for code in self._codes if code not in self._heard and self._searched.get(code, due) <= due]
         missing.sort(key=lambda code: self._searched.get(code, -1))
         if not missing:
             return
@@ -106,10 +96,7 @@ class UmtsCorrelator:
             del self._windows_s[code]
 
     def _move_window(self, code: int, delay_s: float) -> None:
-        if (
-            code not in self._windows_s
-            or abs(wrap(delay_s - self._windows_s[code], self._period_s)) > _RECENTRE_S
-        ):
+        if code not in self._windows_s or abs(wrap(delay_s - self._windows_s[code], self._period_s)) > _RECENTRE_S:
             self._windows_s[code] = delay_s % self._period_s
 
     def finish(self, centre_index: float) -> Correlation | None:
@@ -121,9 +108,7 @@ class UmtsCorrelator:
         lines = np.concatenate([part.lines for part in parts], axis=2)
         self._last = self._despreader.snapshots(parts, self._despreader.cancel(lines), clock, centre_index)
         self.clock = clock.corrected(centre_index, carrier_step_hz=carrier_error_hz(self._last))
-        return Correlation(
-            self._last, lambda: self._despreader.snapshots(parts, lines, clock, centre_index), new_lock
-        )
+        return Correlation(self._last, lambda: self._despreader.snapshots(parts, lines, clock, centre_index), new_lock)
 
     def follow(self, centre_index: float, drift: float, heard: Collection[int]) -> None:
         # Losing most cells at once means that the clock jumped, not that they all faded.

@@ -13,14 +13,7 @@ from receiver.timing.clock import TYPICAL_CARRIER_HZ, Clock, carrier_error_hz, c
 from receiver.timing.correlator import Band
 from receiver.timing.despread import Despreader
 from receiver.timing.snapshots import phasors
-from receiver.timing.umts_search import (
-    Sighting,
-    Spectrum,
-    frame_hypotheses,
-    pilot_symbols,
-    slot_peaks,
-    slot_profile,
-)
+from receiver.timing.umts_search import Sighting, Spectrum, frame_hypotheses, pilot_symbols, slot_peaks, slot_profile
 
 _STEP_HZ = 7_500  # half the SCH's bandwidth: under 1 dB lost midway
 _LOCK_SIGMAS = 5.5  # noise passes about once in 10^13 tries
@@ -64,18 +57,14 @@ def _by_sch(samples: Samples, band: Band) -> tuple[float, bool, Sighting] | None
         # The SCH's chips are real but for a common phase, so they read the same when inverted.
         for group, frame_start in frame_hypotheses(half_chips, slot_start, 2):
             for inverted in (False, True):
-                symbols = pilot_symbols(
-                    half_chips.conj() if inverted else half_chips, frame_start, group, SCH_CHIPS
-                )
+                symbols = pilot_symbols(half_chips.conj() if inverted else half_chips, frame_start, group, SCH_CHIPS)
                 turns = symbols[:, 1:] * symbols[:, :-1].conj()
                 sigmas = np.abs(turns.sum(axis=1)) / np.maximum(np.linalg.norm(turns, axis=1), 1e-30)
                 if sigmas.max() > _LOCK_SIGMAS:
                     member = int(np.argmax(sigmas))
                     carrier_hz = (band.offset_hz + shift_bins * spectrum.bin_hz) * (-1 if inverted else 1)
                     carrier_hz += float(np.angle(turns[member].sum())) / (2 * np.pi * SCH_CHIPS * CHIP_S)
-                    cell = Sighting(
-                        group * CODES_PER_GROUP + member, frame_start * CHIP_S / 2, float(sigmas.max())
-                    )
+                    cell = Sighting(group * CODES_PER_GROUP + member, frame_start * CHIP_S / 2, float(sigmas.max()))
                     return carrier_hz, inverted, cell
     return None
 

@@ -32,9 +32,7 @@ class Sighting:
 class Spectrum:
     """Whole radio frames of samples, matched to the pulse, on the transmitters' time scale."""
 
-    def __init__(
-        self, samples: Samples, true_rate_hz: float, carrier_turns: float, most_frames: int = 10
-    ) -> None:
+    def __init__(self, samples: Samples, true_rate_hz: float, carrier_turns: float, most_frames: int = 10) -> None:
         """`carrier_turns` is in cycles a sample."""
         self.frames = int(np.clip(len(samples) / true_rate_hz / _FRAME_S + 0.3, 1, most_frames))
         size = round(true_rate_hz * self.frames * _FRAME_S)
@@ -46,9 +44,7 @@ class Spectrum:
         self._rows: dict[tuple[int, ...], Samples] = {}
 
     def matched(self, bins: Integers, shift_bins: Integers | int = 0) -> Samples:
-        pulse = (pulse_spectrum(bins * self.bin_hz) * (np.abs(bins) < len(self._bins) // 2)).astype(
-            np.float32
-        )
+        pulse = (pulse_spectrum(bins * self.bin_hz) * (np.abs(bins) < len(self._bins) // 2)).astype(np.float32)
         return np.asarray(self._bins.take(bins + shift_bins, mode="wrap") * pulse)
 
     @property
@@ -57,9 +53,7 @@ class Spectrum:
         return np.arange(-edge, edge + 1)
 
     def half_chips(self, shift_bins: int = 0) -> Samples:
-        return np.asarray(
-            to_delays(self.matched(self.band, shift_bins), self.band, 2 * FRAME_CHIPS * self.frames)
-        )
+        return np.asarray(to_delays(self.matched(self.band, shift_bins), self.band, 2 * FRAME_CHIPS * self.frames))
 
     def find(
         self, code: int, doppler_bins: Sequence[int], widths: Sequence[int], false_alarm: float
@@ -84,9 +78,7 @@ class Spectrum:
         means, spreads = sums.mean(axis=1), sums[:, ::3].var(axis=1)
         dofs = np.clip(_HEAVY_TAIL * means**2 / spreads, 0.8 * np.sqrt(means), means)
         chance = false_alarm / _SEARCH_SIZE / len(runs)
-        scores = (
-            sums / (means * [threshold_over_mean(dof, chance) for dof in dofs]).astype(np.float32)[:, None]
-        )
+        scores = sums / (means * [threshold_over_mean(dof, chance) for dof in dofs]).astype(np.float32)[:, None]
         run = int(np.argmax(scores.max(axis=1)))
         if scores[run].max() < 1:
             return None
@@ -104,20 +96,14 @@ def _doppler_runs(count: int, widths: tuple[int, ...]) -> Real:
         for width in (min(width, count) for width in widths)
         for start in range(0, count - width + max(width // 2, 1), max(width // 2, 1))
     }
-    return np.array(
-        [[start <= at < start + width for at in range(count)] for start, width in sorted(spans)], float
-    )
+    return np.array([[start <= at < start + width for at in range(count)] for start, width in sorted(spans)], float)
 
 
 def slot_profile(spectrum: Spectrum, shift_bins: int = 0) -> Real:
     """The P-SCH's power at each half chip of a slot, over its mean."""
     band = spectrum.band
     lines = spectrum.matched(band, shift_bins) * _primary_filter(spectrum.frames)[band]
-    profile = (
-        power(to_delays(lines, band, 2 * FRAME_CHIPS * spectrum.frames))
-        .reshape(-1, _SLOT_SAMPLES)
-        .sum(axis=0)
-    )
+    profile = power(to_delays(lines, band, 2 * FRAME_CHIPS * spectrum.frames)).reshape(-1, _SLOT_SAMPLES).sum(axis=0)
     return np.asarray(profile / max(float(profile.mean()), 1e-30))
 
 
@@ -134,9 +120,7 @@ def slot_peaks(profile: Real, count: int) -> list[int]:
 def frame_hypotheses(half_chips: Samples, slot_start: int, count: int) -> Iterator[tuple[int, int]]:
     """The likeliest code groups and frame starts, in half chips, from the S-SCH."""
     slots = np.arange(len(half_chips) // _SLOT_SAMPLES)
-    symbols = half_chips.take(
-        slot_start + slots[:, None] * _SLOT_SAMPLES + 2 * np.arange(SCH_CHIPS), mode="wrap"
-    )
+    symbols = half_chips.take(slot_start + slots[:, None] * _SLOT_SAMPLES + 2 * np.arange(SCH_CHIPS), mode="wrap")
     # Both codes pass through the same channel at the same time, so the primary is the phase reference.
     primary = symbols @ umts.PRIMARY_SYNC_CHIPS.conj()
     agreement = ((symbols @ umts.SECONDARY_SYNC_CHIPS.conj().T) * primary.conj()[:, None]).real
@@ -151,9 +135,7 @@ def frame_hypotheses(half_chips: Samples, slot_start: int, count: int) -> Iterat
 def pilot_symbols(half_chips: Samples, frame_start: int, group: int, symbol_chips: int) -> Complex:
     """(codes of the group, symbols in order of time): P-CPICH despread at one timing."""
     chips = np.roll(half_chips, -frame_start)[::2].reshape(-1, FRAME_CHIPS // symbol_chips, symbol_chips)
-    codes = [
-        UMTS.pilot_chips(group * umts.CODES_PER_GROUP + member) for member in range(umts.CODES_PER_GROUP)
-    ]
+    codes = [UMTS.pilot_chips(group * umts.CODES_PER_GROUP + member) for member in range(umts.CODES_PER_GROUP)]
     references = np.array(codes).conj().reshape(len(codes), -1, symbol_chips).transpose(1, 2, 0)
     return np.asarray((chips.transpose(1, 0, 2) @ references).transpose(2, 1, 0).reshape(len(codes), -1))
 

@@ -23,9 +23,7 @@ class SmoothedTrack:
         stamps = dict(self._frames)
         for point_s, x_m, y_m, vx_m_s, vy_m_s in best.motion.smoothed().tolist() if best else ():
             if best and point_s in stamps:
-                self._points[point_s] = TrackPoint(
-                    best.id, point_s, x_m, y_m, vx_m_s, vy_m_s, stamps[point_s]
-                )
+                self._points[point_s] = TrackPoint(best.id, point_s, x_m, y_m, vx_m_s, vy_m_s, stamps[point_s])
         return final
 
     def tail(self) -> list[TrackPoint]:

@@ -32,9 +32,7 @@ def _merge(weights: Real, states: Real, covariances: Real) -> tuple[Real, Real]:
     """One Gaussian with a mixture's mean and covariance. The mixture is the last axis of `weights`."""
     mean = (weights[..., None] * states).sum(axis=-2)
     offsets = states - mean[..., None, :]
-    return mean, (
-        weights[..., None, None] * (covariances + offsets[..., :, None] * offsets[..., None, :])
-    ).sum(axis=-3)
+    return mean, (weights[..., None, None] * (covariances + offsets[..., :, None] * offsets[..., None, :])).sum(axis=-3)
 
 
 class KalmanMotion:
@@ -42,12 +40,10 @@ class KalmanMotion:
 
     def __init__(self, time_s: float, fix: Fix) -> None:
         guesses = fix.alternatives
-        xy_m, spread_m2 = _merge(
-            guesses.weights / guesses.weights.sum(), guesses.positions_m, guesses.covariances_m2
-        )
+        xy_m, spread_m2 = _merge(guesses.weights / guesses.weights.sum(), guesses.positions_m, guesses.covariances_m2)
         self._chances = _FIRST_CHANCES
         self._states = np.tile([*fix.xy_m, 0.0, 0.0], (3, 1))
-        self._covariances = np.zeros((3, 4, 4))
+        self._covariances: Real = np.zeros((3, 4, 4))
         self._covariances[:, :2, :2] = spread_m2 + np.outer(xy_m - fix.xy_m, xy_m - fix.xy_m)
         self._covariances[:, 2:, 2:] = _FIRST_SPEED_M_S[:, None, None] ** 2 * np.eye(2)
         self._steps = deque(
@@ -61,9 +57,7 @@ class KalmanMotion:
         before, covariance = _merge(self._chances, self._states, self._covariances)
         self._mix(step_s)
         self._states = self._states @ move.T
-        self._covariances = (
-            move @ self._covariances @ move.T + _ACCELERATION_NOISE_M2_S3[:, None, None] * unit_noise
-        )
+        self._covariances = move @ self._covariances @ move.T + _ACCELERATION_NOISE_M2_S3[:, None, None] * unit_noise
         hit = fix is not None and self._update(fix)
         # The smoother uses the liveliness that the fix has just shown to be right.
         predicted = move @ covariance @ move.T + (self._chances @ _ACCELERATION_NOISE_M2_S3) * unit_noise

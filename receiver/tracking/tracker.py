@@ -56,8 +56,4 @@ class Tracker:
         track.misses, track.hits_in_a_row = (0, track.hits_in_a_row + 1) if hit else (track.misses + 1, 0)
 
     def best(self) -> Track | None:
-        return max(
-            self.tracks,
-            key=lambda track: (rule.state_name(track.state) == "stable", track.score),
-            default=None,
-        )
+        return max(self.tracks, key=lambda track: (rule.state_name(track.state) == "stable", track.score), default=None)

@@ -32,10 +32,7 @@ def fix_bound_m2(simulation: Simulation, start: int, end: int) -> Real | None:
         pulse = pulse_spectrum(frequencies_hz)
         traffic = (scenario.load * DATA_SHARE + BROADCAST_SHARE) * np.sum(np.abs(gains) ** 2, axis=(0, 1))
         template = (
-            pulse
-            / np.linalg.norm(pulse)
-            * np.sqrt(noise + traffic.mean())
-            / np.sqrt(noise + traffic.mean() * pulse**2)
+            pulse / np.linalg.norm(pulse) * np.sqrt(noise + traffic.mean()) / np.sqrt(noise + traffic.mean() * pulse**2)
         )[None]
         gains = gains * np.sqrt(PILOT_SHARE * chips / (noise + traffic))
         parts = (
@@ -54,19 +51,13 @@ def fix_bound_m2(simulation: Simulation, start: int, end: int) -> Real | None:
     design = np.column_stack(
         [away_m[:, :2] / (np.linalg.norm(away_m, axis=1, keepdims=True) + 1e-9), np.ones(len(on_air))]
     )
-    return np.asarray(
-        np.linalg.pinv(design.T @ np.linalg.solve(covariance_s2 * SPEED_OF_LIGHT_M_S**2, design))[:2, :2]
-    )
+    return np.asarray(np.linalg.pinv(design.T @ np.linalg.solve(covariance_s2 * SPEED_OF_LIGHT_M_S**2, design))[:2, :2])
 
 
-def _first_path_covariance_s2(
-    templates: Complex, frequencies_hz: Real, delays_s: Real, gains: Complex
-) -> Real:
+def _first_path_covariance_s2(templates: Complex, frequencies_hz: Real, delays_s: Real, gains: Complex) -> Real:
     """The inverse of 2 Re[(D' P D) * (G G')], where P projects off the paths and the noise has unit power."""
     paths = (
-        (templates[:, None] * np.exp(-2j * np.pi * delays_s[..., None] * frequencies_hz))
-        .reshape(delays_s.size, -1)
-        .T
+        (templates[:, None] * np.exp(-2j * np.pi * delays_s[..., None] * frequencies_hz)).reshape(delays_s.size, -1).T
     )
     slopes = paths * (-2j * np.pi * frequencies_hz / CHIP_RATE_HZ)[:, None]
     outside = slopes - paths @ np.linalg.lstsq(paths, slopes, rcond=1e-10)[0]

@@ -35,9 +35,7 @@ def _locally(trials: list[Trial], jobs: int | None) -> Finished:
     if workers == 1:
         yield from enumerate(map(run_trial, trials))
         return
-    with ProcessPoolExecutor(
-        workers, multiprocessing.get_context("spawn"), _start_worker, (os.getpid(),)
-    ) as pool:
+    with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _start_worker, (os.getpid(),)) as pool:
         try:
             futures = {pool.submit(run_trial, trial): number for number, trial in enumerate(trials)}
             yield from ((futures[future], future.result()) for future in as_completed(futures))

@@ -19,15 +19,11 @@ from transmitter_sim.evaluation.trial import ScoredFrame
 log = logging.getLogger("eotd")
 
 
-def evaluate_job(
-    cases: list[Case], out: Path | None, scheduler: str | None, jobs: int | None, force: bool
-) -> None:
+def evaluate_job(cases: list[Case], out: Path | None, scheduler: str | None, jobs: int | None, force: bool) -> None:
     if out:
         _prepare(out, cases, force)
     with progress_bar("evaluating") as progress:
-        results = iter(
-            run_trials([trial for case in cases for trial in case.trials], scheduler, jobs, progress)
-        )
+        results = iter(run_trials([trial for case in cases for trial in case.trials], scheduler, jobs, progress))
     runs = [list(islice(results, len(case.trials))) for case in cases]
     summaries = [summarise(item) for item in runs]
     text = _table(cases, summaries)
@@ -103,15 +99,12 @@ def _table(cases: list[Case], summaries: list[Summary]) -> str:
         for case, item in zip(cases, summaries, strict=True)
     ]
     return (
-        terminal.table(header, rows, 3)
-        + "\nPairs are at 67 / 95 %, in metres. A frame with no fix counts as a miss."
+        terminal.table(header, rows, 3) + "\nPairs are at 67 / 95 %, in metres. A frame with no fix counts as a miss."
     )
 
 
 def _summary_csv(cases: list[Case], summaries: list[Summary]) -> str:
-    columns = [
-        f"{what}_{percent}_m" for what in ("fix", "bound", "track", "smoothed") for percent in PERCENTS
-    ]
+    columns = [f"{what}_{percent}_m" for what in ("fix", "bound", "track", "smoothed") for percent in PERCENTS]
     rows = (
         [
             case.label,
@@ -130,17 +123,7 @@ def _summary_csv(cases: list[Case], summaries: list[Summary]) -> str:
         for case, item in zip(cases, summaries, strict=True)
     )
     return format_table(
-        [
-            "case",
-            "method",
-            "frames",
-            "fix_share",
-            "share_within_125_m",
-            *columns,
-            "ellipse_share",
-            "tracks",
-            "e911",
-        ],
+        ["case", "method", "frames", "fix_share", "share_within_125_m", *columns, "ellipse_share", "tracks", "e911"],
         rows,
     )
 
@@ -150,13 +133,7 @@ def _frames_csv(cases: list[Case], runs: list[list[list[ScoredFrame]]]) -> str:
         report = frame.report
         place = (report.fix.x_m, report.fix.y_m) if report.fix else (None, None)
         errors_m = (round(frame.error_m(item), 4) for item in (report.fix, report.track, frame.smoothed_m))
-        return [
-            report.time_s,
-            *(round(value_m, 4) for value_m in frame.truth_m),
-            *place,
-            *errors_m,
-            report.reason,
-        ]
+        return [report.time_s, *(round(value_m, 4) for value_m in frame.truth_m), *place, *errors_m, report.reason]
 
     header = [
         "case",

@@ -45,11 +45,7 @@ def _sweep_points(sweep: str | None) -> list[tuple[str, str] | None]:
     key, _, text = sweep.partition("=")
     if not text.strip(", "):
         raise InputError(f"--sweep {sweep!r} is not KEY=A,B,..., such as snr_db=-10,0,10")
-    return [
-        (_SHORT_KEYS.get(key.strip(), key.strip()), value.strip())
-        for value in text.split(",")
-        if value.strip()
-    ]
+    return [(_SHORT_KEYS.get(key.strip(), key.strip()), value.strip()) for value in text.split(",") if value.strip()]
 
 
 def plan_cases(
@@ -76,9 +72,7 @@ def plan_cases(
         for point in _sweep_points(sweep):
             scenario = load_scenario(subject, [*changes, *(["=".join(point)] if point else [])])
             seeded = [
-                msgspec.structs.replace(
-                    scenario, seed=scenario.seed + run, burst_s=scenario.burst_s or DEFAULT_BURST_S
-                )
+                msgspec.structs.replace(scenario, seed=scenario.seed + run, burst_s=scenario.burst_s or DEFAULT_BURST_S)
                 for run in range(runs)
             ]
             cases += [

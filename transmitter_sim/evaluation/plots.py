@@ -31,9 +31,7 @@ def error_distributions(cases: list[Case], runs: list[list[list[ScoredFrame]]], 
         xscale="log", xlabel="error of a single fix (m)", ylabel="frames within it (%)", ylim=(0, 100)
     )
     for case, item in zip(cases, runs, strict=True):
-        errors_m = np.sort(
-            [max(frame.error_m(frame.report.fix), 1e-3) for frames in item for frame in frames]
-        )
+        errors_m = np.sort([max(frame.error_m(frame.report.fix), 1e-3) for frames in item for frame in frames])
         axes.step(
             errors_m,
             100 * np.arange(1, len(errors_m) + 1) / len(errors_m),
@@ -55,12 +53,7 @@ def sweep(cases: list[Case], summaries: list[Summary], path: Path) -> None:
             if summary.bound_m:
                 lines.setdefault(f"{case.subject}, Cramer-Rao bound", {})[case.swept[1]] = summary.bound_m[1]
     for label, points in lines.items():
-        axes.plot(
-            list(points),
-            list(points.values()),
-            "--" if label.endswith("bound") else "o-",
-            label=_plain(label),
-        )
+        axes.plot(list(points), list(points.values()), "--" if label.endswith("bound") else "o-", label=_plain(label))
     _finish(figure, axes, path)
 
 
@@ -68,16 +61,11 @@ def paper_figures(case: Case, frames: list[ScoredFrame], path: Path) -> None:
     """The paper's figures 3 to 6, for one run."""
     figure = Figure((10, 9), layout="constrained")
     figure.suptitle(
-        _plain(
-            f"{case.label}, method {case.method}, {len(frames)} frames"
-            + (" (simulated)" if case.simulated else "")
-        )
+        _plain(f"{case.label}, method {case.method}, {len(frames)} frames" + (" (simulated)" if case.simulated else ""))
     )
     panels = figure.subplots(2, 2).ravel()
     fixes = [(frame.report.fix.x_m, frame.report.fix.y_m) if frame.report.fix else None for frame in frames]
-    live = [
-        (frame.report.track.x_m, frame.report.track.y_m) if frame.report.track else None for frame in frames
-    ]
+    live = [(frame.report.track.x_m, frame.report.track.y_m) if frame.report.track else None for frame in frames]
     truth_m = np.array([frame.truth_m for frame in frames])
     margin_m = np.clip(2 * percentiles_m(frame.error_m(frame.report.fix) for frame in frames)[1], 5, 500)
     half_m = np.ptp(truth_m, axis=0).max() / 2 + margin_m
@@ -103,11 +91,7 @@ def paper_figures(case: Case, frames: list[ScoredFrame], path: Path) -> None:
         panels[at].plot(*drawn_m.T, ".", color="#0072B2")
         median_m = percentiles_m(errors_m)[0]
         median = (
-            "no position"
-            if math.isinf(median_m)
-            else f"{median_m:.3g} m"
-            if median_m < 1000
-            else f"{median_m:.0f} m"
+            "no position" if math.isinf(median_m) else f"{median_m:.3g} m" if median_m < 1000 else f"{median_m:.0f} m"
         )
         panels[at].set_title(
             f"Figure {title}\nmedian {median}, {np.mean(np.array(errors_m) <= HIT_M):.0%} within {HIT_M:g} m, {outside} off the plot"

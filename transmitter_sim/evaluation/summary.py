@@ -33,9 +33,7 @@ class Summary:
 
     @property
     def meets_e911(self) -> bool:
-        return all(
-            self.fix_m[PERCENTS.index(percent)] <= limit_m for percent, limit_m in E911_LIMITS_M.items()
-        )
+        return all(self.fix_m[PERCENTS.index(percent)] <= limit_m for percent, limit_m in E911_LIMITS_M.items())
 
 
 def summarise(runs: list[list[ScoredFrame]]) -> Summary:
@@ -58,16 +56,9 @@ def summarise(runs: list[list[ScoredFrame]]) -> Summary:
         percentiles_m(errors_m),
         percentiles_m(frame.error_m(frame.report.track) for run in settled for frame in run),
         percentiles_m(frame.error_m(frame.smoothed_m) for frame in frames),
-        tuple(percentile_m(bounds_m2, percent) for percent in PERCENTS)
-        if len(bounds_m2) == len(frames)
-        else None,
+        tuple(percentile_m(bounds_m2, percent) for percent in PERCENTS) if len(bounds_m2) == len(frames) else None,
         float(np.mean(inside)) if inside else None,
         float(
-            np.mean(
-                [
-                    len({frame.report.track.id if frame.report.track else None for frame in run})
-                    for run in settled
-                ]
-            )
+            np.mean([len({frame.report.track.id if frame.report.track else None for frame in run}) for run in settled])
         ),
     )

@@ -77,10 +77,7 @@ def _simulated(trial: Trial, scenario: Scenario) -> list[ScoredFrame]:
         if scenario.reference is None or scenario.assist_rtds:
             return listed_rtds(network, signal)
         frames = timed_frames(
-            Simulation(scenario, at_reference=True).blocks(trial.duration_s),
-            _assisted,
-            settings,
-            StreamCounters(),
+            Simulation(scenario, at_reference=True).blocks(trial.duration_s), _assisted, settings, StreamCounters()
         )
         return ReferenceFeed(
             frames,
@@ -89,8 +86,7 @@ def _simulated(trial: Trial, scenario: Scenario) -> list[ScoredFrame]:
         )
 
     frames = _score(
-        _receive(simulation.blocks(trial.duration_s), _assisted, Positioner(settings, rtds)),
-        simulation.truth_m,
+        _receive(simulation.blocks(trial.duration_s), _assisted, Positioner(settings, rtds)), simulation.truth_m
     )
     for frame, burst in zip(frames, simulation.bursts(trial.duration_s), strict=True):
         frame.bound_m2 = fix_bound_m2(simulation, *burst)
@@ -105,9 +101,7 @@ def _recorded(trial: Trial, path: Path) -> list[ScoredFrame]:
     recording = Recording(path, SourceOptions())
     try:
         return _score(
-            _receive(
-                recording.blocks(), lambda _, signal: read_network(stations, signal), Positioner(settings)
-            ),
+            _receive(recording.blocks(), lambda _, signal: read_network(stations, signal), Positioner(settings)),
             truth_m,
         )
     finally:

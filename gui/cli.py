@@ -1,0 +1,73 @@
+"""The `eotd-gui` command."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from receiver import endpoints
+from receiver.cli import options as opt
+from receiver.errors import InputError
+from receiver.iq.options import SourceOptions
+from receiver.settings import Settings
+
+app = opt.new_app("Plot the receiver's correlation peaks, fixes and tracks, live.")
+
+
+@app.command()
+def main(
+    target: Annotated[
+        str | None, typer.Argument(metavar="[CAPTURE | REPORTS_ENDPOINT]", help=f"By default {endpoints.REPORTS}.")
+    ] = None,
+    demo: Annotated[bool, opt.flag("--demo", "Start a transmitter and a receiver too.")] = False,
+    scenario: Annotated[str | None, typer.Option(metavar="NAME", help="For --demo; by default paper.")] = None,
+    screenshot: Annotated[Path | None, typer.Option(metavar="FILE.png", help="Save a picture and close.")] = None,
+    after: Annotated[float, typer.Option(metavar="S", callback=opt.not_negative, help="When to take it.")] = 5.0,
+    size: Annotated[str | None, typer.Option(metavar="WxH", help="The window's, in pixels.")] = None,
+    truth: Annotated[str | None, typer.Option(metavar="ENDPOINT", help="The simulator's, if not the default.")] = None,
+    stations: opt.Stations = None,
+    signal: opt.Signal = None,
+    method: opt.Method = "joint",
+    frame: opt.Frame = 1.0,
+    rate: opt.Rate = None,
+    datatype: opt.Format = None,
+    offset: opt.Offset = 0.0,
+    conjugate: opt.Conjugate = False,
+    force: opt.Force = False,
+) -> None:
+    """Plot the receiver's correlation peaks, fixes and tracks, live.
+
+    The flags from --stations on are for a receiver that the window starts itself.
+    """
+    from gui.display import obstacle
+    from gui.launch import Launch, check_launch
+
+    launch = Launch(
+        (scenario or "paper") if demo or scenario else None,
+        None if target is None or endpoints.is_endpoint(target) else Path(target),
+        stations,
+        Settings(signal=signal, method=method, frame_s=frame, offset_hz=offset),
+        SourceOptions(rate, datatype, conjugate=conjugate),
+    )
+    if launch.scenario and target:
+        raise InputError(f"give either --demo or {target!r}, not both")
+    width, _, height = (size or "1x1").lower().partition("x")
+    if size and not all(side.isdecimal() and 200 <= int(side) <= 10_000 for side in (width, height)):
+        raise InputError(f"--size {size!r} is not WxH in pixels, such as 1366x768")
+    if screenshot:
+        from receiver.storage import check_writable
+
+        if screenshot.suffix.lower() != ".png":
+            raise InputError(f"--screenshot {screenshot} must end in .png")
+        check_writable([screenshot], force)
+        if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+            os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    check_launch(launch, can_ask=screenshot is None)
+    if cause := obstacle():
+        raise OSError(f"cannot open a window: {cause}")
+    from gui.application import show_window
+
+    reports = target if target and launch.capture is None else endpoints.REPORTS
+    show_window(launch, reports, truth, (int(width), int(height)) if size else None, screenshot, after)

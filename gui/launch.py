@@ -1,0 +1,102 @@
+"""The transmitter and receiver processes that the window starts itself."""
+
+from contextlib import closing
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from receiver.children import Child, free_endpoint
+from receiver.errors import InputError
+from receiver.iq.layout import MissingFactError
+from receiver.iq.options import SourceOptions
+from receiver.iq.recording import Recording
+from receiver.iq.sidecars import STATIONS, sidecar
+from receiver.position.station_files import read_network
+from receiver.settings import Settings
+from receiver.signals import SIGNALS
+from transmitter_sim.scenario import load_scenario
+
+
+@dataclass(frozen=True, slots=True)
+class Launch:
+    """A scenario or a capture to run; with neither, the window only listens."""
+
+    scenario: str | None = None
+    capture: Path | None = None
+    stations: Path | None = None
+    settings: Settings = field(default_factory=Settings)
+    source: SourceOptions = field(default_factory=SourceOptions)
+
+
+def completed(launch: Launch) -> Launch:
+    """Checks a capture, raising MissingFactError for what only the user can say."""
+    assert launch.capture is not None
+    with closing(Recording(launch.capture, launch.source)) as recording:
+        stations = launch.stations or sidecar(recording.path, STATIONS)
+        signal = launch.settings.signal or recording.info.signal
+    if launch.stations is None and not stations.is_file():
+        raise MissingFactError(f"{recording.path.name} has no station list beside it: give --stations")
+    highest = max(station.code or 0 for station in read_network(stations).stations)
+    signal = signal or next((name for name, item in SIGNALS.items() if highest < item.code_count), None)
+    return replace(launch, stations=stations, settings=replace(launch.settings, signal=signal))
+
+
+def check_launch(launch: Launch, can_ask: bool) -> None:
+    try:
+        if launch.scenario:
+            load_scenario(launch.scenario)
+        elif launch.capture:
+            completed(launch)
+    except InputError as error:
+        if not (can_ask and isinstance(error, MissingFactError)):
+            raise
+
+
+class Processes:
+    """On ports of their own, so that they never collide with a transmitter or receiver already running."""
+
+    def __init__(self, launch: Launch) -> None:
+        self.reports, self.truth = free_endpoint(), None
+        self.children: dict[str, Child] = {}
+        settings, source = launch.settings, launch.source
+        flags = {
+            "--reports": self.reports,
+            "--method": settings.method,
+            "--frame": settings.frame_s,
+            "--signal": settings.signal,
+            "--stations": launch.stations,
+        }
+        if launch.scenario:
+            scenario, samples, self.truth = load_scenario(launch.scenario), free_endpoint(), free_endpoint()
+            sending = ["run", "--to", samples, "--truth", self.truth]
+            receiving = ["run", samples]
+            if (reference := scenario.reference) and not scenario.assist_rtds:
+                sending += ["--reference-to", second := free_endpoint()]
+                receiving += ["--reference", second, f"--reference-at={reference.x_m},{reference.y_m}"]
+            self.children["transmitter"] = Child("transmitter_sim", [*sending, "--", launch.scenario])
+        else:
+            assert launch.capture is not None
+            flags |= {"--rate": source.sample_rate_hz, "--format": source.datatype, "--offset": settings.offset_hz}
+            receiving = [
+                "run",
+                str(launch.capture.resolve()),
+                "--hold",
+                "--speed",
+                "1",
+                *["--conjugate"] * source.conjugate,
+            ]
+        receiving += [f"{flag}={value}" for flag, value in flags.items() if value is not None]
+        self.children["receiver"] = Child("receiver", receiving)
+
+    def failure(self) -> str | None:
+        for name, child in self.children.items():
+            if (status := child.process.poll()) is not None:
+                return (
+                    f"The {name} stopped" + (f": {child.last_words()}" if status > 0 else "") + ". F5 starts it again."
+                )
+        return None
+
+    def close(self) -> None:
+        for child in self.children.values():
+            child.process.terminate()
+        for child in self.children.values():
+            child.close()

@@ -1,0 +1,74 @@
+"""The menu bar, and the questions that its entries ask."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from gui.qt import QtWidgets, present
+from transmitter_sim.scenario import built_in_names
+
+if TYPE_CHECKING:
+    from gui.window import Window
+
+
+class Menus:
+    def __init__(self, window: "Window") -> None:
+        self._window = window
+        self.actions: dict[str, QtWidgets.QAction] = {}
+        bar, controls = present(window.menuBar()), window.controls
+        source = present(bar.addMenu("&File"))
+        scenarios = present(source.addMenu("Start a &scenario"))
+        for name in built_in_names():
+            self._add(scenarios, name, "Ctrl+D" if name == "paper" else "", partial(window.start_scenario, name))
+        self._add(source, "Open a recording\u2026", "Ctrl+O", self.choose_recording)
+        self._add(source, "Open with options\u2026", "Ctrl+Shift+O", partial(self.choose_recording, True))
+        self._add(source, "Connect to a receiver\u2026", "Ctrl+K", self.choose_receiver)
+        self._add(source, "Start again", "F5", window.restart)
+        source.addSeparator()
+        self._add(
+            source,
+            "Export a picture\u2026",
+            "Ctrl+P",
+            partial(self._export, "eotd.png", "PNG (*.png)", window.export_picture),
+        )
+        kinds = "Tracks (*.csv *.geojson *.gpx)"
+        self._add(
+            source, "Export the track\u2026", "Ctrl+E", partial(self._export, "track.csv", kinds, window.export_track)
+        )
+        source.addSeparator()
+        self._add(source, "Quit", "Ctrl+Q", self._quit)
+        present(bar.addMenu("&Receiver")).addActions([controls.switch, controls.compare, controls.record])
+        present(bar.addMenu("Re&play")).addActions(
+            [controls.play, controls.step, controls.slower, controls.faster, controls.rewind]
+        )
+        view = present(bar.addMenu("&View"))
+        view.addActions([present(dock.toggleViewAction()) for dock in window.docks.docks.values()])
+        view.addSeparator()
+        self._add(view, "Reset the map's zoom", "0", window.docks.map.reset_zoom)
+        self._add(view, "Reset the layout", "", window.docks.arrange)
+        self._add(view, "Dismiss the error", "Esc", window.dismiss)
+
+    def _add(self, menu: QtWidgets.QMenu, text: str, key: str, slot: Callable[[], None]) -> None:
+        action = self.actions[text.rstrip("\u2026")] = present(menu.addAction(text))
+        action.setShortcut(key)
+        action.triggered.connect(lambda: slot())
+
+    def _quit(self) -> None:
+        self._window.close()
+
+    def choose_recording(self, ask: bool = False) -> None:
+        if name := QtWidgets.QFileDialog.getOpenFileName(self._window, "Open a recording")[0]:
+            self._window.open_recording(Path(name), ask)
+
+    def choose_receiver(self) -> None:
+        window = self._window
+        endpoint, chosen = QtWidgets.QInputDialog.getText(
+            window, "Connect to a receiver", "Its reports endpoint:", text=window.listens_on
+        )
+        if chosen:
+            window.connect_to(endpoint.strip())
+
+    def _export(self, suggestion: str, kinds: str, write: Callable[[Path], None]) -> None:
+        if name := QtWidgets.QFileDialog.getSaveFileName(self._window, "Export", suggestion, kinds)[0]:
+            write(Path(name))  # the dialog has asked before overwriting

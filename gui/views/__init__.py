@@ -1,0 +1,1 @@
+"""One file for each view. Each draws the model when asked to."""

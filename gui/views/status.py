@@ -1,0 +1,124 @@
+"""The status bar, and the headline above the plots."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from gui import theme
+from gui.model import Model
+from gui.qt import Qt, QtWidgets, plain_label
+from gui.views.correlation import short_name
+from receiver.endpoints import is_endpoint
+from receiver.output.stream_log import describe_counters
+from receiver.report import ELLIPSE_95, Report
+from receiver.text import printable
+from receiver.units import format_hz
+
+
+def _colour(label: QtWidgets.QLabel, background: str, extra: str = "") -> None:
+    style = f"background: {background}; color: {theme.TEXT}; padding: 3px 8px; {extra}"
+    if label.styleSheet() != style:  # setting it restyles the widget, changed or not
+        label.setStyleSheet(style)
+
+
+def _summary(report: Report) -> str:
+    fix = report.fix
+    if fix is None:
+        return f"No fix: {report.reason}"
+    radius_m = math.sqrt(ELLIPSE_95 * max(np.linalg.eigvalsh(fix.covariance_m2)))
+    place = (
+        f"{fix.x_m:.2f} m east, {fix.y_m:.2f} m north"
+        if fix.lat is None
+        else f"{fix.lat:.6f}\u00b0, {fix.lon:.6f}\u00b0"
+    )
+    speed = f"   {math.hypot(report.track.vx_m_s, report.track.vy_m_s):.1f} m/s" if report.track else ""
+    late = [short_name(s.id) for s in report.stations if s.note and s.note.startswith(("late", "outlier"))]
+    used = f"{sum(station.used for station in report.stations)} of {len(report.stations)} stations"
+    return f"{place}   \u00b1{radius_m:.2f} m (95 %){speed}   DOP {fix.dop:.1f}   {used}" + (
+        f"; distrusts {', '.join(late[:4])}" if late else ""
+    )
+
+
+class Headline(QtWidgets.QWidget):
+    """Where the mobile is and how sure that is; or an error, or that the plots are stale."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__()
+        self._model = model
+        self.label = plain_label()
+        self.label.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Preferred)
+        theme.stack(self, self.label)
+
+    def draw(self, error: str | None) -> None:
+        report, stale = self._model.report, self._model.staleness()
+        text, background = "", theme.PANEL
+        if error or (stale and report):
+            text, background = error or f"STALE: {stale}. The plots show the last frame received.", theme.ALERT
+        elif report:
+            text, background = _summary(report), theme.PANEL if report.fix else theme.WARNING
+        self.setVisible(bool(text))
+        self.label.setWordWrap(self.label.fontMetrics().horizontalAdvance(text) > self.width() - 20)
+        self.label.setText(printable(text))
+        _colour(self.label, background, "font-size: 15px;")
+
+
+class StatusBar(QtWidgets.QStatusBar):
+    def __init__(self, model: Model) -> None:
+        super().__init__()
+        self._model = model
+        self.labels = {
+            name: plain_label() for name in ("state", "source", "rate", "time", "lag", "gaps", "load", "track", "note")
+        }
+        for name, label in self.labels.items():
+            label.setFont(theme.small_font())
+            label.setContentsMargins(5, 0, 5, 0)
+            self.addWidget(label, name == "note")
+        self.labels["note"].setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Preferred)
+
+    def _state(self) -> tuple[str, str]:
+        status = self._model.status
+        if self._model.staleness():
+            return "STALE", theme.ALERT
+        if status is None or self._model.report is None:
+            return "WAITING", theme.WARNING
+        if playback := status.playback:
+            return (
+                ("ENDED", theme.FAINT)
+                if playback.finished
+                else ("PAUSED", theme.FAINT)
+                if playback.paused
+                else ("REPLAY", theme.GOOD)
+            )
+        return ("RECORDING" if status.recording else "LIVE"), theme.GOOD
+
+    def draw(self, notice: str | None) -> None:
+        status, report = self._model.status, self._model.report
+        state, background = self._state()
+        _colour(self.labels["state"], background, "font-weight: bold; font-size: 11px;")
+        texts = dict.fromkeys(self.labels, "") | {"state": state, "note": notice or ""}
+        if status:
+            track = report.track if report else None
+            recording = status.recording and f"recording to {status.recording}"
+            texts |= {
+                "source": short_name(status.source if is_endpoint(status.source) else Path(status.source).name, 34),
+                "rate": f"{status.signal} at {format_hz(status.sample_rate_hz, 'sps')}"
+                if status.sample_rate_hz
+                else "",
+                "time": f"time {report.time_s:.2f} s" if report else "",
+                "lag": f"lag {status.lag_s:.2f} s",
+                "gaps": f"gaps {status.counters.gaps}",
+                "load": f"load {status.load:.0%}",
+                "track": f"track {track.state}{', coasting' if track.misses else ''}" if track else "no track",
+                "note": notice
+                or (report and report.reason)
+                or status.warning
+                or recording
+                or describe_counters(status.counters),
+            }
+        note = self.labels["note"]
+        texts["note"] = note.fontMetrics().elidedText(
+            printable(texts["note"]), Qt.TextElideMode.ElideRight, max(note.width() - 12, 200)
+        )
+        for name, text in texts.items():
+            self.labels[name].setText(text)

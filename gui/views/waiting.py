@@ -1,0 +1,43 @@
+"""What the window shows before any data."""
+
+from collections.abc import Callable
+
+from gui.qt import Qt, QtWidgets, plain_label
+
+
+class WaitingPage(QtWidgets.QWidget):
+    def __init__(self, choices: dict[str, Callable[[], None]]) -> None:
+        super().__init__()
+        self.heading, self.advice = plain_label(), plain_label()
+        self.heading.setStyleSheet("font-size: 22px;")
+        self.advice.setStyleSheet("font-size: 14px;")
+        layout, row = QtWidgets.QVBoxLayout(self), QtWidgets.QHBoxLayout()
+        layout.setSpacing(18)
+        layout.addStretch()
+        for label in (self.heading, self.advice):
+            label.setAlignment(Qt.AlignmentFlag.AlignCenter)
+            label.setWordWrap(True)
+            layout.addWidget(label)
+        self.buttons = {text: QtWidgets.QPushButton(text) for text in choices}
+        row.addStretch()
+        for text, button in self.buttons.items():
+            button.clicked.connect(lambda _=False, text=text: choices[text]())
+            button.setMinimumSize(190, 34)
+            row.addWidget(button)
+        row.addStretch()
+        layout.addLayout(row)
+        layout.addStretch()
+
+    def draw(self, reports: str, source: str | None, starting: str | None) -> None:
+        """`source` is the receiver's, once one has answered; `starting` is what the window itself launched."""
+        if starting:
+            heading, advice = f"Starting {starting}", "The first fix follows the first whole frame."
+        elif source:
+            heading = f"The receiver is waiting for samples on {source}"
+            advice = "Run  eotd-tx run  in a terminal, or start the flowgraph that feeds it."
+        else:
+            heading = f"Waiting for a receiver on {reports}"
+            advice = "Run  eotd-tx run  and  eotd-rx run  in two terminals, or choose below."
+            advice += "\nA recording can also be dropped on this window."
+        self.heading.setText(heading)
+        self.advice.setText(advice)
