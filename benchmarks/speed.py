@@ -80,13 +80,26 @@ def gold(folder: Path) -> None:
             signal.oaconvolve(samples, pilot, "valid")
 
     ours_s = best_s(lambda: receive(path)) / seconds
-    print(f"gold127, 6 stations, {seconds} s of cf32 from a file to tracks, acquisition included: {ours_s:.4f} s a second")
+    print(
+        f"gold127, 6 stations, {seconds} s of cf32 from a file to tracks, acquisition included: {ours_s:.4f} s a second"
+    )
     print(f"  reading it once: {(read_s := best_s(read) / seconds):.4f} s, so we take {ours_s / read_s:.1f} x as long")
-    print(f"  SciPy, correlating only: {(scipy_s := best_s(correlate)):.2f} s, so we are {scipy_s / ours_s:.1f} x faster")
+    print(
+        f"  SciPy, correlating only: {(scipy_s := best_s(correlate)):.2f} s, so we are {scipy_s / ours_s:.1f} x faster"
+    )
     np.save(folder / "taps.npy", taps)
-    command = [SYSTEM_PYTHON, Path(__file__).with_name("gnuradio_correlate.py"), data, folder / "taps.npy", str(2 * RATE_HZ)]
+    command = [
+        SYSTEM_PYTHON,
+        Path(__file__).with_name("gnuradio_correlate.py"),
+        data,
+        folder / "taps.npy",
+        str(2 * RATE_HZ),
+    ]
     try:
-        radio_s = min(float(subprocess.run(command, capture_output=True, check=True).stdout.split()[-1]) for _ in range(3)) / 2
+        radio_s = (
+            min(float(subprocess.run(command, capture_output=True, check=True).stdout.split()[-1]) for _ in range(3))
+            / 2
+        )
         print(f"  GNU Radio, correlating only: {radio_s:.2f} s, so we are {radio_s / ours_s:.1f} x faster")
     except (OSError, subprocess.CalledProcessError):
         print("  GNU Radio is not installed")
@@ -101,7 +114,8 @@ def scans(folder: Path) -> None:
     for label, changes in (("fading", []), ("still", ["channel.fading=false"])):
         chunk = Chunk(Simulation(load_scenario("umts", changes)).samples(0, 768_000), 0)
         plain_s, deep_s = (
-            best_s(lambda chunk=chunk, deep=deep: scan(chunk, Band(7.68e6), UMTS, deep, lambda _: None), 2) for deep in (False, True)
+            best_s(lambda chunk=chunk, deep=deep: scan(chunk, Band(7.68e6), UMTS, deep, lambda _: None), 2)
+            for deep in (False, True)
         )
         print(f"scan of 100 ms, {label} channel: {plain_s:.2f} s; with --deep {deep_s:.1f} s")
 
@@ -120,7 +134,9 @@ def stations(folder: Path) -> None:
 
 def process(folder: Path) -> None:
     command = [sys.executable, "-m", "receiver"]
-    print(f"eotd-rx --help: {best_s(lambda: subprocess.run([*command, '--help'], capture_output=True, check=True)):.2f} s")
+    print(
+        f"eotd-rx --help: {best_s(lambda: subprocess.run([*command, '--help'], capture_output=True, check=True)):.2f} s"
+    )
     # Its own high-water mark: what wait4 reports for a child includes this process's memory at the fork.
     measured = (
         "import atexit, re; from receiver.__main__ import main;"
@@ -130,7 +146,9 @@ def process(folder: Path) -> None:
         path = record(folder, name, seconds)
         start = time.perf_counter()
         output = subprocess.run([sys.executable, "-c", measured, "run", path], capture_output=True, check=True).stdout
-        print(f"eotd-rx run on {seconds} s of {name}: {time.perf_counter() - start:.2f} s with start-up, {int(output.split()[-1]) / 1024:.0f} MB")
+        print(
+            f"eotd-rx run on {seconds} s of {name}: {time.perf_counter() - start:.2f} s with start-up, {int(output.split()[-1]) / 1024:.0f} MB"
+        )
 
 
 JOBS = {"gold": gold, "umts": umts, "scan": scans, "transmitter": transmitter, "stations": stations, "process": process}

@@ -94,7 +94,7 @@ def calibrate_job(
     )
     if len(fitted) < 3:
         raise InputError(
-            f"only {len(fitted)} of the listed stations were heard, and a fix needs 3; `eotd-rx scan` shows what is on the air"
+            f"only {len(fitted)} listed station(s) heard, and a fix needs 3; `eotd-rx scan` shows what is on the air"
         )
     measured = {station.id: _finished(station, timings[0]) for station in fitted}
     unheard = [station.id for station in network.stations if station.id not in measured]

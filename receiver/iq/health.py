@@ -20,8 +20,8 @@ def clean(samples: Samples, clip_level: float | None, counters: StreamCounters) 
     values = samples.view(np.float32)
     peak = max(float(values.max()), -float(values.min()))
     # The median ignores the junk itself. For Gaussian I and Q, it is 0.674 of each one's rms.
-    some = np.abs(values[:: max(len(values) // 512 | 1, 1)])
-    typical = float(np.median(some[np.isfinite(some)])) if np.isfinite(some).any() else 0.0
+    some = np.abs(values[:: len(values) // 512 | 1])
+    typical = float(np.nan_to_num(np.partition(some, len(some) // 2)[len(some) // 2], posinf=0.0))
     limit = min(_JUNK_OVER_RMS * np.sqrt(2) * typical / 0.674 or _LARGEST_VALUE, _LARGEST_VALUE)
     if peak <= limit and (clip_level is None or peak < clip_level):
         return samples

@@ -61,13 +61,15 @@ def weigh_guesses(geometry: Geometry, start_m: Real, model: ErrorModel) -> Poste
         pulls = weights * residuals_m - late_weights * density.late_peaks_m
         gradients = (pulls[:, None] @ design)[:, 0] - anchor * (states - start)
         steps = (covariances @ gradients[..., None])[..., 0]
-        if iteration == _ITERATIONS or (iteration > 1 and np.max(np.sum(steps * gradients, axis=1)) < 0.05):
+        # Laplace's approximation of each guess's evidence.
+        logs = np.log(total).sum(axis=1) - np.linalg.slogdet(information)[1] / 2 - (states - start) ** 2 @ anchor / 2
+        promises = np.sum(steps * gradients, axis=1)
+        contenders = logs + 2 * promises > logs.max() + np.log(_NEGLIGIBLE)
+        if iteration == _ITERATIONS or (iteration > 2 and promises[contenders].max() < 0.05):
             break
         states = states + steps * np.minimum(
             1, geometry.extent_m / 3 / (np.abs(steps).max(axis=1, keepdims=True) + 1e-12)
         )
-    # Laplace's approximation of each guess's evidence.
-    logs = np.log(total).sum(axis=1) - np.linalg.slogdet(information)[1] / 2 - (states - start) ** 2 @ anchor / 2
     chances = np.exp(logs - logs.max())
     log_evidence = float(logs.max() + np.log(chances.sum()))
     chances /= chances.sum()

@@ -11,11 +11,12 @@ from receiver.timing.doppler import Groups, group_snapshots, occupied_rows
 from receiver.timing.path_model import Fit, Paths, Problem, refine
 from receiver.timing.path_search import find_paths, in_order, thresholds
 from receiver.timing.radio import RadioModel
-from receiver.timing.snapshots import SNAPSHOT_S, Snapshots
+from receiver.timing.snapshots import SNAPSHOT_S, Snapshots, power
 
 # After a new lock, weak paths are let in only as the radio becomes known, lest they stand in for it.
 _FIRST_MODEL_ERRORS_DB = (-15.0, -21.0, -27.0, -33.0, -39.0)
 _MOVING_MODEL_ERROR_DB = -38.0  # 25 m/s smears a path this much within a group
+_USEFUL_SHARE = 0.98
 _SAME_PATH_CHIPS = 0.02
 
 
@@ -42,22 +43,28 @@ class JointTimer:
     def __init__(self, tuning: FitTuning) -> None:
         self._tuning = tuning
         self._radio = RadioModel()
+        self._most_rows: int | None = None
 
     def measure(self, correlation: Correlation) -> JointResult:
         snapshots, tuning = correlation.cancelled, self._tuning
         groups = group_snapshots(snapshots[0].times_s, snapshots[0].weights, tuning.group_s)
         model_error = 10 ** (tuning.model_error_db / 10)
         if correlation.new_lock:
-            self._radio = RadioModel()
+            self._radio, self._most_rows = RadioModel(), None
         fits = self._fit_middle(snapshots, groups, model_error, correlation.new_lock)
-        drift = self._radio.drift
+        drift, useful_rows = self._radio.drift, [_useful_rows(fit) for fit in fits]
         if len(groups.counts) > 1:
             model_error = max(model_error, 10 ** (_MOVING_MODEL_ERROR_DB / 10))
-            fits = [self._fit_whole(item, groups, fit, model_error) for item, fit in zip(snapshots, fits, strict=True)]
+            fits = [
+                self._fit_whole(*part, groups, model_error) for part in zip(snapshots, fits, useful_rows, strict=True)
+            ]
             rates = [rate for fit in fits for rate in fit.paths.rates_chips_s[np.unique(fit.paths.stations)]]
             drift += float(np.median(rates)) * CHIP_S if rates else 0.0
         self._radio.next_frame()
         heard = [item for pair in zip(snapshots, fits, strict=True) for item in self._first_paths(*pair, model_error)]
+        # While everyone is heard, the next frame need look little wider in Doppler than this one needed.
+        everyone = len(heard) == sum(len(item.codes) for item in snapshots)
+        self._most_rows = max(useful_rows) + 3 if everyone and len(groups.counts) > 1 else None
         return JointResult(heard, drift, fits, groups, model_error)
 
     def _problem(self, snapshots: Snapshots, rows: Complex, groups: Groups, chosen: slice) -> Problem:
@@ -80,7 +87,7 @@ class JointTimer:
         alone = replace(groups, members=np.broadcast_to(np.arange(len(members)), groups.members.shape))
         parts = [item.part(members) for item in snapshots]
         rows = [alone.rows(part.without_drift(self._radio.drift).values, chosen, count) for part in parts]
-        count = occupied_rows([item[0] for item in rows])
+        count = min(occupied_rows([item[0] for item in rows]), self._most_rows or count)
         return [self._problem(part, item[:, :count], groups, chosen) for part, item in zip(parts, rows, strict=True)]
 
     def _fit_middle(self, snapshots: list[Snapshots], groups: Groups, model_error: float, new_lock: bool) -> list[Fit]:
@@ -97,8 +104,8 @@ class JointTimer:
                 fits = [refine(Fit(problem, fit.paths), 6) for problem, fit in zip(problems, fits, strict=True)]
         return fits
 
-    def _fit_whole(self, snapshots: Snapshots, groups: Groups, middle: Fit, model_error: float) -> Fit:
-        rows = groups.rows(snapshots.without_drift(self._radio.drift).values, count=middle.problem.rows.shape[1])
+    def _fit_whole(self, snapshots: Snapshots, middle: Fit, row_count: int, groups: Groups, model_error: float) -> Fit:
+        rows = groups.rows(snapshots.without_drift(self._radio.drift).values, count=row_count)
         return find_paths(self._problem(snapshots, rows, groups, slice(None)), middle.paths, model_error)
 
     def _first_paths(self, snapshots: Snapshots, fit: Fit, model_error: float) -> list[Heard]:
@@ -129,3 +136,14 @@ class JointTimer:
                 Heard(snapshots.codes[station], snapshots.origin_s + float(delay_chips) * CHIP_S, sigma_s, snr_db)
             )
         return heard
+
+
+def _useful_rows(fit: Fit) -> int:
+    """Enough Doppler rows for nearly all of every station's energy; a strong one's tail reaches far beyond."""
+    rows = fit.problem.rows.shape[1]
+    needed = rows if not len(fit.paths.stations) else min(rows, 3)
+    for station in np.unique(fit.paths.stations):
+        own = fit.paths.stations == station
+        energies = np.cumsum(power(fit.amplitudes[0][:, own] @ fit.centred[own]).sum(axis=1))
+        needed = max(needed, int(np.searchsorted(energies, _USEFUL_SHARE * energies[-1])) + 2)
+    return min(needed, rows)

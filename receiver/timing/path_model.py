@@ -125,13 +125,13 @@ class Fit:
         return np.asarray(np.linalg.inv(self.normal_equations()[0])[:count, :count] * self.noise / 2)
 
 
-def refine(fit: Fit, iterations: int, tolerance: float = 0.0) -> Fit:
-    """Levenberg-Marquardt, until a step promises less than the noise in one value, or than `tolerance`."""
+def refine(fit: Fit, iterations: int, share: float = 0.0) -> Fit:
+    """Levenberg-Marquardt, until a step promises less than the noise in one value, or that share of the cost."""
     damping, count = 0.0, len(fit.paths.stations)
     for _ in range(iterations if count else 0):
         matrix, vector = fit.normal_equations()
         step = np.linalg.solve(matrix + damping * np.diag(np.diag(matrix)), vector)
-        if step @ vector < max(fit.noise / 2, tolerance):
+        if step @ vector < max(fit.noise / 2, share * fit.cost):
             break
         step = np.clip(step, -_LONGEST_STEP_CHIPS, _LONGEST_STEP_CHIPS)
         rates = fit.paths.rates_chips_s + (step[count:] if fit.moving else 0.0)

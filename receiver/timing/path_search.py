@@ -21,6 +21,7 @@ _MAX_SHARE_OF_LINES = 0.7
 _ROUND_RANGE = 0.03  # weaker peaks wait a round, since they may be the strongest one's cross-talk
 _CROSS_TALK = 10 ** (-25 / 10)  # of one station's model error, as another station sees it
 _ROUNDS = 24
+_ROUGHLY = 1e-3  # of the cost: well under what a new path must explain, so not worth a step between rounds
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,7 +52,7 @@ def find_paths(problem: Problem, start: Paths, model_error: float) -> Fit:
         stations, delays_chips = _candidates(fit, np.where(counts >= _MAX_PATHS_EACH, np.inf, levels))
         if not len(stations):
             break
-        fit = refine(Fit(problem, fit.paths.plus(stations, delays_chips)), 6, 1e-3 * fit.cost / problem.row_count)
+        fit = refine(Fit(problem, fit.paths.plus(stations, delays_chips)), 8, _ROUGHLY)
     return _tidy(refine(fit, 12), model_error)
 
 

@@ -123,7 +123,13 @@ def _scan_umts(chunk: Chunk, band: Band, deep: bool, progress: Progress) -> tupl
         spectra, views = _despread(despreader, chunk, clock, cells)
         if not sighted or sighted[0].score < _WORTH_SUBTRACTING:
             break
-    return clock, views
+    return clock, [_unwhitened(view) for view in views]
+
+
+def _unwhitened(view: Snapshots) -> Snapshots:
+    """Ec/Io is defined at the output of the plain matched filter."""
+    pulse = pulse_spectrum(view.frequencies_hz)[None].astype(complex)
+    return replace(view, values=view.values * (pulse / view.templates).astype(np.complex64), templates=pulse)
 
 
 def _despread(

@@ -76,9 +76,8 @@ def paper_figures(case: Case, frames: list[ScoredFrame], path: Path) -> None:
             tracks.setdefault(number, []).append(point)
     for points in tracks.values():
         panels[1].plot(*np.array(points).T, ".-", linewidth=1)
-    panels[1].set_title(
-        f"Figure 4: candidate tracks\n{len(tracks)} started, {sum(len(points) > 2 for points in tracks.values())} with three points or more"
-    )
+    lasting = sum(len(points) > 2 for points in tracks.values())
+    panels[1].set_title(f"Figure 4: candidate tracks\n{len(tracks)} started, {lasting} with three points or more")
     series = {
         0: ("3: observations", fixes),
         2: ("5: filtered", live),
@@ -93,9 +92,8 @@ def paper_figures(case: Case, frames: list[ScoredFrame], path: Path) -> None:
         median = (
             "no position" if math.isinf(median_m) else f"{median_m:.3g} m" if median_m < 1000 else f"{median_m:.0f} m"
         )
-        panels[at].set_title(
-            f"Figure {title}\nmedian {median}, {np.mean(np.array(errors_m) <= HIT_M):.0%} within {HIT_M:g} m, {outside} off the plot"
-        )
+        hits = np.mean(np.array(errors_m) <= HIT_M)
+        panels[at].set_title(f"Figure {title}\nmedian {median}, {hits:.0%} within {HIT_M:g} m, {outside} off the plot")
     for axes in panels:
         axes.plot(*truth_m.T, "k-", linewidth=1, label="true path")
         axes.set(
