@@ -25,6 +25,7 @@ class ReferenceFeed:
 
     def _take(self, frame: TimedFrame | None) -> None:
         if frame:
+            frame.stage.rtds_s = self._rtds.hints_s
             self._rtds.add(frame.timing.time_s, frame.timing.unix_s, frame.timing.arrivals)
 
     def _follow(self) -> None:

@@ -56,13 +56,14 @@ class Navigator:
     def step(self, observation: Observation, excluded: frozenset[str] = frozenset()) -> Report:
         height_m = self.height_m(observation.height_m)
         self.solution = solution = self.locator.locate(observation.arrivals, observation.rtds, height_m, excluded)
-        if observation.time_s <= self._time_s:
+        time_s = round(observation.time_s, 9)
+        if time_s <= self._time_s:
             self.tracker.tracks.clear()
-        self._time_s = observation.time_s
-        self.tracker.step(observation.time_s, solution.fix)
+        self._time_s = time_s
+        self.tracker.step(time_s, solution.fix)
         fix, best = solution.fix, self.tracker.best()
         return Report(
-            round(observation.time_s, 9),
+            time_s,
             None
             if fix is None
             else FixReport(

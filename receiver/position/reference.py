@@ -35,6 +35,7 @@ class ReferenceRtds:
         self.stamp_error_s = 0.0
         self._stamp_variance_s2 = _STAMP_SIGMA_S**2
         self.missing_reason: str | None = None
+        self.hints_s: dict[str, float] = {}  # rough RTDs, which tell the reference where to look for weak cells
 
     def add(self, time_s: float, unix_s: float | None, arrivals: list[Arrival]) -> None:
         with self._lock:
@@ -81,6 +82,12 @@ class ReferenceRtds:
         return rtds
 
     def learn(self, arrivals: list[Arrival], solution: Solution) -> None:
+        near_m = self._place_m[:2] if solution.fix is None else solution.fix.xy_m
+        flights_s = {s.id: math.dist((s.x_m, s.y_m), near_m) / SPEED_OF_LIGHT_M_S for s in self._network.stations}
+        self.hints_s = {arrival.station_id: arrival.toa_s - flights_s[arrival.station_id] for arrival in arrivals}
+        self._learn_stamps(arrivals, solution)
+
+    def _learn_stamps(self, arrivals: list[Arrival], solution: Solution) -> None:
         """One Kalman step on the stamps' disagreement."""
         used = [a for a in arrivals if a.station_id in solution.residuals_m and a.station_id not in solution.notes]
         if solution.fix is None or len(used) < 4 or not self._settled:

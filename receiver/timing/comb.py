@@ -24,7 +24,7 @@ class CombCorrelator:
     """Adds up the code periods of each millisecond, so each sample is touched once whatever the stations."""
 
     chunk_s = 0.02
-    tuning = FitTuning(group_s=0.05, model_error_db=-45.0, weakest_first_path_db=-25.0, sigma_floor_s=1e-10)
+    tuning = FitTuning(group_s=0.05, model_error_db=-55.0, weakest_first_path_db=-25.0, sigma_floor_s=1e-10)
 
     def __init__(self, signal: AirInterface, codes: Sequence[int], band: Band) -> None:
         self.clock: Clock | None = None

@@ -9,12 +9,12 @@ from receiver.signals.pulse import CHIP_S
 from receiver.timing.correlator import Correlation, FitTuning
 from receiver.timing.doppler import Groups, group_snapshots, occupied_rows
 from receiver.timing.path_model import Fit, Paths, Problem, refine
-from receiver.timing.path_search import find_paths, in_order, thresholds
+from receiver.timing.path_search import find_paths, in_order, stands_out, thresholds
 from receiver.timing.radio import RadioModel
 from receiver.timing.snapshots import SNAPSHOT_S, Snapshots, power
 
 # After a new lock, weak paths are let in only as the radio becomes known, lest they stand in for it.
-_FIRST_MODEL_ERRORS_DB = (-15.0, -21.0, -27.0, -33.0, -39.0)
+_FIRST_MODEL_ERRORS_DB = (-15.0, -21.0, -27.0, -33.0, -39.0, -46.0)
 _MOVING_MODEL_ERROR_DB = -38.0  # 25 m/s smears a path this much within a group
 _USEFUL_SHARE = 0.98
 _SAME_PATH_CHIPS = 0.02
@@ -54,7 +54,7 @@ class JointTimer:
         fits = self._fit_middle(snapshots, groups, model_error, correlation.new_lock)
         drift, useful_rows = self._radio.drift, [_useful_rows(fit) for fit in fits]
         if len(groups.counts) > 1:
-            model_error = max(model_error, 10 ** (_MOVING_MODEL_ERROR_DB / 10))
+            model_error = max(model_error, 10 ** (_MOVING_MODEL_ERROR_DB / 10)) + self._radio.doubt
             fits = [
                 self._fit_whole(*part, groups, model_error) for part in zip(snapshots, fits, useful_rows, strict=True)
             ]
@@ -112,10 +112,10 @@ class JointTimer:
         if not len(fit.paths.stations):
             return []
         energies, totals = fit.path_energies(), fit.station_energies()
-        covariance, needed = fit.delay_covariance(), thresholds(fit, model_error).arrival
+        covariance, levels = fit.delay_covariance(), thresholds(fit, model_error)
         heard = []
         for station in np.unique(fit.paths.stations):
-            if totals[station] < needed[station]:
+            if not stands_out(fit, station, totals[station], levels):
                 continue
             order, behind = in_order(fit, station, energies)
             believed = energies[order] >= min(totals[station], energies[order].max()) * 10 ** (

@@ -4,6 +4,7 @@ Delays are in chips here, which keeps the matrices well scaled.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,7 @@ _LONGEST_STEP_CHIPS = 0.4
 _RIDGE = 1e-7  # keeps two paths at one delay from making the fit singular
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Problem:
     rows: Complex  # (groups, rows, lines)
     row_count: int  # without padding
@@ -27,7 +28,13 @@ class Problem:
     period_chips: float
     templates: Complex  # (stations, lines), each of unit energy
 
-    @property
+    @cached_property
+    def line_shares(self) -> Real:
+        """The pilots' power in each line, smoothed over the codes' own ripple."""
+        shares = np.convolve(power(self.templates).mean(axis=0), np.ones(7), "same")
+        return np.asarray(shares / shares.sum())
+
+    @cached_property
     def slopes(self) -> Complex:
         """A line's derivative by delay, over the line."""
         return np.asarray(-2j * np.pi * self.bins / self.period_chips)
@@ -65,8 +72,13 @@ class Fit:
         self.inverse = np.linalg.inv(self.basis @ self._adjoint + _RIDGE * np.eye(count))
         self.amplitudes = problem.rows @ self._adjoint @ self.inverse  # (groups, rows, paths)
         self.residual = problem.rows - self.amplitudes @ self.basis
-        self.cost = float(np.vdot(self.residual, self.residual).real)
-        self.noise = max(self.cost, 1e-300) / (problem.row_count * max(len(problem.bins) - count, 1))
+        parts = self.residual.reshape(-1, len(problem.bins)).view(float)
+        by_line = np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1)
+        self.cost = float(by_line.sum())
+        # The floor across delays, as the pilots see it: a filter may have thinned the noise at the band's edges.
+        shares = problem.line_shares
+        left = max(1 - count * float(shares @ shares), 0.2)
+        self.noise = max(float(by_line @ shares), 1e-300) / (problem.row_count * left)
         self._normal: tuple[Real, Real] | None = None
 
     def motion(self) -> Complex:
@@ -121,8 +133,11 @@ class Fit:
         return self._normal
 
     def delay_covariance(self) -> Real:
+        """Noise in the amplitudes looks like signal to the normal equations, so each path is marked down for it."""
         count = len(self.paths.stations)
-        return np.asarray(np.linalg.inv(self.normal_equations()[0])[:count, :count] * self.noise / 2)
+        real_shares = np.clip(1 - self.noise * self.problem.row_count / self.unique_energies(), 0.1, 1)
+        covariance = np.linalg.inv(self.normal_equations()[0])[:count, :count] * self.noise / 2
+        return np.asarray(covariance / np.outer(real_shares, real_shares) ** 0.75)
 
 
 def refine(fit: Fit, iterations: int, share: float = 0.0) -> Fit:

@@ -20,6 +20,8 @@ _MAX_PATHS_EACH = 10
 _MAX_SHARE_OF_LINES = 0.7
 _ROUND_RANGE = 0.03  # weaker peaks wait a round, since they may be the strongest one's cross-talk
 _CROSS_TALK = 10 ** (-25 / 10)  # of one station's model error, as another station sees it
+_BEYOND_DOUBT = 30.0
+_TWIN_CHIPS, _TWIN_DOUBT = 0.6, 6.0
 _ROUNDS = 24
 _ROUGHLY = 1e-3  # of the cost: well under what a new path must explain, so not worth a step between rounds
 
@@ -95,6 +97,25 @@ def in_order(fit: Fit, station: int, energies: Real) -> tuple[Integers, Real]:
     return own[order], behind[order]
 
 
+def stands_out(fit: Fit, station: int, total: float, levels: Thresholds) -> bool:
+    """Whether a station is on the air, rather than fitted to noise or to another signal's cross-talk.
+
+    Ghost paths come in crowds, add up, and lower the floor for each other. So each path after the
+    strongest counts only by its excess, against a floor with the other doubtful paths left in it.
+    """
+    energies, own = fit.path_energies(), fit.paths.stations == station
+    evidence = total - np.minimum(np.sort(energies[own])[:-1], levels.echo[station]).sum()
+    if not levels.arrival[station] <= evidence < _BEYOND_DOUBT * levels.arrival[station]:
+        return bool(evidence >= levels.arrival[station])
+    doubtful = ~own & (energies < 2 * levels.arrival[station])
+    rows = fit.residual + fit.amplitudes[..., doubtful] @ fit.basis[:, doubtful]
+    lines, dof = len(fit.problem.bins), effective_dof(rows)
+    mean = float(power(rows).sum(axis=(0, 1)) @ fit.problem.line_shares) / (1 - np.count_nonzero(~doubtful) / lines)
+    # Unequal rows have a longer tail than equal ones with the same spread.
+    dof *= 0.6 + 0.4 * dof / fit.problem.row_count
+    return bool(evidence > mean * threshold_over_mean(dof, _FALSE_ARRIVAL / lines))
+
+
 def _tidy(fit: Fit, model_error: float) -> Fit:
     """Drops paths that the finished fit can do without, and first paths that may be noise."""
     for _ in range(len(fit.paths.stations)):
@@ -118,11 +139,12 @@ def _tidy(fit: Fit, model_error: float) -> Fit:
 
 def _merge_twins(fit: Fit, levels: Thresholds) -> Fit | None:
     """Two paths either side of one true path each look needed, until the other may move."""
-    paths, covariance = fit.paths, fit.delay_covariance()
+    paths, unique = fit.paths, fit.unique_energies()
     apart = wrap(paths.delays_chips - paths.delays_chips[:, None], fit.problem.period_chips)
-    spread = np.diag(covariance) + np.diag(covariance)[:, None] - 2 * covariance
-    doubtful = (paths.stations == paths.stations[:, None]) & (apart**2 < np.clip(9 * spread, 0.02**2, 1.0))
-    for first, second in np.argwhere(np.triu(doubtful, 1))[:4]:
+    # A path that explains far more than the threshold is no twin, however its neighbour moves.
+    doubt = np.minimum(unique, unique[:, None]) / levels.split[paths.stations]
+    doubtful = np.triu((paths.stations == paths.stations[:, None]) & (np.abs(apart) < _TWIN_CHIPS) & (doubt < _TWIN_DOUBT), 1)
+    for first, second in np.argwhere(doubtful)[np.argsort(doubt[doubtful])][:4]:
         energies = fit.path_energies()[[first, second]]
         delays = paths.delays_chips.copy()
         delays[first] += apart[first, second] * energies[1] / energies.sum()

@@ -31,6 +31,7 @@ class RadioModel:
         self._information = self._prior.copy()
         self._estimate = self._belief.copy()
         self._posterior = self._prior.copy()
+        self.doubt = 0.0  # the share of the pilots' energy that errors in this model may leave unexplained
 
     @property
     def drift(self) -> float:
@@ -62,6 +63,7 @@ class RadioModel:
         step = np.linalg.solve(matrix, vector)
         self._estimate = self._estimate + step
         self._posterior = matrix
+        self.doubt = float(np.trace(np.linalg.solve(matrix, changes))) / total if total else 0.0
         return float(step @ changes @ step) / total if total else 0.0
 
 

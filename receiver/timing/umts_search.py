@@ -12,11 +12,11 @@ from receiver.signals import umts
 from receiver.signals.pulse import CHIP_S, pulse_spectrum
 from receiver.signals.umts import FRAME_CHIPS, SCH_CHIPS, SLOT_CHIPS, SLOTS, UMTS
 from receiver.timing.detection import threshold_over_mean
-from receiver.timing.snapshots import peak_position, phasors, power, to_delays
+from receiver.timing.snapshots import SNAPSHOT_S, peak_position, phasors, power, to_delays
 
 _FRAME_S = UMTS.period_s
 _SLOT_SAMPLES = 2 * SLOT_CHIPS  # searches run at two samples a chip
-_SEARCH_SIZE = 49_152  # delays tried in a frame: 1.28 a chip
+_SEARCH_SIZE = 61_440  # delays tried in a frame: 1.6 a chip, which loses at most 1.4 dB between them
 _HEAVY_TAIL = 0.75  # unequal bins give a longer tail than equal ones with the same spread
 _HARMONICS = np.arange(-FRAME_CHIPS // 2, FRAME_CHIPS // 2)
 
@@ -37,6 +37,7 @@ class Spectrum:
         self.frames = int(np.clip(len(samples) / true_rate_hz / _FRAME_S + 0.3, 1, most_frames))
         size = round(true_rate_hz * self.frames * _FRAME_S)
         samples = samples[:size] - samples[:size].mean()
+        _favour_quiet(samples, round(true_rate_hz * SNAPSHOT_S))
         if carrier_turns:
             samples *= phasors(np.arange(len(samples)) * -carrier_turns)
         self._bins: Samples = fft.fft(samples, size, norm="forward", overwrite_x=True)
@@ -86,6 +87,13 @@ class Spectrum:
         weights = runs[run] * profiles[:, round(place) % _SEARCH_SIZE]
         doppler_hz = float(weights @ key / weights.sum()) * self.bin_hz
         return Sighting(code, place / _SEARCH_SIZE * _FRAME_S, float(scores[run].max()), doppler_hz)
+
+
+def _favour_quiet(samples: Samples, length: int) -> None:
+    """Weights each millisecond inversely as its power: weak cells are heard best while the strongest fades."""
+    blocks = samples[: len(samples) // length * length].reshape(-1, length)
+    if len(blocks) and (powers := power(blocks[:, ::7]).mean(axis=1)).any():
+        blocks *= (1.2 / (powers / powers.mean() + 0.2))[:, None]
 
 
 @cache

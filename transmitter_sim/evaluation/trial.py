@@ -124,7 +124,7 @@ def _score(steps: Iterable[tuple[Report, Navigator]], truth_m: Callable[[float],
         x_m, y_m = truth_m(report.time_s)
         frames.append(ScoredFrame(report, (float(x_m), float(y_m)), taken))
         points += smoother.add(report.time_s, None, navigator.tracker.best())
-    smoothed = {round(point.time_s, 9): (point.x_m, point.y_m) for point in points + smoother.tail()}
+    smoothed = {point.time_s: (point.x_m, point.y_m) for point in points + smoother.tail()}
     for frame in frames:
         frame.smoothed_m = smoothed.get(frame.report.time_s)
     return frames
