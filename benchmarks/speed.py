@@ -147,7 +147,8 @@ def process(folder: Path) -> None:
         start = time.perf_counter()
         output = subprocess.run([sys.executable, "-c", measured, "run", path], capture_output=True, check=True).stdout
         print(
-            f"eotd-rx run on {seconds} s of {name}: {time.perf_counter() - start:.2f} s with start-up,", f"{int(output.split()[-1]) / 1024:.0f} MB"
+            f"eotd-rx run on {seconds} s of {name}: {time.perf_counter() - start:.2f} s with start-up,",
+            f"{int(output.split()[-1]) / 1024:.0f} MB",
         )
 
 

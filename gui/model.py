@@ -95,7 +95,8 @@ class Model:
     def errors_m(self, x_column: Column) -> Real:
         """For each frame whose truth is known; infinite where it had no position."""
         truth_m = self.points(Column.TRUE_X)
-        errors_m = np.hypot(*(self.points(x_column) - truth_m).T)
+        east_m, north_m = (self.points(x_column) - truth_m).T
+        errors_m = np.sqrt(east_m**2 + north_m**2)
         return np.where(np.isnan(errors_m), np.inf, errors_m)[~np.isnan(truth_m[:, 0])]
 
     def smoothed_track(self) -> list[TrackPoint]:

@@ -12,7 +12,7 @@ class Ring:
 
     def __init__(self, capacity: int, width: int) -> None:
         self._capacity = capacity
-        self._data = np.full((capacity + capacity // 4 + 1, width), np.nan)
+        self._data = np.full((capacity + capacity // 4 + 1, width), np.nan, order="F")  # readers take columns
         self._end = 0
 
     @property

@@ -28,7 +28,7 @@ def hyperbola(reference_m: Point, mast_m: Point, difference_m: float, near_m: Po
     vertex_m = float(np.clip(difference_m / 2, -focus_m * (1 - 1e-9), focus_m * (1 - 1e-9)))
     along, width_m = axis_m / focus_m, np.sqrt(focus_m**2 - vertex_m**2)
     across = np.array([-along[1], along[0]])
-    angles = np.arcsinh((near_m - centre_m) @ across / width_m) + np.union1d(_ALONG, np.linspace(-3, 3, 41))
+    angles = np.union1d(np.arcsinh((near_m - centre_m) @ across / width_m) + _ALONG, np.linspace(-4, 4, 49))
     return np.asarray(
         centre_m + np.outer(vertex_m * np.cosh(angles), along) + np.outer(width_m * np.sinh(angles), across)
     )

@@ -45,6 +45,8 @@ def canvas() -> Any:
     widget.ci.setContentsMargins(6, 6, 10, 2)
     widget.ci.setSpacing(6)
     widget.setMinimumSize(120, 80)
+    widget.setViewportUpdateMode(QtWidgets.QGraphicsView.ViewportUpdateMode.FullViewportUpdate)
+    widget.scene().setItemIndexMethod(QtWidgets.QGraphicsScene.ItemIndexMethod.NoIndex)
     return widget
 
 
@@ -60,19 +62,6 @@ def new_plot(layout: Any, x_label: str = "", y_label: str = "", **options: Any) 
         if label:
             axis.setLabel(label, **{"font-size": "11px"})
     return plot
-
-
-def curve(plot: Any, colour: str, style: Qt.PenStyle = Qt.PenStyle.SolidLine) -> Any:
-    item = pg.PlotCurveItem(pen=pg.mkPen(colour, width=1, style=style), connect="finite")
-    plot.addItem(item)
-    return item
-
-
-def markers(plot: Any, colour: str, symbol: str, size: int, filled: bool = True) -> Any:
-    pen, brush = (None, pg.mkBrush(colour)) if filled else (pg.mkPen(colour), None)
-    item = pg.ScatterPlotItem(symbol=symbol, size=size, pen=pen, brush=brush)
-    plot.addItem(item)
-    return item
 
 
 def note(parent: Any, text: str, colour: str, anchor: tuple[float, float]) -> Any:

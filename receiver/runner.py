@@ -56,7 +56,7 @@ class Runner:
         self._results, self._link, self._options = results, link, options
         self._recording = source if isinstance(source, Recording) else None
         self._player = Player(self._recording, positioner.settings.frame_s, options.speed) if self._recording else None
-        self._log = StreamLog(source.name, source.counters)
+        self._log = StreamLog(source)
         self._recorder: Recorder | None = None
         self._stage: TimingStage | None = None
         self._run_id = secrets.randbits(40)

@@ -38,7 +38,7 @@ class Row:
             raise self.error(f"{column} is empty")
         if self.table.guessed_code_page and not value.isascii():
             # Western names hold a few accents among plain letters; other scripts hold none of the latter.
-            if re.search(r"[^\x00-\x7f]{3}|\ufffd", value) or not re.search("[A-Za-z]{2}", value):
+            if re.search(r"[^\x00-\x7f]{3}|\ufffd", value) or not re.search("[A-Za-z]", value):
                 raise self.error(
                     f"the name {value!r} is in an unknown code page: save the file as UTF-8, "
                     "or name the code page, as in --encoding cp1251"

@@ -1,12 +1,19 @@
 import os
-from pathlib import Path
-
-import pytest
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
-SHARED_DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.helpers import ROOT, Processes
+
+SHARED_DATA = ROOT.parent / "shared" / "data"
+
+_COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+settings.register_profile("seeded", derandomize=True, max_examples=150, **_COMMON)
+settings.register_profile("fuzz", max_examples=30_000, **_COMMON)  # --hypothesis-profile fuzz
+settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
@@ -14,3 +21,11 @@ def shared():
     if not SHARED_DATA.is_dir():
         pytest.skip("the third-party recordings in ../shared/data are absent")
     return SHARED_DATA
+
+
+@pytest.fixture
+def start():
+    """Starts commands in the background, and kills any that the test leaves running."""
+    processes = Processes()
+    yield processes.start
+    processes.close()

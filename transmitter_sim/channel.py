@@ -26,7 +26,7 @@ class Draw(IntEnum):
 
 
 def generator(seed: int, draw: Draw, *keys: int) -> np.random.Generator:
-    return np.random.Generator(np.random.SFC64([seed, draw, *(key % 2**63 for key in keys)]))
+    return np.random.Generator(np.random.SFC64([seed, draw, *(int(key) % 2**63 for key in keys)]))
 
 
 def hata_loss_db(distance_m: Real | float, carrier_hz: float) -> Real:

@@ -138,7 +138,7 @@ def load_scenario(name: str, settings: Iterable[str] = ()) -> Scenario:
         try:
             change = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
-            change = text
+            change = float(text) if re.fullmatch(r"-?(\d+\.|\.\d+)", text) else text
         for part in reversed(key.split(".")):
             change = {part: change}
         values = _overlay(values, _tidy(change))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from gui import theme
+from gui.items import Line, Marks
 from gui.model import Model
 from gui.qt import Qt, QtWidgets
 from receiver.messages import Profile
@@ -27,12 +28,12 @@ class StationPlot:
         plot.getAxis("bottom").setTickSpacing(levels=[(2, 0)])
         plot.getAxis("left").setTickSpacing(levels=[(20, 0)])
         plot.setMouseEnabled(False, False)
-        self.before = theme.curve(plot, theme.FAINT)
-        self.threshold = theme.curve(plot, theme.DIM, theme.DOT)
-        self.first = theme.curve(plot, theme.TEXT, theme.DASH)
-        self.after = theme.curve(plot, colour)
-        self.paths = theme.markers(plot, colour, "o", 6)
-        self.strongest = theme.markers(plot, theme.TEXT, "t", 8, filled=False)
+        self.before = Line(plot, theme.FAINT)
+        self.threshold = Line(plot, theme.DIM, theme.DOT)
+        self.first = Line(plot, theme.TEXT, theme.DASH)
+        self.after = Line(plot, colour)
+        self.paths = Marks(plot, colour, "o", 6)
+        self.strongest = Marks(plot, theme.TEXT, "t", 8, filled=False)
         self.title = theme.note(plot.vb, self._name, colour, (1, 0))
         plot.vb.sigResized.connect(lambda box: self.title.setPos(box.width(), -4))
         self._top_db = self._end_us = -math.inf
@@ -41,7 +42,7 @@ class StationPlot:
         self.title.setText(self._name + ("" if profile and profile.first_us is not None else ": not heard"))
         if profile is None:
             for item in (self.before, self.after, self.threshold, self.first, self.paths, self.strongest):
-                item.setData([], [])
+                item.show_points([])
             return
         delays_us = profile.start_us + profile.step_us * np.arange(len(profile.after_db))
         peak_db = max(profile.before_db)
@@ -49,13 +50,14 @@ class StationPlot:
         self._top_db = theme.steady(self._top_db, 1.25 * max(peak_db, *profile.after_db, 15) + 3, 10)
         self._end_us = theme.steady(self._end_us, delays_us[-1] - 1, 0.5)
         self.plot.setRange(xRange=(self._end_us - 8.5, self._end_us), yRange=(-6, self._top_db), padding=0)
-        self.before.setData(delays_us, np.array(profile.before_db))
-        self.after.setData(delays_us, np.array(profile.after_db))
-        self.threshold.setData(delays_us[[0, -1]], np.full(2, profile.threshold_db))
-        first_us = [] if profile.first_us is None else [profile.first_us] * 2
-        self.first.setData(np.array(first_us), np.array([-6.0, self._top_db][: len(first_us)]))
-        self.paths.setData(pos=np.array(profile.paths).reshape(-1, 2))
-        self.strongest.setData([profile.strongest_us], [peak_db])
+        self.before.show_curve(delays_us, profile.before_db)
+        self.after.show_curve(delays_us, profile.after_db)
+        self.threshold.show_curve(delays_us[[0, -1]], np.full(2, profile.threshold_db))
+        self.first.show_points(
+            [] if profile.first_us is None else [(profile.first_us, -6), (profile.first_us, self._top_db)]
+        )
+        self.paths.show_points(profile.paths)
+        self.strongest.show_points([profile.strongest_us, peak_db])
 
 
 class CorrelationView(QtWidgets.QWidget):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gui import theme
+from gui.items import Line, Marks
 from gui.model import Column, Model
 from gui.qt import QtWidgets
 from receiver.arrays import Real
@@ -40,10 +41,10 @@ class ErrorView(QtWidgets.QWidget):
         shares.setRange(xRange=_DECADES, yRange=(0, 104), padding=0)
         for plot in (self._in_time, shares):
             plot.setMouseEnabled(False, False)
-        self.limits = theme.markers(shares, "#ff8a80", "s", 7)
-        self.limits.setData(np.log10(list(E911_LIMITS_M.values())), list(E911_LIMITS_M))
-        self.over_time = {column: theme.curve(self._in_time, colour) for column, colour in _SERIES.items()}
-        self.distribution = {column: theme.curve(shares, colour) for column, colour in _SERIES.items()}
+        self.limits = Marks(shares, "#ff8a80", "s", 7)
+        self.limits.show_points([(math.log10(limit_m), percent) for percent, limit_m in E911_LIMITS_M.items()])
+        self.over_time = {column: Line(self._in_time, colour) for column, colour in _SERIES.items()}
+        self.distribution = {column: Line(shares, colour) for column, colour in _SERIES.items()}
         self.caption = theme.caption()
         legend = theme.key(
             ("\u2501", theme.FAINT, "fix"),
@@ -59,7 +60,7 @@ class ErrorView(QtWidgets.QWidget):
         times_s = model.history.rows[~np.isnan(model.points(Column.TRUE_X)[:, 0]), Column.TIME]
         if not len(times_s):
             for item in (*self.over_time.values(), *self.distribution.values()):
-                item.setData([], [])
+                item.show_points([])
             self.caption.setText("The true position is not known, so there is no error to show.")
             return
         step_s = 10 * 2 ** math.ceil(math.log2(max(np.ptp(times_s) / 80, 1)))
@@ -67,14 +68,14 @@ class ErrorView(QtWidgets.QWidget):
         self._in_time.setXRange(times_s[0] // step_s * step_s, self._end_s, padding=0.02)
         for column in _SERIES:
             errors_m = model.errors_m(column)
-            self.over_time[column].setData(
+            self.over_time[column].show_curve(
                 _worst_of_each(times_s, _TIME_POINTS),
                 _logarithm(_worst_of_each(np.where(np.isinf(errors_m), np.nan, errors_m), _TIME_POINTS)),
             )
             if column == Column.OTHER_X:  # only since it was switched on
                 errors_m = errors_m[np.argmax(np.isfinite(errors_m)) :]
             ranked_m = np.sort(errors_m)[np.maximum(np.ceil(_PERCENTS / 100 * len(errors_m)).astype(int) - 1, 0)]
-            self.distribution[column].setData(_logarithm(ranked_m), _PERCENTS)
+            self.distribution[column].show_curve(_logarithm(ranked_m), _PERCENTS)
             if column == Column.FIX_X:
                 figures = ", ".join(
                     f"{percent} % within {ranked_m[percent]:.2f} m" for percent in E911_LIMITS_M

@@ -7,8 +7,9 @@ import numpy as np
 import pyqtgraph as pg
 
 from gui import shapes, theme
+from gui.items import Line, Marks
 from gui.model import Column, Model
-from gui.qt import QtWidgets
+from gui.qt import QtCore, QtWidgets
 from gui.ring import thinned
 from gui.views.correlation import short_name
 from receiver.arrays import Real
@@ -18,6 +19,7 @@ _RECENT_FIXES = 120
 _PATH_POINTS = 400
 _CLOSE_FRAMES = 300
 _ELLIPSES_ACROSS = 5
+_LABEL_ANCHORS = ((0.5, -0.125), (0.5, 1.125), (-0.125, 0.5), (1.125, 0.5))
 
 
 class MapPlot:
@@ -26,44 +28,47 @@ class MapPlot:
         plot.setTitle(title, size="11px")
         plot.setAspectLocked(True)
         plot.getAxis("left").setWidth(58)
-        self.truth = theme.curve(plot, theme.TRUTH)
-        self.smoothed = theme.curve(plot, theme.TEXT)
-        self.ellipse = theme.curve(plot, theme.TEXT)
-        self.other = theme.markers(plot, theme.OTHER_METHOD, "x", 7)
-        self.fixes = theme.markers(plot, theme.DIM, "o", 4)
-        self.true_now = theme.markers(plot, theme.TRUTH, "+", 11)
-        self.tentative = theme.markers(plot, theme.TEXT, "d", 12, filled=False)
-        self.stable = theme.markers(plot, theme.TEXT, "d", 10)
-        self.hyperbolas: dict[str, Any] = {}
-        self.masts: dict[str, Any] = {}
+        self.truth = Line(plot, theme.TRUTH)
+        self.smoothed = Line(plot, theme.TEXT)
+        self.ellipse = Line(plot, theme.TEXT)
+        self.other = Marks(plot, theme.OTHER_METHOD, "x", 7)
+        self.fixes = Marks(plot, theme.DIM, "o", 4)
+        self.true_now = Marks(plot, theme.TRUTH, "+", 11)
+        self.tentative = Marks(plot, theme.TEXT, "d", 12, filled=False)
+        self.stable = Marks(plot, theme.TEXT, "d", 10)
+        self.hyperbolas: dict[str, Line] = {}
+        self.masts: dict[str, Marks] = {}
         self.labels: dict[str, Any] = {}
         plot.vb.sigTransformChanged.connect(self._part_labels)
 
     def set_masts(self, masts_m: dict[str, Point]) -> None:
-        for item in (*self.hyperbolas.values(), *self.masts.values(), *self.labels.values()):
-            self.plot.removeItem(item)
+        for item in (*self.hyperbolas.values(), *self.masts.values()):
+            self.plot.scene().removeItem(item)
+        for label in self.labels.values():
+            self.plot.removeItem(label)
         self.hyperbolas, self.masts, self.labels = {}, {}, {}
         for name, colour in theme.station_colours(masts_m).items():
-            self.hyperbolas[name] = theme.curve(self.plot, colour + "b0")
+            self.hyperbolas[name] = Line(self.plot, colour + "b0")
             self.hyperbolas[name].setZValue(-1)
-            self.masts[name] = theme.markers(self.plot, colour, "t1", 11)
-            self.masts[name].setData(pos=[masts_m[name]])
+            self.masts[name] = Marks(self.plot, colour, "t1", 11)
+            self.masts[name].show_points([masts_m[name]])
             self.labels[name] = pg.TextItem(short_name(name, 12), colour, anchor=(0.5, -0.1))
             self.labels[name].setFont(theme.small_font())
             self.labels[name].setPos(*masts_m[name])
             self.plot.addItem(self.labels[name])
 
     def _part_labels(self) -> None:
-        """Puts a name above its mast if another's is in the way, and hides it if that is taken too."""
-        taken: list[Any] = []
-        for label in self.labels.values():
-            size, at = label.textItem.boundingRect().adjusted(3, 3, -3, -3), self.plot.vb.mapViewToScene(label.pos())
-            for anchor in (-0.1, 1.1):
-                box = size.translated(at.x() - size.width() / 2, at.y() - anchor * (size.height() + 6))
-                if free := not any(box.intersects(other) for other in taken):
-                    taken.append(box)
-                    if label.anchor.y() != anchor:
-                        label.setAnchor((0.5, anchor))
+        """Puts each name on the first side of its mast that is free, and hides it if none is."""
+        places = [self.plot.vb.mapViewToScene(label.pos()) for label in self.labels.values()]
+        taken = [QtCore.QRectF(at.x() - 4, at.y() - 4, 8, 8) for at in places]
+        for label, at in zip(self.labels.values(), places, strict=True):
+            size = label.textItem.boundingRect()
+            for anchor in _LABEL_ANCHORS:
+                box = size.translated(at.x() - anchor[0] * size.width(), at.y() - anchor[1] * size.height())
+                if free := not any(box.adjusted(3, 3, -3, -3).intersects(other) for other in taken):
+                    taken.append(box.adjusted(3, 3, -3, -3))
+                    if (label.anchor.x(), label.anchor.y()) != anchor:
+                        label.setAnchor(anchor)
                     break
             label.setVisible(free)
 
@@ -71,21 +76,18 @@ class MapPlot:
         assert model.report is not None and model.view is not None
         fix, recent = model.report.fix, slice(-frames if frames else None, None)
         for item, column in ((self.truth, Column.TRUE_X), (self.smoothed, Column.SMOOTH_X)):
-            item.setData(*thinned(model.points(column)[recent], _PATH_POINTS).T.copy())
-        for item, column, count in (
+            item.show_points(thinned(model.points(column)[recent], _PATH_POINTS))
+        for marks, column, count in (
             (self.fixes, Column.FIX_X, _RECENT_FIXES),
             (self.other, Column.OTHER_X, _RECENT_FIXES),
             (self.true_now, Column.TRUE_X, 1),
         ):
-            points_m = model.points(column)[-count:]
-            item.setData(pos=points_m[~np.isnan(points_m[:, 0])])
-        for item, stable in ((self.stable, True), (self.tentative, False)):
-            item.setData(
-                pos=np.reshape([(t.x_m, t.y_m) for t in model.view.tracks if (t.state == "stable") == stable], (-1, 2))
-            )
-        self.ellipse.setData(*(shapes.ellipse((fix.x_m, fix.y_m), fix.covariance_m2) if fix else np.empty((0, 2))).T)
+            marks.show_points(model.points(column)[-count:])
+        for marks, stable in ((self.stable, True), (self.tentative, False)):
+            marks.show_points([(t.x_m, t.y_m) for t in model.view.tracks if (t.state == "stable") == stable])
+        self.ellipse.show_points(shapes.ellipse((fix.x_m, fix.y_m), fix.covariance_m2) if fix else [])
         for name, item in self.hyperbolas.items():
-            item.setData(*curves_m.get(name, np.empty((0, 2))).T)
+            item.show_points(curves_m.get(name, []))
 
 
 class MapView(QtWidgets.QWidget):

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from gui import theme
+from gui.items import Line
 from gui.model import Model
 from gui.qt import QtWidgets
 
@@ -18,7 +19,7 @@ class SpectrumView(QtWidgets.QWidget):
         canvas = theme.canvas()
         self.plot = theme.new_plot(canvas, "frequency from the centre (MHz)", "dBFS a bin")
         self.plot.setMouseEnabled(False, False)
-        self.curve = theme.curve(self.plot, theme.TEXT)
+        self.curve = Line(self.plot, theme.TEXT)
         self.caption = theme.caption()
         theme.stack(self, canvas, self.caption)
         self._top_db = self._depth_db = -math.inf
@@ -28,7 +29,7 @@ class SpectrumView(QtWidgets.QWidget):
             return
         spectrum = self._model.view.spectrum
         levels_db = np.array(spectrum.levels_db)
-        self.curve.setData(spectrum.start_mhz + spectrum.step_mhz * np.arange(len(levels_db)), levels_db)
+        self.curve.show_curve(spectrum.start_mhz + spectrum.step_mhz * np.arange(len(levels_db)), levels_db)
         self._top_db = theme.steady(self._top_db, levels_db.max(), 10)
         self._depth_db = theme.steady(self._depth_db, -max(levels_db.min(), self._top_db - 100), 10)
         self.plot.setRange(

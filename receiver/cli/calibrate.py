@@ -84,7 +84,7 @@ def calibrate_job(
             and _may_be_gold(stage)
         ):
             stage, timings = _listen(source, choice, replace(settings, signal=GOLD127.name), place, duration_s)
-        StreamLog(source.name, source.counters).update(last=True)
+        StreamLog(source).update(last=True)
     if stage is None:
         raise InputError(f"no samples came from {name}")
     network = stage.network

@@ -41,7 +41,7 @@ def record_job(
         recording = source if isinstance(source, Recording) else None
         if recording and any(recording.reads(file) for file in recording_files(recorder.path)):
             raise InputError(f"cannot write {path} while reading it")
-        stream_log, written_s = StreamLog(source.name, source.counters), 0.0
+        stream_log, written_s = StreamLog(source), 0.0
         if source.live:
             log.info("recording %s to %s; Ctrl-C stops", source.name, recorder.path)
         try:

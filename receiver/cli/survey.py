@@ -95,7 +95,7 @@ def scan_job(
             progress,
         )
     source.counters.gaps = source.counters.lost_samples = 0  # the excerpt has none
-    StreamLog(source.name, source.counters).update(last=True)
+    StreamLog(source).update(last=True)
     if not found.cells:
         health = inspect(block.samples, info)
         seen = "; ".join(f"{fact.name}: {fact.value}" for fact in _health_facts(health))

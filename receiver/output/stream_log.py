@@ -4,7 +4,7 @@ import logging
 import time
 from dataclasses import asdict, replace
 
-from receiver.iq.block import StreamCounters
+from receiver.iq.block import Source, StreamCounters
 
 log = logging.getLogger("eotd")
 
@@ -24,12 +24,15 @@ def describe_counters(counters: StreamCounters) -> str:
 
 
 class StreamLog:
-    def __init__(self, name: str, counters: StreamCounters) -> None:
-        self._name, self._counters = name, counters
+    def __init__(self, source: Source) -> None:
+        self._name, self._counters, self._live = source.name, source.counters, source.live
         self._told = StreamCounters()
         self._next_s = 0.0
 
     def update(self, last: bool = False) -> None:
         if self._counters != self._told and (last or time.monotonic() >= self._next_s):
-            log.warning("%s: %s%s", self._name, describe_counters(self._counters), "" if last else " so far")
+            # A recording's gaps may be bursts, made on purpose.
+            only_gaps = replace(self._counters, gaps=0, lost_samples=0) == StreamCounters()
+            level = logging.INFO if only_gaps and not self._live else logging.WARNING
+            log.log(level, "%s: %s%s", self._name, describe_counters(self._counters), "" if last else " so far")
             self._told, self._next_s = replace(self._counters), time.monotonic() + _EVERY_S

@@ -4,26 +4,31 @@ A clear path errs either way by about its stated sigma. A blocked path is late, 
 A wild arrival, such as a wrong peak, may be anywhere.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from receiver.arrays import Real
 
 _ROUGH_SHARE, _ROUGH_WIDTH = 0.04, 4.0  # of clear paths: an echo too close to resolve
-_FAR_SHARE, _FAR_WIDTH = 0.1, 4.0  # of blocked paths: a distant reflector
+# A blocked path's delay is one of three gamma laws, for a near, a usual and a distant reflector.
+LATE_SIZES = np.array([1 / 3, 1.0, 3.0])
 _WILD_SHARE = 0.002
-_WILD_WIDTHS = 30.0  # in mean delays
+_WILD_WIDTHS = 30.0  # in usual delays
 _MEMORY = 0.97  # a frame
-_PRIOR_COUNT = 1.5  # the starting values weigh as much as this many arrivals
-_BLOCKED_LIMITS = (0.01, 0.995)
+_PRIOR_COUNT = 4.0  # the starting delay weighs as much as this many arrivals
+_FIRM_PRIOR_COUNT = 15.0  # likewise for the finer points, which need more evidence
+# Expectation-maximisation creeps when nearly every path is blocked, so that share has a posterior on a grid.
+BLOCKED_SHARES = np.array([0.01, 0.04, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.99])
+_BLOCKED_PRIOR = np.array([30, 10, 8, 7, 6, 5, 4, 3, 2, 2, 3, 20])
 
 
 @dataclass(frozen=True, slots=True)
 class ErrorModel:
     blocked_share: float = 0.1
-    late_m: float = 80.0  # a blocked path's mean delay; the default is about a chip
+    late_m: float = 80.0  # the usual mean delay of a blocked path; the default is about a chip
     sigma_scale: float = 1.0  # true over stated sigma
+    late_shares: tuple[float, ...] = (0.04, 0.86, 0.1)  # of LATE_SIZES
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,39 +38,36 @@ class Densities:
     clear: Real
     late: Real
     wild: Real
+    size_chances: Real  # (sizes, ...), if it is late
     clear_weights: Real  # for reweighted least squares
     late_weights: Real
     late_peaks_m: Real
 
 
-def densities(residuals_m: Real, sigmas_m: Real, lates_m: Real, blocked_share: float) -> Densities:
+def densities(residuals_m: Real, sigmas_m: Real, lates_m: Real, model: ErrorModel) -> Densities:
     normalised = residuals_m / sigmas_m
     squares = np.minimum(normalised**2, 1e4)
     fine = (1 - _ROUGH_SHARE) * np.exp(-np.minimum(squares / 2, 400))
     rough = _ROUGH_SHARE / _ROUGH_WIDTH * np.exp(squares * (-0.5 / _ROUGH_WIDTH**2))
     clear = fine + rough
     clear_weights = (fine + rough / _ROUGH_WIDTH**2) / (clear * sigmas_m**2)
-    # Gamma with shape 2, whose edge at zero is blurred by the timing noise.
-    peaks_m = lates_m / 2
-    positive_m = np.maximum(residuals_m, np.minimum(0.6 * sigmas_m, peaks_m))
-    ratio = positive_m / peaks_m
-    edge = 0.5 + 0.5 * np.tanh(0.85 * normalised)
-    near = (1 - _FAR_SHARE) * ratio * np.exp(-np.minimum(ratio, 400))
-    far = _FAR_SHARE / _FAR_WIDTH**2 * ratio * np.exp(-np.minimum(ratio / _FAR_WIDTH, 200))
-    plausible = 1 / (1 + (residuals_m / (6 * lates_m + 3 * sigmas_m)) ** 4)
-    stiffness = plausible * (near + far / _FAR_WIDTH) / (near + far)
+    # Each law has shape 2, and its edge at zero is blurred by the timing noise.
+    sizes = LATE_SIZES[:, None, None]
+    positive_m = np.maximum(residuals_m, np.minimum(0.6 * sigmas_m, lates_m / 2))
+    ratios = np.minimum(positive_m / (sizes * lates_m / 2), 300)
+    parts = np.reshape(model.late_shares, sizes.shape) / (sizes * lates_m / 2) * ratios * np.exp(-ratios)
+    late = parts.sum(axis=0)
+    size_chances = parts / late
+    peaks_m = lates_m / 2 / (size_chances / sizes).sum(axis=0)
+    plausible = 1 / (1 + (residuals_m / (8 * lates_m + 3 * sigmas_m)) ** 4)
+    wild_m = _WILD_WIDTHS * (lates_m + sigmas_m)
     return Densities(
-        (1 - blocked_share) / np.sqrt(2 * np.pi) * clear / sigmas_m,
-        blocked_share * edge * (near + far) / peaks_m,
-        _WILD_SHARE
-        / (
-            np.pi
-            * _WILD_WIDTHS
-            * (lates_m + sigmas_m)
-            * (1 + (residuals_m / (_WILD_WIDTHS * (lates_m + sigmas_m))) ** 2)
-        ),
+        (1 - model.blocked_share) / np.sqrt(2 * np.pi) * clear / sigmas_m,
+        model.blocked_share * (0.5 + 0.5 * np.tanh(0.85 * normalised)) * late,
+        _WILD_SHARE / (np.pi * wild_m * (1 + (residuals_m / wild_m) ** 2)),
+        size_chances,
         clear_weights,
-        stiffness / (peaks_m * np.maximum(positive_m, 0.25 * peaks_m) + sigmas_m**2),
+        plausible / (peaks_m * np.maximum(positive_m, 0.25 * peaks_m) + sigmas_m**2),
         peaks_m,
     )
 
@@ -74,9 +76,9 @@ def densities(residuals_m: Real, sigmas_m: Real, lates_m: Real, blocked_share: f
 class Evidence:
     """One frame's expected counts and sums, over all its guesses."""
 
-    arrivals: float
-    blocked: float
-    late_sum_m: float
+    share_logs: Real  # the log likelihood of each of BLOCKED_SHARES
+    blocked: Real  # for each of LATE_SIZES
+    late_sum_m: float  # each delay scaled to the usual size
     clear_squares: float  # in stated sigmas
     clear_dof: float
 
@@ -87,20 +89,19 @@ class ErrorLearner:
     def __init__(self, start: ErrorModel, lowest_scale: float) -> None:
         self.model = self._start = start
         self._lowest_scale = lowest_scale
-        self._sums = np.zeros(5)
+        self._sums = np.zeros(3 + len(LATE_SIZES))
+        self._share_logs = np.zeros(len(BLOCKED_SHARES))
 
     def learn(self, evidence: Evidence) -> None:
-        frame = [evidence.arrivals, evidence.blocked, evidence.late_sum_m, evidence.clear_squares, evidence.clear_dof]
+        frame = [evidence.late_sum_m, evidence.clear_squares, evidence.clear_dof, *evidence.blocked]
         self._sums = _MEMORY * self._sums + frame
-        arrivals, blocked, late_sum_m, squares, dof = self._sums
-        start, prior = self._start, _PRIOR_COUNT
-        self.model = replace(
-            start,
-            blocked_share=float(
-                np.clip((blocked + prior * start.blocked_share) / (arrivals + prior), *_BLOCKED_LIMITS)
-            ),
-            late_m=float((late_sum_m + prior * start.late_m) / (blocked + prior)),
-            sigma_scale=max(
-                float(np.sqrt((squares + 4 * prior * start.sigma_scale**2) / (dof + 4 * prior))), self._lowest_scale
-            ),
+        self._share_logs = _MEMORY * self._share_logs + evidence.share_logs
+        shares = _BLOCKED_PRIOR * np.exp(self._share_logs - self._share_logs.max())
+        (late_sum_m, squares, dof), by_size = self._sums[:3], self._sums[3:]
+        start, blocked, prior, firm = self._start, by_size.sum(), _PRIOR_COUNT, _FIRM_PRIOR_COUNT
+        self.model = ErrorModel(
+            float(shares @ BLOCKED_SHARES / shares.sum()),
+            float((late_sum_m + prior * start.late_m) / (blocked + prior)),
+            max(float(np.sqrt((squares + firm * start.sigma_scale**2) / (dof + firm))), self._lowest_scale),
+            tuple(((by_size + firm * np.array(start.late_shares)) / (blocked + firm)).tolist()),
         )

@@ -7,7 +7,7 @@ import numpy as np
 from receiver.arrays import Integers, Real
 from receiver.arrival import wrap
 
-_ON_MAST_M = 0.01  # keeps a range differentiable when the mobile stands on the mast
+_ON_MAST_M = 0.01  # on the mast itself a range has no direction, so it gets no gradient
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +46,7 @@ class Geometry:
         if self.curvature_per_m:
             up = up - self.curvature_per_m / 2 * np.sum(xy_m**2, axis=-1, keepdims=True)
         ranges_m = np.sqrt(flat[..., 0] ** 2 + flat[..., 1] ** 2 + (up**2 + _ON_MAST_M**2))
-        return ranges_m, flat / ranges_m[..., None]
+        return ranges_m, flat * ((ranges_m > 5 * _ON_MAST_M) / ranges_m)[..., None]
 
     def residuals(self, states_m: Real) -> tuple[Real, Real]:
         """Measured less predicted for states (..., x y offset), and the design matrix (..., stations, 3)."""

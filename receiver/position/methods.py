@@ -43,11 +43,10 @@ def solve_plainly(geometry: Geometry, used_count: int) -> Solved:
     used = geometry.only(np.arange(min(used_count, len(geometry.masts_m))))
     # The paper starts exactly on the mast, where its matrix divides by zero.
     start_m = used.masts_m[0, :2] + 1e-3 * (used.masts_m[:, :2].mean(axis=0) - used.masts_m[0, :2])
-    xy_m, *others = _usable(used, local_minima(used, start_m))
+    minima = [xy_m for xy_m in local_minima(used, start_m) if len(used.masts_m) > 3 or used.cost(xy_m) < 9]
+    xy_m, *others = _usable(used, minima)
     if others and used.cost(others[0]) < used.cost(xy_m) + 2 * _AMBIGUOUS_LOG_ODDS:
         raise _ambiguous(xy_m, others[0])
-    if len(used.masts_m) == 3 and used.cost(xy_m) > 9:
-        raise NoFixError(_NO_SOLUTION)
     covariance_m2 = used.covariance_m2(xy_m, used.sigmas_m)
     fix = Fix(xy_m, covariance_m2, used.dop(xy_m), Alternatives(np.ones(1), xy_m[None], covariance_m2[None]))
     notes = [
@@ -115,5 +114,6 @@ def fit_error_model(geometries: list[Geometry]) -> ErrorModel:
     # With one spare station, a late path and plain noise cannot be told apart.
     spare = np.median([len(item.masts_m) - 3 for item, _ in solved])
     models = [ErrorModel(0.02, 5 * spread_m, 0.8 * spread_m)]
-    models += [ErrorModel(0.3, 2.5 * spread_m, spread_m / 3**step) for step in range(1, 7) if spare > 1]
+    steps = range(1, 9) if spare > 1 else ()
+    models += [ErrorModel(0.4, 1.5 * spread_m, spread_m / 2.2**step, (0.3, 0.6, 0.1)) for step in steps]
     return max(models, key=lambda model: sum(weigh_guesses(item, xy_m, model).log_evidence for item, xy_m in solved))

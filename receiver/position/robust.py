@@ -4,15 +4,18 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+from scipy import special
 
-from receiver.arrays import Mask, Real
-from receiver.position.error_model import ErrorModel, Evidence, densities
+from receiver.arrays import Integers, Mask, Real
+from receiver.position.error_model import BLOCKED_SHARES, LATE_SIZES, Densities, ErrorModel, Evidence, densities
 from receiver.position.fix import Alternatives
 from receiver.position.geometry import Geometry
 
 _GUESSED_STATIONS = 7  # 128 guesses; further stations are weighed by their residuals
 _ITERATIONS = 12
 _NEGLIGIBLE = 1e-7
+_WORTH_SAMPLING, _MOST_SAMPLED = 1e-3, 64
+_SAMPLES, _PROPOSAL_WIDTH = 64, 1.4
 _ELLIPSE_SHARE = 0.97
 
 
@@ -33,65 +36,128 @@ def _guesses(count: int) -> Mask:
     return np.asarray((np.arange(2**count)[:, None] >> np.arange(count)) & 1, bool)
 
 
-def weigh_guesses(geometry: Geometry, start_m: Real, model: ErrorModel) -> Posterior:
-    sigmas_m, count = geometry.sigmas_m * model.sigma_scale, len(geometry.sigmas_m)
-    start = geometry.state_at(start_m)
-    ranges_m = geometry.ranges(start_m)[0]
-    # Delay spread grows as the root of distance (Greenstein and others, 1997).
-    reaches = np.clip(np.sqrt(ranges_m / ranges_m.mean()), 0.4, 1.6)
-    lates_m = np.maximum(model.late_m * reaches, 2 * sigmas_m)
-    guessed = np.lexsort((geometry.residuals(start)[0], sigmas_m))[:_GUESSED_STATIONS]
-    may_be_clear = np.ones((2 ** len(guessed), count), bool)
-    may_be_blocked = may_be_clear.copy()
-    may_be_blocked[:, guessed] = _guesses(len(guessed))
-    may_be_clear[:, guessed] = ~_guesses(len(guessed))
-    # A faint pull to the start gives a guess with nothing to hold it a finite volume.
-    anchor = np.array([1, 1, 1e-2]) / geometry.extent_m**2
-    states = np.tile(start, (len(may_be_clear), 1))
-    for iteration in range(_ITERATIONS + 1):
-        residuals_m, design = geometry.residuals(states)
-        density = densities(residuals_m, sigmas_m, lates_m, model.blocked_share)
-        total = density.clear * may_be_clear + (density.late + density.wild) * may_be_blocked
-        clear = density.clear * may_be_clear / total
-        clear_weights, late_weights = clear * density.clear_weights, (1 - clear) * density.late_weights
-        weights = clear_weights + late_weights
-        information = (design * weights[..., None]).swapaxes(1, 2) @ design
-        information += np.diag(anchor) + 1e-13 * weights.sum(axis=1)[:, None, None] * np.eye(3)
-        covariances = np.linalg.inv(information)
-        pulls = weights * residuals_m - late_weights * density.late_peaks_m
-        gradients = (pulls[:, None] @ design)[:, 0] - anchor * (states - start)
-        steps = (covariances @ gradients[..., None])[..., 0]
-        # Laplace's approximation of each guess's evidence.
-        logs = np.log(total).sum(axis=1) - np.linalg.slogdet(information)[1] / 2 - (states - start) ** 2 @ anchor / 2
-        promises = np.sum(steps * gradients, axis=1)
-        contenders = logs + 2 * promises > logs.max() + np.log(_NEGLIGIBLE)
-        if iteration == _ITERATIONS or (iteration > 2 and promises[contenders].max() < 0.05):
-            break
-        states = states + steps * np.minimum(
-            1, geometry.extent_m / 3 / (np.abs(steps).max(axis=1, keepdims=True) + 1e-12)
+@cache
+def _sample_points() -> Real:
+    """A fixed Fibonacci spiral of directions at Gaussian radii, with mean zero and unit covariance."""
+    steps = np.arange(_SAMPLES // 2) + 0.5
+    ups, angles = steps / len(steps), 2.399963 * steps
+    radii = np.sqrt(special.gammaincinv(1.5, steps * np.sqrt(2) % 1) * 2)
+    half = radii[:, None] * np.column_stack(
+        [np.sqrt(1 - ups**2) * np.cos(angles), np.sqrt(1 - ups**2) * np.sin(angles), ups]
+    )
+    points = np.vstack([half, -half])
+    return np.asarray(np.linalg.solve(np.linalg.cholesky(points.T @ points / len(points)), points.T).T)
+
+
+class _Guesses:
+    """States are (guesses, ..., x y offset)."""
+
+    def __init__(self, geometry: Geometry, start_m: Real, model: ErrorModel) -> None:
+        self.geometry, self.model = geometry, model
+        self.sigmas_m = geometry.sigmas_m * model.sigma_scale
+        self.start = geometry.state_at(start_m)
+        self.ranges_m = geometry.ranges(start_m)[0]
+        # Delay spread grows as the root of distance (Greenstein and others, 1997).
+        self.reaches = np.clip(np.sqrt(self.ranges_m / self.ranges_m.mean()), 0.4, 1.6)
+        self.lates_m = np.maximum(model.late_m * self.reaches, 2 * self.sigmas_m)
+        guessed = np.lexsort((geometry.residuals(self.start)[0], self.sigmas_m))[:_GUESSED_STATIONS]
+        self.may_be_clear = np.ones((2 ** len(guessed), len(self.sigmas_m)), bool)
+        self.may_be_blocked = self.may_be_clear.copy()
+        self.may_be_blocked[:, guessed] = _guesses(len(guessed))
+        self.may_be_clear[:, guessed] = ~_guesses(len(guessed))
+        # A faint pull to the start gives a guess with nothing to hold it a finite volume.
+        self.anchor = np.array([1, 1, 1e-2]) / geometry.extent_m**2
+
+    def judge(self, states: Real, which: Integers | slice) -> tuple[Real, Real, Densities, Real, Real, Real]:
+        """Residuals, design matrix, densities, chances of being clear and wild, and the log posterior."""
+        residuals_m, design = self.geometry.residuals(states)
+        density = densities(residuals_m, self.sigmas_m, self.lates_m, self.model)
+        clear, blocked = density.clear * self.may_be_clear[which], self.may_be_blocked[which]
+        total = clear + (density.late + density.wild) * blocked
+        logs = np.log(total).sum(axis=1) - (states - self.start) ** 2 @ self.anchor / 2
+        return residuals_m, design, density, clear / total, density.wild * blocked / total, logs
+
+    def share_logs(self, clear: Real, wild: Real) -> Real:
+        """(guesses, shares): how much likelier each guess would be under each of BLOCKED_SHARES."""
+        share = self.model.blocked_share
+        if_clear, if_late = (1 - BLOCKED_SHARES) / (1 - share), BLOCKED_SHARES / share
+        clear_count = np.count_nonzero(~self.may_be_blocked, axis=1)[:, None]
+        late_count = (~self.may_be_clear @ (1 - wild))[:, None]
+        free = self.may_be_clear[0] & self.may_be_blocked[0]
+        others = np.outer(clear, if_clear) + np.outer(1 - clear - wild, if_late) + wild[:, None]
+        return np.asarray(
+            clear_count * np.log(if_clear) + late_count * np.log(if_late) + np.log(others[free]).sum(axis=0)
         )
-    chances = np.exp(logs - logs.max())
-    log_evidence = float(logs.max() + np.log(chances.sum()))
-    chances /= chances.sum()
-    wild = density.wild * may_be_blocked / total
-    late = 1 - clear - wild
-    leverages = np.sum(design @ covariances * design, axis=2) * clear_weights
+
+    def climb(self) -> tuple[Real, Real, Real]:
+        """Each guess's likeliest state, its covariance there, and Laplace's estimate of its log evidence."""
+        states = np.tile(self.start, (len(self.may_be_clear), 1))
+        for iteration in range(_ITERATIONS + 1):
+            residuals_m, design, density, clear, _, logs = self.judge(states, slice(None))
+            late_weights = (1 - clear) * density.late_weights
+            weights = clear * density.clear_weights + late_weights
+            information = (design * weights[..., None]).swapaxes(1, 2) @ design
+            information += np.diag(self.anchor) + 1e-12 * weights.sum(axis=1)[:, None, None] * np.eye(3)
+            covariances = np.linalg.inv(information)
+            pulls = weights * residuals_m - late_weights * density.late_peaks_m
+            gradients = (pulls[:, None] @ design)[:, 0] - self.anchor * (states - self.start)
+            steps = (covariances @ gradients[..., None])[..., 0]
+            logs -= np.linalg.slogdet(information)[1] / 2
+            promises = np.sum(steps * gradients, axis=1)
+            contenders = logs + 2 * promises > logs.max() + np.log(_NEGLIGIBLE)
+            if iteration == _ITERATIONS or (iteration > 2 and promises[contenders].max() < 0.05):
+                break
+            longest_m = np.abs(steps).max(axis=1, keepdims=True) + 1e-12
+            states = states + steps * np.minimum(1, self.geometry.extent_m / 3 / longest_m)
+        return states, (covariances + covariances.swapaxes(1, 2)) / 2, logs
+
+
+def weigh_guesses(geometry: Geometry, start_m: Real, model: ErrorModel) -> Posterior:
+    guesses = _Guesses(geometry, start_m, model)
+    states, covariances, logs = guesses.climb()
+    # A late path's law is too skewed for Laplace, so the guesses that matter are integrated by importance sampling.
+    likely = np.argsort(-logs)[: min(int(np.count_nonzero(logs > logs.max() + np.log(_WORTH_SAMPLING))), _MOST_SAMPLED)]
+    variances, axes = np.linalg.eigh(covariances[likely])
+    scales = _PROPOSAL_WIDTH * np.sqrt(np.maximum(variances, 1e-18))
+    points = states[likely, None] + (_sample_points() * scales[:, None]) @ axes.swapaxes(1, 2)
+    residuals_m, _, density, clear, wild, point_logs = guesses.judge(points.reshape(-1, 3), np.repeat(likely, _SAMPLES))
+    point_logs = (
+        point_logs.reshape(-1, _SAMPLES)
+        + np.sum(_sample_points() ** 2, axis=1) / 2
+        + np.log(scales).sum(axis=1)[:, None]
+    )
+    shares = special.softmax(point_logs, axis=1)
+    logs[likely] = special.logsumexp(point_logs, axis=1) - np.log(_SAMPLES)
+    # Three clear paths fix the peak; the mean would only slide outwards, where the geometry is poorer.
+    skewed = (shares * clear.sum(axis=1).reshape(shares.shape)).sum(axis=1) < 2.5
+    states[likely[skewed]] = (shares[..., None] * points).sum(axis=1)[skewed]
+    offsets = points - states[likely, None]
+    # With few points carrying the weight, their spread says little, and Laplace's fills in.
+    doubt = np.sum(shares**2, axis=1)[:, None, None]
+    covariances[likely] = (offsets * shares[..., None]).swapaxes(1, 2) @ offsets + doubt * covariances[likely]
+    chances, weights = special.softmax(logs), special.softmax(point_logs, axis=None).ravel()
+    late = (1 - clear - wild) * density.size_chances
+    scaled_m = np.clip(residuals_m / LATE_SIZES[:, None, None], 0, 4 * guesses.lates_m) / guesses.reaches
+    # The fit's own three degrees of freedom say nothing of sigma, and would only slow the learning.
+    fitted = min(3.0, float(weights @ clear.sum(axis=1)))
     evidence = Evidence(
-        float(count - chances @ wild.sum(axis=1)),
-        float(chances @ late.sum(axis=1)),
-        float(chances @ (late * np.clip(residuals_m, 0, 4 * lates_m) / reaches).sum(axis=1)),
-        float(chances @ (clear_weights * residuals_m**2).sum(axis=1)) * model.sigma_scale**2,
-        float(chances @ np.maximum(clear - leverages, 0).sum(axis=1)),
+        special.logsumexp(logs[:, None] + guesses.share_logs(weights @ clear, weights @ wild), axis=0),
+        late.sum(axis=2) @ weights,
+        float(weights @ (late * scaled_m).sum(axis=(0, 2))),
+        max(float(weights @ (clear * density.clear_weights * residuals_m**2).sum(axis=1)) - fitted, 0)
+        * model.sigma_scale**2,
+        float(weights @ clear.sum(axis=1)) - fitted,
     )
     order = np.argsort(-chances)[: np.count_nonzero(chances > _NEGLIGIBLE)]
     alternatives = Alternatives(
-        chances[order], states[order, :2], _allow_for_curves(covariances[order, :2, :2], ranges_m)
+        chances[order], states[order, :2], _allow_for_curves(covariances[order, :2, :2], guesses.ranges_m)
     )
     xy_m, covariance_m2 = _summary(alternatives)
     nearest = order[np.argmin(np.linalg.norm(alternatives.positions_m - xy_m, axis=1) / alternatives.weights)]
     residuals_m = geometry.residuals(np.append(xy_m, states[nearest, 2]))[0]
+    log_evidence = float(special.logsumexp(logs))
     return Posterior(
-        xy_m, covariance_m2, alternatives, log_evidence, residuals_m, chances @ clear, chances @ wild, evidence
+        xy_m, covariance_m2, alternatives, log_evidence, residuals_m, weights @ clear, weights @ wild, evidence
     )
 
 
@@ -110,7 +176,7 @@ def _summary(alternatives: Alternatives) -> tuple[Real, Real]:
     covariances_m2 = alternatives.covariances_m2[:count]
     blurs_m2 = np.trace(covariances_m2, axis1=1, axis2=2)
     xy_m = positions_m[0] if weights[0] > 0.5 else weights @ positions_m / weights.sum()
-    for _ in range(20 if count > 1 else 0):
+    for _ in range(0 if weights[0] > 0.5 else 20):
         pulls = weights / np.sqrt(np.sum((positions_m - xy_m) ** 2, axis=1) + blurs_m2)
         xy_m = pulls @ positions_m / pulls.sum()
     offsets_m = positions_m - xy_m

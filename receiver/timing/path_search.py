@@ -143,7 +143,9 @@ def _merge_twins(fit: Fit, levels: Thresholds) -> Fit | None:
     apart = wrap(paths.delays_chips - paths.delays_chips[:, None], fit.problem.period_chips)
     # A path that explains far more than the threshold is no twin, however its neighbour moves.
     doubt = np.minimum(unique, unique[:, None]) / levels.split[paths.stations]
-    doubtful = np.triu((paths.stations == paths.stations[:, None]) & (np.abs(apart) < _TWIN_CHIPS) & (doubt < _TWIN_DOUBT), 1)
+    doubtful = np.triu(
+        (paths.stations == paths.stations[:, None]) & (np.abs(apart) < _TWIN_CHIPS) & (doubt < _TWIN_DOUBT), 1
+    )
     for first, second in np.argwhere(doubtful)[np.argsort(doubt[doubtful])][:4]:
         energies = fit.path_energies()[[first, second]]
         delays = paths.delays_chips.copy()

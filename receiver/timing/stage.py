@@ -88,11 +88,14 @@ class TimingStage:
         return Timing(time_s, unix_s, self._arrivals(result.heard), None, correlation, result, self._excerpt)
 
     def strongest_peaks(self, timing: Timing) -> list[Arrival]:
-        """The paper's arrivals for a frame. It takes only the crystal's correction from the joint fit."""
+        """The paper's arrivals for a frame. The joint fit gives it the crystal's error and no timing."""
         if timing.correlation is None or timing.result is None or not timing.arrivals:
             return []
         snapshots = [item.without_drift(timing.result.drift) for item in timing.correlation.plain()]
-        return self._arrivals(strongest_peaks(snapshots, self._allowed_lag_s, self.signal.period_s))
+        peaks = strongest_peaks(snapshots, self._allowed_lag_s, self.signal.period_s)
+        # Every code has a highest peak, on the air or not, and the paper has no threshold to tell which.
+        on_air = {heard.code for heard in timing.result.heard}
+        return self._arrivals([peak for peak in peaks if len(on_air) >= 3 or peak.code in on_air])
 
     def _arrivals(self, heard: list[Heard]) -> list[Arrival]:
         return [

@@ -10,7 +10,7 @@ from receiver.position.fix import Fix
 from receiver.tracking.motion import HISTORY_FRAMES, Estimate
 
 # Three kinds of motion: standing or cruising, ordinary driving, and a hard turn or stop.
-_ACCELERATION_NOISE_M2_S3 = np.array([0.005, 1.0, 40.0])
+_ACCELERATION_NOISE_M2_S3 = np.array([0.005, 1.5, 120.0])
 _LASTS_S = np.array([100.0, 10.0, 2.0])
 _NEXT_KIND = np.array([[0, 0.8, 0.2], [0.8, 0, 0.2], [0.3, 0.7, 0]])
 _FIRST_CHANCES = np.array([0.7, 0.27, 0.03])

@@ -1,0 +1,77 @@
+"""The window's redraw time with an hour of history, its memory, and how often it moves at --frame 0.1.
+
+xvfb-run -a -s "-screen 0 1920x1080x24" python benchmarks/window.py
+"""
+
+import os
+
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+import time
+
+import msgspec
+import numpy as np
+import psutil
+
+from gui import theme
+from gui.launch import Launch
+from gui.model import HISTORY_FRAMES
+from gui.qt import QtWidgets
+from gui.window import Window
+from receiver.messages import Truth, Update
+from receiver.settings import Settings
+
+replace = msgspec.structs.replace
+
+
+def collect(application: QtWidgets.QApplication, window: Window, seconds: float) -> list[Update]:
+    """Runs the real three processes, and keeps each frame that the window drew."""
+    window.start(Launch(scenario="drive", settings=Settings(frame_s=0.1)))
+    updates, times_s, revision = [], [], window.model.revision
+    while not times_s or time.monotonic() < times_s[0] + seconds + 2:
+        application.processEvents()
+        time.sleep(0.002)
+        if window.model.revision != revision:
+            revision = window.model.revision
+            updates.append(Update(window.model.status, window.model.report, window.model.view))
+            times_s.append(time.monotonic())
+    steady = sum(time_s > times_s[0] + 2 for time_s in times_s)
+    print(f"--frame 0.1, live: {steady / seconds:.1f} redraws a second, {window.model.status.counters.gaps} gaps")
+    window.connect_to("tcp://127.0.0.1:5556")
+    return updates[20:]
+
+
+def feed(window: Window, updates: list[Update], number: int) -> None:
+    update, time_s = updates[number % len(updates)], number / 10
+    report, shift_s = update.report, time_s - update.report.time_s
+    smoothed = [replace(point, time_s=point.time_s + shift_s) for point in update.view.smoothed]
+    window.model.add(Truth(time_s, report.track.x_m, report.track.y_m))
+    window.model.add(Update(update.status, replace(report, time_s=time_s), replace(update.view, smoothed=smoothed)))
+
+
+def main() -> None:
+    application = QtWidgets.QApplication([])
+    theme.apply(application)
+    window = Window(None)
+    window.show()
+    updates, number = collect(application, window, 15), 0
+    for hour, size in enumerate([(1366, 768), (1920, 1080), (1920, 1080)], 1):
+        window.resize(*size)
+        for _ in range(HISTORY_FRAMES):
+            feed(window, updates, number := number + 1)
+        times_ms = []
+        for _ in range(300):
+            start = time.perf_counter()
+            feed(window, updates, number := number + 1)
+            window.tick()
+            for _ in range(3):  # a change of range is painted on the pass after it
+                application.processEvents()
+            times_ms.append(1e3 * (time.perf_counter() - start))
+        median, slow = np.percentile(times_ms[20:], [50, 95])
+        memory_mb = psutil.Process().memory_info().rss / 2**20
+        print(f"{hour} h, {size[0]}x{size[1]}: redraw {median:.1f} ms, 95 % under {slow:.1f} ms; {memory_mb:.0f} MB")
+    window.close()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,318 @@
+"""Each control, driven as a user would, against real transmitter and receiver processes."""
+
+import shutil
+import subprocess
+
+import numpy as np
+import psutil
+import pytest
+
+from gui import shapes, theme
+from gui.launch import Launch
+from gui.model import HISTORY_FRAMES, Column
+from gui.qt import Qt, QtCore, QtGui, QtWidgets
+from gui.ring import Ring
+from gui.window import Window
+from receiver.children import free_endpoint
+from tests.helpers import CAPTURES, PAPER, PATIENCE_S, command, need_peer, read_rows, run, rx, wait_until
+
+LEFT = Qt.MouseButton.LeftButton
+
+
+@pytest.fixture
+def until(qtbot):
+    return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_S * 1000)
+
+
+@pytest.fixture
+def open_window(qtbot, qapp, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    theme.apply(qapp)
+
+    def opened():
+        settings = QtCore.QSettings(str(tmp_path / "window.ini"), QtCore.QSettings.Format.IniFormat)
+        window = Window(settings, free_endpoint(), free_endpoint())
+        qtbot.addWidget(window)
+        window.resize(1366, 768)
+        with qtbot.waitActive(window):
+            window.show()
+            window.activateWindow()
+        return window
+
+    return opened
+
+
+@pytest.fixture
+def window(open_window):
+    return open_window()
+
+
+def shown_s(window):
+    return window.model.report.time_s if window.model.report else None
+
+
+def state(window):
+    return window.status.labels["state"].text()
+
+
+def click(qtbot, window, action):
+    qtbot.mouseClick(window.controls.widgetForAction(action), LEFT)
+
+
+def play_to_the_end(window, until):
+    until(lambda: window.model.report)
+    window.controls.speed.setCurrentText("100\u00d7")
+    until(lambda: state(window) == "ENDED")
+
+
+@pytest.fixture
+def ended(window, until, monkeypatch):
+    monkeypatch.setattr(QtWidgets.QFileDialog, "getOpenFileName", lambda *_: (str(PAPER), ""))
+    window.menus.actions["Open a recording"].trigger()
+    play_to_the_end(window, until)
+    return window
+
+
+def test_before_any_data_it_says_what_it_waits_for(window):
+    assert window.listens_on in window.waiting.heading.text()
+    assert "eotd-rx run" in window.waiting.advice.text()
+    assert window.waiting.isVisible() and state(window) == "WAITING"
+    assert not window.controls.record.isEnabled()
+
+
+def test_every_view_plots_the_receivers_results(ended):
+    docks, lines = ended.docks, rx("run", PAPER, "--json").lines
+    fixes_m = np.array([(line["fix"]["x_m"], line["fix"]["y_m"]) for line in lines])
+    truth_m = np.array([(float(row["x_m"]), float(row["y_m"])) for row in read_rows(CAPTURES / "paper.truth.csv")])
+    for chart in (docks.map.overview, docks.map.close_up):
+        assert chart.fixes.points == pytest.approx(fixes_m)
+        assert chart.truth.points == pytest.approx(truth_m)
+        assert chart.smoothed.points == pytest.approx(truth_m, abs=1)
+        assert (chart.stable.points, len(chart.tentative.points)) == (pytest.approx(truth_m[-1:], abs=1), 0)
+        assert chart.ellipse.points[:-1].mean(axis=0) == pytest.approx(fixes_m[-1])
+        assert chart.masts["BS4"].points.tolist() == [[-1500, 1500]]
+        assert np.linalg.norm(chart.hyperbolas["BS2"].points - fixes_m[-1], axis=1).min() < 1
+        assert np.ptp(chart.plot.vb.viewPixelSize()) < 1e-3 * max(chart.plot.vb.viewPixelSize())
+    assert np.ptp(docks.map.close_up.plot.viewRange()[0]) < 20 < 3500 < np.ptp(docks.map.overview.plot.viewRange()[0])
+    weak, flight_us = docks.correlation.plots["BS5"], np.hypot(1935, 1935) / 299.792458
+    assert weak.first.points[:, 0] == pytest.approx(flight_us, abs=0.01)
+    assert weak.paths.points[:, 0].min() == pytest.approx(flight_us, abs=0.01)
+    assert np.median(weak.after.points[:, 1]) < weak.threshold.points[0, 1] < np.median(weak.before.points[:, 1])
+    assert weak.strongest.points[0] == pytest.approx(weak.before.points[np.argmax(weak.before.points[:, 1])])
+    assert 10 ** docks.errors.over_time[Column.FIX_X].points[:, 1] == pytest.approx(
+        np.linalg.norm(fixes_m - truth_m, axis=1)
+    )
+    assert "E-911 met" in docks.errors.caption.text()
+    frequencies_mhz, levels_db = docks.spectrum.curve.points.T
+    assert levels_db[abs(frequencies_mhz) < 1.5].mean() > levels_db[abs(frequencies_mhz) > 3].mean() + 10
+    assert docks.waterfall.image.image.shape == (8, 161)
+    assert [docks.stations.item(1, column).text() for column in (0, 1, 4)] == [
+        "BS2",
+        str(lines[-1]["stations"][1]["snr_db"]),
+        "used",
+    ]
+    assert docks.stations.item(4, 0).foreground().color() == weak.after.pen().color()
+    assert [ended.status.labels[name].text() for name in ("source", "rate", "track")] == [
+        "paper.sigmf-meta",
+        "gold127 at 15.36 Msps",
+        "track stable",
+    ]
+
+
+def test_replay_controls(ended, qtbot, until):
+    controls, fixes = ended.controls, ended.docks.map.overview.fixes
+    click(qtbot, ended, controls.step)
+    until(lambda: ended.model.status.playback.paused)
+    controls.position.setValue(450)
+    until(lambda: shown_s(ended) == 3.005)
+    assert (state(ended), fixes.points) == ("PAUSED", pytest.approx(np.array([[415, 415]]), abs=1.5))
+    assert len(ended.docks.map.overview.tentative.points) == 1
+    qtbot.keyClick(ended, Qt.Key.Key_Period)
+    until(lambda: shown_s(ended) == 4.005)
+    assert len(fixes.points) == 2
+    qtbot.keyClick(ended, Qt.Key.Key_Home)
+    until(lambda: shown_s(ended) == 0.005)
+    for _ in range(6):
+        qtbot.keyClick(ended, Qt.Key.Key_BracketLeft)
+    until(lambda: ended.model.status.playback.speed == 0.25)
+    qtbot.keyClick(ended, Qt.Key.Key_Space)
+    until(lambda: state(ended) == "REPLAY")
+    click(qtbot, ended, controls.play)
+    until(lambda: state(ended) == "PAUSED")
+    qtbot.keyClick(ended, Qt.Key.Key_BracketRight)
+    until(lambda: ended.model.status.playback.speed == 0.5)
+
+
+def test_method_overlay_and_exclusion(ended, qtbot, until):
+    table, chart = ended.docks.stations, ended.docks.map.overview
+    click(qtbot, ended, ended.controls.compare)
+    until(lambda: ended.model.view.other_method)
+    line = next(line for line in rx("run", PAPER, "--method", "paper", "--json").lines if line["fix"])
+    ended.controls.position.setValue(round(1000 * (line["time_s"] + 0.1) / 7.01))
+    until(lambda: shown_s(ended) == line["time_s"] and state(ended) == "PAUSED")
+    expected = line["fix"]
+    assert chart.other.points.tolist() == [[expected["x_m"], expected["y_m"]]]
+    qtbot.mouseClick(
+        table.viewport(), LEFT, pos=table.visualItemRect(table.item(2, 0)).topLeft() + QtCore.QPoint(10, 8)
+    )
+    until(lambda: table.item(2, 4).text() == "excluded")
+    assert "5 of 6 stations" in ended.headline.label.text()
+    table.item(2, 0).setCheckState(Qt.CheckState.Checked)
+    until(lambda: table.item(2, 4).text() == "used")
+    qtbot.keyClick(ended, Qt.Key.Key_M)
+    until(lambda: "3 of 6 stations" in ended.headline.label.text())
+    assert chart.fixes.points.tolist() == [[expected["x_m"], expected["y_m"]]]
+    assert ended.controls.method.currentText() == "paper"
+
+
+def test_choosing_a_station_changes_the_waterfall(ended, qtbot, until):
+    docks = ended.docks
+    qtbot.mouseClick(
+        docks.stations.viewport(), LEFT, pos=docks.stations.visualItemRect(docks.stations.item(3, 2)).center()
+    )
+    until(lambda: docks.waterfall.caption.text().startswith("BS4"))
+    assert docks.waterfall.image.image[0] == pytest.approx(docks.correlation.plots["BS4"].after.points[:, 1])
+    canvas = docks.correlation.canvas
+    qtbot.mouseClick(
+        canvas.viewport(),
+        LEFT,
+        pos=canvas.mapFromScene(docks.correlation.plots["BS2"].plot.sceneBoundingRect().center()),
+    )
+    until(lambda: docks.waterfall.caption.text().startswith("BS2"))
+
+
+def test_exports(ended, tmp_path, monkeypatch, until):
+    for action, name in (("Export a picture", "a.png"), ("Export the track", "a.csv"), ("Export the track", "a.gpx")):
+        monkeypatch.setattr(QtWidgets.QFileDialog, "getSaveFileName", lambda *_, name=name: (name, ""))
+        ended.menus.actions[action].trigger()
+    assert QtGui.QImage("a.png").size() == ended.size()
+    assert rx("run", PAPER, "--track", "b.csv").status == 0
+    assert read_rows("a.csv") == read_rows("b.csv")
+    until(lambda: "needs latitude and longitude" in ended.headline.label.text())
+    ended.menus.actions["Dismiss the error"].trigger()
+    until(lambda: "m east" in ended.headline.label.text())
+
+
+def test_the_layout_is_remembered_and_can_be_reset(ended, open_window, until):
+    ended.docks.docks["Spectrum"].toggleViewAction().trigger()
+    ended.close()
+    again = open_window()
+    again.open_recording(PAPER)
+    until(lambda: again.model.report)
+    assert [name for name, dock in again.docks.docks.items() if not dock.isVisible()] == ["Spectrum"]
+    again.menus.actions["Reset the layout"].trigger()
+    until(lambda: len(again.docks.spectrum.curve.points))
+
+
+def test_a_dropped_raw_file_is_asked_about_and_names_stay_plain(window, tmp_path, until):
+    name = "<b>x</b>"
+    shutil.copy(PAPER.with_suffix(".sigmf-data"), "raw.bin")
+    (tmp_path / "s.csv").write_text((CAPTURES / "paper.stations.csv").read_text().replace("BS1", name))
+    data = QtCore.QMimeData()
+    data.setUrls([QtCore.QUrl.fromLocalFile(str(tmp_path / "raw.bin"))])
+    window.dropEvent(
+        QtGui.QDropEvent(QtCore.QPointF(), Qt.DropAction.CopyAction, data, LEFT, Qt.KeyboardModifier.NoModifier)
+    )
+    dialog = window.dialog
+    assert "does not say its sample format" in dialog.message.text()
+    dialog.datatype.setCurrentText("ci8")
+    dialog.stations.setText("s.csv")
+    dialog.rate.setText("15.36")
+    dialog.accept()
+    assert dialog.isVisible() and "Did you mean 15.36M?" in dialog.message.text()
+    dialog.rate.setText("15.36M")
+    dialog.accept()
+    until(lambda: window.model.report)
+    assert (
+        window.docks.correlation.plots[name].title.toPlainText()
+        == window.docks.map.overview.labels[name].toPlainText()
+        == name
+    )
+    assert window.docks.waterfall.caption.textFormat() == window.headline.label.textFormat() == Qt.TextFormat.PlainText
+    assert "not known" in window.docks.errors.caption.text()
+
+
+def test_errors_appear_in_the_window(window, tmp_path, until):
+    window.open_recording(tmp_path / "absent.wav")
+    until(lambda: "absent.wav: no such file" in window.headline.label.text())
+    (tmp_path / "slow_1Msps.cs8").write_bytes(bytes(100))
+    window.start(Launch(capture=tmp_path / "slow_1Msps.cs8", stations=CAPTURES / "paper.stations.csv"))
+    until(lambda: "The receiver stopped: a sample rate of 1 Msps" in window.headline.label.text())
+
+
+def test_a_scenario_is_started_recorded_and_stopped(window, qtbot, until, tmp_path):
+    window.menus.actions["umts"].trigger()
+    until(lambda: len(window.docks.errors.over_time[Column.FIX_X].points))
+    children = [psutil.Process(child.process.pid) for child in window.processes.children.values()]
+    click(qtbot, window, window.controls.record)
+    until(lambda: state(window) == "RECORDING")
+    first_s = shown_s(window)
+    until(lambda: shown_s(window) > first_s + 1.5)
+    qtbot.keyClick(window, Qt.Key.Key_R)
+    until(lambda: state(window) == "LIVE")
+    window.close()
+    assert not any(child.is_running() for child in children)
+    assert any(line["fix"] for line in rx("run", next(tmp_path.glob("eotd-*.sigmf-meta")), "--json").lines)
+
+
+def test_killing_either_process_shows_as_stale_and_then_recovers(window, until, start, monkeypatch):
+    samples, reports = free_endpoint(), free_endpoint()
+    starters = [
+        lambda: start("tx", "run", "--to", samples, "--burst", 0.01, "--speed", 3, "--truth", free_endpoint()),
+        lambda: start("rx", "run", samples, "--reports", reports),
+    ]
+    processes = [starter() for starter in starters]
+    monkeypatch.setattr(QtWidgets.QInputDialog, "getText", lambda *_, **__: (reports, True))
+    window.waiting.buttons["Connect to a receiver\u2026"].click()
+    for process, starter, words in zip(
+        processes, starters, ("no samples from", "nothing from the receiver"), strict=True
+    ):
+        until(lambda: state(window) == "LIVE" and len(window.docks.map.overview.fixes.points) > 1)
+        process.kill()
+        until(lambda words=words: state(window) == "STALE" and words in window.headline.label.text())
+        revision = window.model.revision
+        starter()
+        until(lambda revision=revision: state(window) == "LIVE" and window.model.revision > revision)
+
+
+def test_the_real_window_under_xvfb(tmp_path, qapp, monkeypatch):
+    need_peer(shutil.which("xvfb-run"), "Xvfb")
+    monkeypatch.delenv("QT_QPA_PLATFORM")
+    words = command("gui", "--demo", "--screenshot", tmp_path / "a.png", "--after", 9)
+    subprocess.run(["xvfb-run", "-a", "-s", "-screen 0 1400x800x24", *words], check=True, timeout=PATIENCE_S)
+    image = QtGui.QImage(str(tmp_path / "a.png"))
+    colours = {image.pixelColor(x, y).name().upper() for x in range(600) for y in range(100, 450)}
+    assert (image.width(), image.height()) == (1366, 768)
+    assert colours >= set(theme.STATION_COLOURS[:6])
+
+
+def test_a_killed_window_leaves_no_process_behind(start):
+    window = start("gui", "--demo")
+    children = wait_until(lambda: len(found := psutil.Process(window.pid).children()) == 2 and found)
+    window.kill()
+    wait_until(lambda: all(not child.is_running() or child.status() == psutil.STATUS_ZOMBIE for child in children))
+
+
+def test_without_a_display_it_says_so(monkeypatch):
+    for name in ("QT_QPA_PLATFORM", "DISPLAY"):
+        monkeypatch.delenv(name, raising=False)
+    result = run("gui", "--demo")
+    assert (result.status, result.err) == (
+        1,
+        "eotd-gui: error: cannot open a window: there is no display (DISPLAY is not set)\n",
+    )
+
+
+def test_history_is_bounded():
+    ring = Ring(HISTORY_FRAMES, 1)
+    for number in range(3 * HISTORY_FRAMES):
+        ring.append([number])
+    assert np.array_equal(ring.rows[:, 0], np.arange(2 * HISTORY_FRAMES, 3 * HISTORY_FRAMES))
+
+
+@pytest.mark.parametrize("difference_m", [-1500, 0, 700])
+def test_a_hyperbola_keeps_its_range_difference(difference_m):
+    points_m = shapes.hyperbola((100, 200), (2000, -300), difference_m, (400, 400))
+    assert np.linalg.norm(points_m - (2000, -300), axis=1) - np.linalg.norm(
+        points_m - (100, 200), axis=1
+    ) == pytest.approx(difference_m, abs=1e-6)

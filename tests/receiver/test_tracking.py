@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+
+from receiver.position.fix import Alternatives, Fix
+from receiver.tracking import rule
+from receiver.tracking.gate import GATE_FLOOR_M, GateMotion
+from receiver.tracking.history import SmoothedTrack
+from receiver.tracking.kalman import KalmanMotion
+from receiver.tracking.tracker import Tracker
+
+BOTH = pytest.mark.parametrize("motion", [GateMotion, KalmanMotion])
+# For each state: a way there from s1, and where a hit and a miss lead. 0 is deleted.
+TRANSITIONS = {
+    1: ("", 2, 3),
+    2: ("h", 5, 3),
+    3: ("m", 2, 4),
+    4: ("mm", 2, 0),
+    5: ("hh", 5, 6),
+    6: ("hhm", 5, 7),
+    7: ("hhmm", 5, 0),
+}
+
+
+def fix(x_m, y_m=0.0, sigma_m=1.0):
+    xy_m, covariance_m2 = np.array([x_m, y_m], float), sigma_m**2 * np.eye(2)
+    return Fix(xy_m, covariance_m2, 1.0, Alternatives(np.ones(1), xy_m[None], covariance_m2[None]))
+
+
+def follow(motion, fixes):
+    tracker = Tracker(motion)
+    for time_s, item in enumerate(fixes):
+        tracker.step(float(time_s), item)
+    return tracker
+
+
+@BOTH
+@pytest.mark.parametrize("state", TRANSITIONS)
+@pytest.mark.parametrize("event", "hm")
+def test_every_transition(motion, state, event):
+    way, *next_states = TRANSITIONS[state]
+    fixes = [fix(0), *(fix(0) if step == "h" else fix(1e5 * (at + 1)) for at, step in enumerate(way + event))]
+    assert follow(motion, fixes[:-1]).tracks[0].state == state
+    states = {track.id: track.state for track in follow(motion, fixes).tracks}
+    assert states.get(1, 0) == next_states[event == "m"]
+
+
+def test_state_names():
+    assert [rule.state_name(state) for state in range(1, 8)] == ["start", *["tentative"] * 3, *["stable"] * 3]
+
+
+def test_the_gate_adapts_as_the_paper_says():
+    motion, seen = GateMotion(0, fix(0)), []
+    for time_s, x_m in enumerate([124, 124 + 249, 124 + 60, 184], 1):
+        seen.append((motion.advance(time_s, fix(x_m)), motion.gate_m))
+    assert seen == [(True, 248), (False, 496), (True, 120), (True, GATE_FLOOR_M)]
+    assert not GateMotion(0, fix(0)).advance(1, fix(126))
+
+
+def test_missed_points_are_interpolated():
+    motion = follow(GateMotion, [fix(0), fix(10), None, fix(9000), fix(70, 30)]).tracks[0].motion
+    assert motion.points()[:, 1:].tolist() == [[0, 0], [10, 0], [30, 10], [50, 20], [70, 30]]
+
+
+def test_the_longer_of_two_tracks_wins_after_three_shared_observations():
+    fixes = [fix(0), fix(0), fix(0), fix(70), fix(65), fix(66), fix(67)]
+    assert [track.id for track in follow(GateMotion, fixes[:-1]).tracks] == [1, 2]
+    assert [track.id for track in follow(GateMotion, fixes).tracks] == [1]
+
+
+@BOTH
+def test_an_outlier_starts_a_track_but_does_not_take_the_lead(motion):
+    tracker = follow(motion, [*(fix(5 * step) for step in range(6)), fix(3000)])
+    assert [track.state for track in tracker.tracks] == [6, 1]
+    assert tracker.best().motion.estimate().state[0] == pytest.approx(28, abs=4)
+
+
+@BOTH
+def test_filtering_beats_the_fixes_and_smoothing_beats_filtering(motion):
+    random, tracker, smoother = np.random.default_rng(1), Tracker(motion), SmoothedTrack()
+    raw_m, live_m, points = [], [], []
+    for time_s in range(200):
+        noise_m = random.normal(0, 4, 2)
+        tracker.step(time_s, fix(*(5 * time_s + noise_m), 4.0))
+        raw_m.append(noise_m)
+        live_m.append(tracker.best().motion.estimate().state[:2] - 5 * time_s)
+        points += smoother.add(time_s, None, tracker.best())
+    points += smoother.tail()
+    assert [point.time_s for point in points] == list(range(200))
+    smooth_m = [(point.x_m - 5 * point.time_s, point.y_m - 5 * point.time_s) for point in points]
+    assert np.std(smooth_m) < 0.7 * np.std(live_m) < 0.7 * 0.7 * np.std(raw_m)
+    assert tracker.best().motion.estimate().state[2:] == pytest.approx((5, 5), abs=1)
+
+
+def test_a_stable_track_coasts_through_an_outage_but_not_for_ever():
+    moving = [fix(10 * step, sigma_m=0.3) for step in range(10)]
+    before, during = (follow(KalmanMotion, moving + [None] * count).best() for count in (0, 8))
+    assert (during.id, during.state, during.misses) == (1, 5, 8)
+    assert during.motion.estimate().state[0] == pytest.approx(170, abs=1)
+    assert during.motion.estimate().covariance_m2[0, 0] > 100 * before.motion.estimate().covariance_m2[0, 0]
+    assert follow(KalmanMotion, [*moving, *[None] * 8, fix(180)]).best().misses == 0
+    assert follow(KalmanMotion, moving + [None] * 20).best() is None
+
+
+def test_a_sharp_corner_and_a_dead_stop_keep_the_track():
+    path = [(15 * min(step, 20), 15 * np.clip(step - 20, 0, 20)) for step in range(60)]
+    tracker = Tracker(KalmanMotion)
+    for time_s, place in enumerate(path):
+        tracker.step(time_s, fix(*place, 0.3))
+        assert (tracker.best().id, tracker.best().misses) == (1, 0)
+        assert tracker.best().motion.estimate().state[:2] == pytest.approx(place, abs=0.5)
+
+
+def test_a_track_picks_the_guess_that_its_own_motion_supports():
+    torn = Alternatives(np.array([0.9, 0.1]), np.array([[90.0, 40], [50, 0]]), np.array([np.eye(2)] * 2))
+    tracker = follow(
+        KalmanMotion, [*(fix(5 * step) for step in range(10)), Fix(torn.positions_m[0], np.eye(2), 1, torn)]
+    )
+    assert tracker.best().motion.estimate().state[:2] == pytest.approx((50, 0), abs=0.5)
