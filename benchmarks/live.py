@@ -35,7 +35,7 @@ def main(minutes: float) -> int:
         f"{len(frames)} frames, {sum(bool(update.report.fix) for _, update in frames)} fixes, {status.counters.gaps} gaps"
     )
     print(
-        f"a fix follows its frame's end by {np.median(delays_s):.3f} s; at worst {delays_s[1:].max():.3f} s,",
+        f"a fix follows its frame by {np.median(delays_s):.3f} s; at worst {delays_s[1:].max():.3f} s,",
         f"and {delays_s[0]:.3f} s for the first",
     )
     for name, process in processes.items():

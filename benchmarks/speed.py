@@ -123,6 +123,9 @@ def scans(folder: Path) -> None:
 def transmitter(folder: Path) -> None:
     spent_s = best_s(lambda: sum(1 for _ in Simulation(load_scenario("paper")).blocks(3))) / 3
     print(f"the transmitter, paper, unbroken: {1 / spent_s:.1f} x real time")
+    words = ["run", "--duration", "10", "--force", "--to", folder / "paper.sigmf-meta"]
+    spent_s = best_s(lambda: subprocess.run([sys.executable, "-m", "transmitter_sim", *words], check=True)) / 10
+    print(f"  as a command writing 10 s to a file, start-up included: {1 / spent_s:.1f} x real time")
 
 
 def stations(folder: Path) -> None:

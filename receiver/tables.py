@@ -94,6 +94,11 @@ class Table:
                     raise InputError(f"{self.name}, line {self._header_line}: two columns are called {spelling}")
                 if places:
                     self.columns.setdefault(column, places[0])
+        for cell in header:
+            # Read as an extra column, rtd_us would leave every RTD at zero without a word.
+            unit = re.fullmatch(r"(.+?)(ns|us|\u03bcs|ms|km|cm|mm|ft)", _key(cell))
+            if unit and _key(cell) not in spellings and spellings.get(unit[1]) not in (None, names, *self.columns):
+                raise InputError(f"{self.name}, line {self._header_line}: convert {cell!r} to {spellings[unit[1]]}")
         self.decimal_mark = self._find_decimal_mark(names)
 
     def __iter__(self) -> Iterator[Row]:

@@ -56,9 +56,12 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> Text:
     except UnicodeError as error:
         if marked:
             raise InputError(f"{name} is not readable text: {error}") from error
-        guessed = encoding is None
+        content = data.decode("utf-8", "replace")
+        spoilt = content.count("\ufffd")
+        # Other code pages seldom form valid UTF-8 by chance, so a few bad bytes among good ones are strays.
+        guessed = encoding is None and len(content) - len(content.encode("ascii", "ignore")) - spoilt < 2 * spoilt
         try:
-            content = data.decode(encoding) if encoding else data.decode("cp1252", "replace")
+            content = data.decode(encoding) if encoding else data.decode("cp1252", "replace") if guessed else content
         except (UnicodeError, LookupError) as error:
             raise InputError(f"{name} cannot be read with --encoding {encoding}: {error}") from error
     return Text(name, re.sub(r"\r+\n?", "\n", content.lstrip("\ufeff").rstrip("\x1a\x00")), guessed)

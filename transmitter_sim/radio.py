@@ -13,6 +13,22 @@ FIXED_GAIN = 0.01  # a station 1 km away is at -40 dBFS
 _AGC_RMS = 0.18
 
 
+def _gaussian(random: np.random.Generator, count: int, power: float) -> Samples:
+    """Box and Muller's method on whole arrays, three times as fast as NumPy's own sampler."""
+    radii, angles = random.bit_generator.random_raw(count).view(np.int32).astype(np.float32).reshape(2, count)
+    np.abs(radii, out=radii)
+    radii += 0.5
+    radii *= np.float32(2.0**-31)
+    np.log(radii, out=radii)
+    radii *= np.float32(-power)
+    np.sqrt(radii, out=radii)
+    angles *= np.float32(np.pi * 2.0**-31)
+    noise = np.empty(count, np.complex64)
+    np.multiply(np.cos(angles), radii, out=noise.real)
+    np.multiply(np.sin(angles, out=angles), radii, out=noise.imag)
+    return noise
+
+
 class FrontEnd:
     def __init__(self, scenario: Scenario, radio: Radio, receiver: int) -> None:
         self.radio, self._seed, self._receiver = radio, scenario.seed, receiver
@@ -43,12 +59,8 @@ class FrontEnd:
         radio, count = self.radio, len(samples)
         if self.carrier_offset_hz:
             samples *= phasors((index + np.arange(count)) * (self.carrier_offset_hz / self.true_rate_hz))
-        noise = (
-            generator(self._seed, Draw.NOISE, self._receiver, index)
-            .standard_normal(2 * count, np.float32)
-            .view(np.complex64)
-        )
-        noise *= np.float32(gain * np.sqrt(self.noise_power / 2))
+        random = generator(self._seed, Draw.NOISE, self._receiver, index)
+        noise = _gaussian(random, count, gain**2 * self.noise_power)
         if radio.filter_order:
             if len(self._noise_filter) != count:
                 self._noise_filter = self._filter(fft.fftfreq(count, 1 / radio.sample_rate_hz)).astype(np.complex64)

@@ -204,6 +204,7 @@ def _explain(message: str, values: Any) -> str:
     for step in re.findall(r"\w+", where):
         values = values[int(step)] if isinstance(values, list) else values.get(step)
     shown = "" if isinstance(values, dict) else f" is {str(values)[:60]!r}"
+    cause = f"choose one of {', '.join(ENVIRONMENTS_S)}" if where.endswith("environment`") else cause
     return f"{where.strip('.`')}{shown}: {cause}" if where else cause
 
 

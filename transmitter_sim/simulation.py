@@ -39,6 +39,7 @@ class Simulation:
         self.burst_samples = min(round((scenario.burst_s or scenario.frame_s) * rate_hz), self.frame_samples)
         self._tile_samples = round(TILE_S * rate_hz)
         self._last_tile: tuple[int, Samples] | None = None
+        self._level = (-1, 0.0)
         self.info = StreamInfo(
             rate_hz,
             scenario.carrier_hz,
@@ -63,7 +64,9 @@ class Simulation:
         if self._last_tile is None or self._last_tile[0] != index:
             frame_start = index - index % self.frame_samples
             length = min(self._tile_samples, frame_start + self.frame_samples - index)
-            signal_power = float(self.rays(frame_start).powers.sum())
+            if self._level[0] != frame_start:  # a radio's gain holds for a frame
+                self._level = (frame_start, float(self.rays(frame_start).powers.sum()))
+            signal_power = self._level[1]
             gain = self.front_end.gain(signal_power)
             samples = self._waveform.tile(self.rays(index + length / 2), gain, self.true_time_s(index), length)
             self._last_tile = (index, self.front_end.receive(samples, index, gain, signal_power))

@@ -39,7 +39,7 @@ class PilotWaveform:
         )
         period_samples = signal.period_s * front_end.true_rate_hz
         self._width = round(period_samples)
-        self._periodic = abs(period_samples - self._width) < 1e-9
+        self._periodic = abs(period_samples - self._width) < 1e-9 and self._width >= len(signal.harmonics)
         self._row_s = self._width / front_end.true_rate_hz
         self._rows = round(TILE_S / self._row_s) + 2
         self._synthesis = phasors(np.outer(signal.harmonics, np.arange(self._width) / period_samples))
@@ -54,7 +54,7 @@ class PilotWaveform:
         fading = fading[: -(-count // self._width) + 1]
         # Each row of samples has its gains at the start, and their slopes.
         if self._periodic:
-            waves = lines @ self._synthesis
+            waves = to_delays(lines, self._harmonics, self._width)
             rows = np.hstack([fading[:-1], np.diff(fading, axis=0)]) @ np.vstack([waves, waves * self._ramp])
         else:
             turned = phasors(np.outer(np.arange(len(fading) - 1) * (self._row_s / self._period_s - 1), self._harmonics))

@@ -1,5 +1,6 @@
 """Reports as lines of text or JSON."""
 
+import json
 import math
 import os
 import sys
@@ -22,14 +23,8 @@ def emit(line: str) -> None:
 
 
 def json_line(value: object) -> str:
-    """With any character of a name that could steer a terminal escaped."""
-    text = msgspec.json.encode(value).decode()
-    return text if text.isascii() else "".join(c if c.isascii() or c.isalnum() else _escaped(c) for c in text)
-
-
-def _escaped(char: str) -> str:
-    units = char.encode("utf-16-be")
-    return "".join(f"\\u{units[at : at + 2].hex()}" for at in range(0, len(units), 2))
+    """Pure ASCII, so that no name can steer a terminal and no locale can spoil the JSON."""
+    return json.dumps(msgspec.to_builtins(value), separators=(",", ":"))
 
 
 def _place(point: FixReport | TrackReport) -> str:

@@ -152,7 +152,7 @@ def weigh_guesses(geometry: Geometry, start_m: Real, model: ErrorModel) -> Poste
     alternatives = Alternatives(
         chances[order], states[order, :2], _allow_for_curves(covariances[order, :2, :2], guesses.ranges_m)
     )
-    xy_m, covariance_m2 = _summary(alternatives)
+    xy_m, covariance_m2 = _summary(alternatives, start_m if len(geometry.masts_m) == 3 else None)
     nearest = order[np.argmin(np.linalg.norm(alternatives.positions_m - xy_m, axis=1) / alternatives.weights)]
     residuals_m = geometry.residuals(np.append(xy_m, states[nearest, 2]))[0]
     log_evidence = float(special.logsumexp(logs))
@@ -169,8 +169,11 @@ def _allow_for_curves(covariances_m2: Real, ranges_m: Real) -> Real:
     )
 
 
-def _summary(alternatives: Alternatives) -> tuple[Real, Real]:
-    """The point of least expected error (Weiszfeld's iteration), and the likely guesses' spread about it."""
+def _summary(alternatives: Alternatives, only_m: Real | None) -> tuple[Real, Real]:
+    """The point of least expected error (Weiszfeld's iteration), and the likely guesses' spread about it.
+
+    Three stations cannot show that one is late, so their only solution stands.
+    """
     count = int(np.searchsorted(np.cumsum(alternatives.weights), _ELLIPSE_SHARE)) + 1
     weights, positions_m = alternatives.weights[:count], alternatives.positions_m[:count]
     covariances_m2 = alternatives.covariances_m2[:count]
@@ -179,6 +182,7 @@ def _summary(alternatives: Alternatives) -> tuple[Real, Real]:
     for _ in range(0 if weights[0] > 0.5 else 20):
         pulls = weights / np.sqrt(np.sum((positions_m - xy_m) ** 2, axis=1) + blurs_m2)
         xy_m = pulls @ positions_m / pulls.sum()
+    xy_m = xy_m if only_m is None else only_m
     offsets_m = positions_m - xy_m
     spread_m2 = np.tensordot(weights, covariances_m2 + offsets_m[:, :, None] * offsets_m[:, None], 1) / weights.sum()
     return xy_m, (spread_m2 + spread_m2.T) / 2

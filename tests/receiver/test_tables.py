@@ -34,6 +34,7 @@ VARIANTS = {
     "title": "sep=;\nMasts, as of May\n\n" + GERMAN,
     "blank rows": CLEAN.replace("\n", "\n,,,,\n\n") + "# a note, with a comma\n",
     "extra columns": "".join(f"note,{line},\n" for line in CLEAN.splitlines()),
+    "stray byte": CLEAN.encode() + "# äöü ".encode() + b"\xff",
     "decomposed": CLEAN.replace("ü", "u\u0308"),
 }
 
@@ -63,6 +64,7 @@ def test_an_unknown_code_page_is_named_not_guessed():
         ("id,x,y,code\na,1,2,1.5", "code 1.5 is out of range"),
         ("id,x,y,code\na,1,2,7\nb,3,4,7", "line 3: duplicate code 7, already on line 2"),
         ("id,x,x,y,code\na,1,2,3,4", "two columns are called x"),
+        ("id,x,y,code,RTD (us)\na,1,2,3,4", r"convert 'RTD \(us\)' to rtd_s"),
         ("id,lat,lon,code\na,95,2,1", "lat '95' is outside"),
         ("id,x,y,code\n" + "".join(f"s{n},{n},0,{n}\n" for n in range(65)), "65 stations, over the limit of 64"),
     ],

@@ -71,6 +71,13 @@ def test_samples_match_pulses_summed_in_time_as_the_mobile_moves(name, rate_hz, 
     assert abs(np.vdot(expected, samples)) / np.linalg.norm(expected) / np.linalg.norm(samples) > 0.99998
 
 
+def test_noise_is_white_and_gaussian():
+    noise = simulate("paper", "channel.snr_db=-120").samples(0, 400_000).astype(complex)
+    noise /= np.sqrt(np.mean(np.abs(noise) ** 2) / 2)
+    assert min(stats.kstest(part, "norm").pvalue for part in (noise.real, noise.imag)) > 0.01
+    assert np.abs(np.fft.ifft(np.abs(np.fft.fft(noise)) ** 2))[1:].max() / (2 * len(noise)) < 0.008
+
+
 def test_fading_is_rayleigh_with_clarkes_autocorrelation_and_independent_paths():
     propagation = simulate("paper").propagation
     gains = np.concatenate([propagation.fading(start_s, 0.5e-3, 2000) for start_s in range(10)], axis=2).reshape(18, -1)
