@@ -34,10 +34,8 @@ def main(minutes: float) -> int:
     print(
         f"{len(frames)} frames, {sum(bool(update.report.fix) for _, update in frames)} fixes, {status.counters.gaps} gaps"
     )
-    print(
-        f"a fix follows its frame by {np.median(delays_s):.3f} s; at worst {delays_s[1:].max():.3f} s,",
-        f"and {delays_s[0]:.3f} s for the first",
-    )
+    first_s, usual_s, worst_s = delays_s[0], np.median(delays_s), delays_s[1:].max()
+    print(f"a fix follows its frame by {usual_s:.3f} s; at worst {worst_s:.3f} s, and {first_s:.3f} s for the first")
     for name, process in processes.items():
         load, memory_mb = sum(process.cpu_times()[:2]) / (60 * minutes), process.memory_info().rss / 2**20
         start_s = time.monotonic()

@@ -14,7 +14,7 @@ from receiver.iq.block import IqBlock, Source
 from receiver.iq.recorder import Recorder
 from receiver.iq.recording import Recording
 from receiver.iq.sidecars import TRUTH, sidecar
-from receiver.iq.sources import limited, stamped
+from receiver.iq.sources import limited
 from receiver.iq.subscriber import Subscriber
 from receiver.output.results import Results
 from receiver.output.stream_log import StreamLog
@@ -39,7 +39,6 @@ class RunOptions:
     speed: float = 0.0
     hold: bool = False
     record_dir: Path = Path()
-    stamp_by_arrival: bool = False
 
 
 class Runner:
@@ -90,7 +89,7 @@ class Runner:
         """Runs to the end, or returns the index to which the window has asked to go."""
         recording, player = self._recording, self._player
         blocks = recording.blocks(start_index) if recording else self._source.blocks()
-        blocks = limited(stamped(blocks) if self._options.stamp_by_arrival else blocks, self._options.duration_s)
+        blocks = limited(blocks, self._options.duration_s)
         for frame in timed_frames(
             self._tapped(blocks, progress), self._stations, self._positioner.settings, self._source.counters
         ):

@@ -13,7 +13,7 @@ from receiver.errors import InputError
 from receiver.iq.block import StreamInfo
 from receiver.iq.options import SourceOptions
 from receiver.iq.sidecars import STATIONS, sidecar
-from receiver.iq.sources import open_source, stamped
+from receiver.iq.sources import open_source
 from receiver.lmu import ReferenceFeed
 from receiver.navigator import RtdSource
 from receiver.output.results import ResultOptions, Results
@@ -66,7 +66,6 @@ def run_job(
         second = (
             stack.enter_context(closing(open_source(reference.source, source_options))) if reference.source else None
         )
-        both_live = second is not None and second.live and source.live
         feeds = stack.enter_context(ExitStack())
 
         def stations(info: StreamInfo, signal: AirInterface) -> Network:
@@ -76,8 +75,9 @@ def run_job(
             if second is None or reference.place is None:
                 return listed_rtds(network, signal)
             feeds.close()
-            blocks = stamped(second.blocks()) if both_live else second.blocks()
-            frames = timed_frames(blocks, lambda *_: network, replace(settings, signal=signal.name), second.counters)
+            frames = timed_frames(
+                second.blocks(), lambda *_: network, replace(settings, signal=signal.name), second.counters
+            )
             place_m = (*parse_place(reference.place, "--reference-at", network), network.z_m(settings.height_m))
             return feeds.enter_context(
                 closing(ReferenceFeed(frames, second.live, ReferenceRtds(network, place_m, signal.period_s)))
@@ -87,9 +87,7 @@ def run_job(
         default = endpoints.REPORTS if source.live or options.hold else None
         socket = sockets.side_publisher(zmq.XPUB, reports, default, "reports", _REPORT_QUEUE)
         link = stack.enter_context(closing(WindowLink(socket))) if socket else None
-        runner = Runner(
-            source, stations, Positioner(settings, rtds), results, link, replace(options, stamp_by_arrival=both_live)
-        )
+        runner = Runner(source, stations, Positioner(settings, rtds), results, link, options)
         # On a terminal, the reports themselves show the progress.
         with progress_bar(Path(source.name).name, not source.live and not sys.stdout.isatty()) as progress:
             runner.run(progress)

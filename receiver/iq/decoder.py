@@ -34,6 +34,10 @@ class StreamDecoder:
         self._shift = 0  # samples that the radio lost without the sender's count jumping
         self._strays = 0
 
+    @property
+    def from_eotd(self) -> bool:
+        return wire.STREAM_ID in self._said
+
     def decode(self, data: memoryview) -> list[IqBlock]:
         try:
             message = self._parse(data)

@@ -12,6 +12,7 @@ from receiver.iq.block import BLOCK_S, IDLE_S, Fact, IqBlock, StreamCounters, St
 from receiver.iq.datatypes import datatype
 from receiver.iq.layout import MissingFactError
 from receiver.iq.options import SourceOptions
+from receiver.iq.stamps import ArrivalStamps
 from receiver.units import format_hz
 
 log = logging.getLogger("eotd")
@@ -35,6 +36,7 @@ class Pipe:
 
     def blocks(self) -> Iterator[IqBlock | None]:
         width, index, ended = self._datatype.sample_bytes, 0, False
+        stamps = ArrivalStamps()
         while not ended:
             raw, filled = np.empty(round(BLOCK_S * self._info.sample_rate_hz) * width, np.uint8), 0
             while filled < len(raw) and not ended:
@@ -47,7 +49,8 @@ class Pipe:
                 log.warning("%s ends mid-sample: its last %d byte(s) are ignored", self.name, filled % width)
             samples = self._datatype.decode(raw[: filled - filled % width])
             if len(samples):
-                yield IqBlock(samples.conj() if self._conjugate else samples, index, self._info)
+                block = IqBlock(samples.conj() if self._conjugate else samples, index, self._info)
+                yield block if self._file.seekable() else stamps.stamp(block)  # a redirected file is not live
             index += len(samples)
         if not index:
             raise InputError(f"{self.name} holds no samples")

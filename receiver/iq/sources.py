@@ -2,7 +2,6 @@
 
 import math
 import sys
-import time
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from io import FileIO
@@ -54,17 +53,3 @@ def limited(blocks: Iterable[IqBlock | None], duration_s: float | None) -> Itera
         yield block
         if block.resume_index is not None and left_s * rate_hz < block.resume_index - block.end_index + 0.5:
             return
-
-
-def stamped(blocks: Iterable[IqBlock | None]) -> Iterator[IqBlock | None]:
-    """Gives a live stream that has no UTC of its own the time at which it arrives."""
-    epoch, start_utc_ns = -1, 0
-    for block in blocks:
-        if block is not None and not block.info.has_utc:
-            if block.epoch != epoch:
-                epoch, start_utc_ns = (
-                    block.epoch,
-                    time.time_ns() - round(block.end_index / block.info.sample_rate_hz * 1e9),
-                )
-            block = replace(block, info=replace(block.info, start_utc_ns=start_utc_ns))
-        yield block

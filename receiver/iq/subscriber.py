@@ -8,6 +8,7 @@ from receiver.iq.block import IDLE_S, Fact, IqBlock, StreamCounters
 from receiver.iq.decoder import StreamDecoder
 from receiver.iq.layout import MissingFactError
 from receiver.iq.options import SourceOptions
+from receiver.iq.stamps import ArrivalStamps
 from receiver.units import format_hz
 
 # The queue is what rides out an acquisition; its bound is what bounds lag and memory.
@@ -28,6 +29,7 @@ class Subscriber:
         self._options = options
         self._decoder = StreamDecoder(options, self.counters)
         self._socket = sockets.subscribe(endpoint, _FIRST_QUEUE_MESSAGES)
+        self._stamps = ArrivalStamps()
         self._largest_bytes = 0
         self._key = b""
         self._rateless: tuple[float, int] | None = None  # since when, and how many messages
@@ -47,7 +49,8 @@ class Subscriber:
             self._insist_on_rate()
             if blocks:
                 self._measure_lag(blocks[-1], waiting)
-            yield from blocks
+            # A replay's samples are older than their arrival.
+            yield from blocks if self._decoder.from_eotd else map(self._stamps.stamp, blocks)
 
     def _bound_queue(self, message_bytes: int) -> None:
         """ZeroMQ counts messages, and senders' messages differ a thousandfold in size."""
