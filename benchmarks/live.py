@@ -31,9 +31,8 @@ def main(minutes: float) -> int:
         if reports.poll(0) and (update := msgspec.json.decode(reports.recv(), type=Update)).report:
             frames.append((time.monotonic() - np.ceil(update.report.time_s), update))
     delays_s, status = np.array([at_s for at_s, _ in frames]) - origin_s, frames[-1][1].status
-    print(
-        f"{len(frames)} frames, {sum(bool(update.report.fix) for _, update in frames)} fixes, {status.counters.gaps} gaps"
-    )
+    fixes = sum(bool(update.report.fix) for _, update in frames)
+    print(f"{len(frames)} frames, {fixes} fixes, {status.counters.gaps} gaps")
     first_s, usual_s, worst_s = delays_s[0], np.median(delays_s), delays_s[1:].max()
     print(f"a fix follows its frame by {usual_s:.3f} s; at worst {worst_s:.3f} s, and {first_s:.3f} s for the first")
     for name, process in processes.items():

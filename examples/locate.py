@@ -1,8 +1,10 @@
-"""From a recording to fixes. Run it from the project's folder: python examples/locate.py"""
+"""From a recording to fixes."""
+
+from pathlib import Path
 
 import receiver
 
-for report in receiver.locate("captures/paper.sigmf-meta"):
+for report in receiver.locate(Path(__file__).parents[1] / "captures/paper.sigmf-meta"):
     if report.fix:
         print(f"{report.time_s:.3f} s: {report.fix.x_m:.1f} m east, {report.fix.y_m:.1f} m north")
     else:

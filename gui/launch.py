@@ -35,8 +35,11 @@ def completed(launch: Launch) -> Launch:
         signal = launch.settings.signal or recording.info.signal
     if launch.stations is None and not stations.is_file():
         raise MissingFactError(f"{recording.path.name} has no station list beside it: give --stations")
-    highest = max(station.code or 0 for station in read_network(stations).stations)
-    signal = signal or next((name for name, item in SIGNALS.items() if highest < item.code_count), None)
+    network = read_network(stations)
+    highest = max(station.code or 0 for station in network.stations)
+    signal = (
+        signal or network.signal or next((name for name, item in SIGNALS.items() if highest < item.code_count), None)
+    )
     return replace(launch, stations=stations, settings=replace(launch.settings, signal=signal))
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -37,8 +38,12 @@ def locate(
     duration_s: float | None = None,
 ) -> Iterator[Report]:
     """One report for each frame of a recording, a ZeroMQ endpoint or an array of complex samples."""
+    if duration_s is not None and not duration_s > 0:
+        raise InputError(f"duration_s {duration_s} is not above 0")
     settings = Settings(signal=signal, method=method, frame_s=frame_s, offset_hz=offset_hz, height_m=height_m)
-    positioner, choice = Positioner(settings), StationChoice(Path(stations) if stations else None)
+    choice = StationChoice(Path(stations) if stations else None)
+    settings = replace(settings, signal=signal or choice.signal(None))
+    positioner = Positioner(settings)
     if not isinstance(source, str | Path):
         if sample_rate_hz is None or np.ndim(source) != 1 or not np.iscomplexobj(source):
             raise InputError("an array of samples must be complex and one-dimensional, and needs sample_rate_hz")

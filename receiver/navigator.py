@@ -21,7 +21,9 @@ from receiver.tracking.tracker import Track, Tracker
 
 
 class RtdSource(Protocol):
-    def at(self, time_s: float, unix_s: float | None, names: Sequence[str]) -> dict[str, Rtd]: ...
+    def at(
+        self, time_s: float, unix_s: float | None, names: Sequence[str], arrivals: Sequence[Arrival]
+    ) -> dict[str, Rtd]: ...
 
     @property
     def missing_reason(self) -> str | None: ...

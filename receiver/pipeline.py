@@ -77,7 +77,9 @@ class Positioner:
         if stage.network != self._network:
             self._network, self._navigators = stage.network, {}
             self._rtds = self._new_rtds(stage.network, stage.signal)
-        rtds = self._rtds.at(timing.time_s, timing.unix_s, [station.id for station in stage.network.stations])
+        rtds = self._rtds.at(
+            timing.time_s, timing.unix_s, [station.id for station in stage.network.stations], timing.arrivals
+        )
         stage.rtds_s = {name: rtd.rtd_s for name, rtd in rtds.items()}
         methods = [settings.method] + (["joint" if settings.method == "paper" else "paper"] if self.compare else [])
         self._navigators = {

@@ -41,6 +41,15 @@ class RunOptions:
     record_dir: Path = Path()
 
 
+class _LastWarning(logging.Handler):
+    """For the window, whose user cannot see standard error."""
+
+    text: str | None = None
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self.text = record.getMessage()
+
+
 class Runner:
     def __init__(
         self,
@@ -60,13 +69,14 @@ class Runner:
         self._stage: TimingStage | None = None
         self._run_id = secrets.randbits(40)
         self._time_s = -1.0
-        self._warning: str | None = None
+        self._warning = _LastWarning(logging.WARNING)
         self._started_s = self._beat_s = time.monotonic()
         self._heard_s: float | None = None
         self._load, self._load_since = 0.0, (time.monotonic(), time.process_time())
         self._told_waiting = self._told_lag = False
 
     def run(self, progress: Callable[[float], None]) -> None:
+        log.addHandler(self._warning)
         try:
             while self._options.hold and self._link and not self._link.watched:
                 self._serve(0.05)
@@ -76,6 +86,7 @@ class Runner:
         finally:
             self._record(False)
             self._log.update(last=True)
+            log.removeHandler(self._warning)
 
     def _first_index(self) -> int | None:
         if self._recording is None:
@@ -196,9 +207,9 @@ class Runner:
                 self._recorder = Recorder(
                     self._options.record_dir.resolve() / f"eotd-{datetime.now():%Y%m%d-%H%M%S}.sigmf-meta"
                 )
-                self._warning = None
+                self._warning.text = None
             except InputError as error:
-                self._warn(f"cannot record: {error}")
+                log.warning("cannot record: %s", error)
 
     def _write_samples(self, block: IqBlock) -> None:
         if self._recorder is None:
@@ -213,12 +224,8 @@ class Runner:
         try:
             self._recorder.write(block)
         except (OSError, InputError) as error:  # a full disk should not end the positioning too
-            self._warn(f"recording stopped: {error}")
+            log.warning("recording stopped: %s", error)
             self._record(False)
-
-    def _warn(self, message: str) -> None:
-        log.warning("%s", message)
-        self._warning = message
 
     def _status(self) -> messages.Status:
         now_s, settings, stage = time.monotonic(), self._positioner.settings, self._stage
@@ -243,5 +250,5 @@ class Runner:
             self._player.state() if self._player else None,
             self._link.control_endpoint if self._link else None,
             str(truth) if truth and truth.is_file() else None,
-            self._warning,
+            self._warning.text,
         )

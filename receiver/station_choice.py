@@ -55,14 +55,22 @@ class StationChoice:
             raise InputError("--origin is for station lists in metres, and this one is in degrees")
         return replace(network, origin=parse_lat_lon(self.origin, "--origin"))
 
-    def finder(self, source: Source | None) -> StationFinder:
-        path = self.path
-        if path is None and isinstance(source, Recording):
+    def _path(self, source: Source | None) -> Path | None:
+        if self.path is None and isinstance(source, Recording):
             path = sidecar(source.path, STATIONS)
             if not path.is_file():
                 raise InputError(
                     f"no station list: give --stations FILE, or put one beside the recording as {path.name}"
                 )
+            return path
+        return self.path
+
+    def signal(self, source: Source | None) -> str | None:
+        """The air interface, if the list says."""
+        return self.read(path, None).signal if (path := self._path(source)) else None
+
+    def finder(self, source: Source | None) -> StationFinder:
+        path = self._path(source)
         if path:
             self.read(path, None)  # a live source may be long in coming, and a bad file should not wait for it
 

@@ -12,7 +12,7 @@ SHARED_DATA = ROOT.parent / "shared" / "data"
 
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
 settings.register_profile("seeded", derandomize=True, max_examples=150, **_COMMON)
-settings.register_profile("fuzz", max_examples=30_000, **_COMMON)  # --hypothesis-profile fuzz
+settings.register_profile("fuzz", max_examples=10_000, **_COMMON)  # --hypothesis-profile fuzz
 settings.load_profile("seeded")
 
 

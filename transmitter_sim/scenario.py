@@ -117,6 +117,14 @@ class Scenario(_Section, frozen=True, kw_only=True):
         return Network(tuple(stations), has_heights=any(mast.z_m for mast in self.stations))
 
 
+_SETTING_KEYS = {
+    **{field: f"channel.{field}" for field in Channel.__struct_fields__},
+    **{field: f"radio.{field}" for field in Radio.__struct_fields__},
+    "snr": "channel.snr_db",
+    "burst": "burst_s",
+}
+
+
 def built_in_names() -> list[str]:
     files = resources.files("transmitter_sim").joinpath("scenarios").iterdir()
     return sorted(file.name.removesuffix(".toml") for file in files if file.name.endswith(".toml"))
@@ -139,7 +147,7 @@ def load_scenario(name: str, settings: Iterable[str] = ()) -> Scenario:
             change = tomllib.loads(f"value = {text}")["value"]
         except tomllib.TOMLDecodeError:
             change = float(text) if re.fullmatch(r"-?(\d+\.|\.\d+)", text) else text
-        for part in reversed(key.split(".")):
+        for part in reversed(_SETTING_KEYS.get(key, key).split(".")):
             change = {part: change}
         values = _overlay(values, _tidy(change))
     values["name"] = Path(name).stem

@@ -101,6 +101,7 @@ class _FileSink:
         self._recorder.close()
         if self._truth:
             self._truth.close()
+            log.info("wrote %s, with its stations and truth beside it", self._recorder.path)
 
 
 def run_scenario(streams: list[tuple[Simulation, str]], options: SendOptions) -> None:

@@ -112,8 +112,8 @@ class StatusBar(QtWidgets.QStatusBar):
                 "track": f"track {track.state}{', coasting' if track.misses else ''}" if track else "no track",
                 "note": notice
                 or (report and report.reason)
-                or status.warning
                 or recording
+                or status.warning
                 or describe_counters(status.counters),
             }
         note = self.labels["note"]

@@ -65,13 +65,14 @@ def calibrate_job(
 ) -> None:
     storage.check_writable([out], force)
     with closing(open_source(name, options)) as source:
+        settings = replace(settings, signal=settings.signal or choice.signal(source))
         # It is mostly W-CDMA that needs calibrating, so that is tried first when nothing says which.
         unstated = (
             settings.signal is None
             and not is_endpoint(name)
             and not (isinstance(source, Recording) and source.info.signal)
         )
-        if unstated or (settings.signal is None and choice.is_export):
+        if unstated:
             settings = replace(settings, signal="umts")
         stage, timings = _listen(
             source, choice, settings, place, duration_s or (LIVE_DURATION_S if is_endpoint(name) else None)
@@ -104,7 +105,7 @@ def calibrate_job(
         measured.get(s.id, Station(s.id, s.x_m, s.y_m, s.z_m, s.code, position_sigma_m=s.position_sigma_m))
         for s in network.stations
     )
-    storage.write_text(out, format_network(replace(network, stations=stations)), force)
+    storage.write_text(out, format_network(replace(network, stations=stations, signal=stage.signal.name)), force)
     _show(list(measured.values()), len(timings), out)
 
 

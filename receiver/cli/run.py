@@ -18,7 +18,7 @@ from receiver.lmu import ReferenceFeed
 from receiver.navigator import RtdSource
 from receiver.output.results import ResultOptions, Results
 from receiver.output.window_link import WindowLink
-from receiver.pipeline import Positioner, listed_rtds, timed_frames
+from receiver.pipeline import Positioner, listed_rtds
 from receiver.position.geodesy import parse_place
 from receiver.position.reference import ReferenceRtds
 from receiver.position.stations import Network
@@ -56,8 +56,6 @@ def run_job(
     if (reference.source is None) != (reference.place is None):
         raise InputError("--reference and --reference-at go together: the second receiver, and where it stands")
     choice = choice.around(reference.place)
-    if choice.is_export and settings.signal is None:
-        settings = replace(settings, signal="umts")
     with ExitStack() as stack:
         source = stack.enter_context(closing(open_source(name, source_options)))
         if source.live and options.start_s:
@@ -66,22 +64,26 @@ def run_job(
         second = (
             stack.enter_context(closing(open_source(reference.source, source_options))) if reference.source else None
         )
+        settings = replace(settings, signal=settings.signal or choice.signal(source))
+        feed: ReferenceFeed | None = None
         feeds = stack.enter_context(ExitStack())
 
         def stations(info: StreamInfo, signal: AirInterface) -> Network:
-            return _check_excluded(find(info, signal), settings)
+            network = _check_excluded(find(info, signal), settings)
+            rtds(network, signal)  # a live reference should be read from the mobile's first sample on
+            return network
 
         def rtds(network: Network, signal: AirInterface) -> RtdSource:
+            nonlocal feed
             if second is None or reference.place is None:
                 return listed_rtds(network, signal)
-            feeds.close()
-            frames = timed_frames(
-                second.blocks(), lambda *_: network, replace(settings, signal=signal.name), second.counters
-            )
-            place_m = (*parse_place(reference.place, "--reference-at", network), network.z_m(settings.height_m))
-            return feeds.enter_context(
-                closing(ReferenceFeed(frames, second.live, ReferenceRtds(network, place_m, signal.period_s)))
-            )
+            if feed is None or feed.network != network:
+                feeds.close()
+                place_m = (*parse_place(reference.place, "--reference-at", network), network.z_m(settings.height_m))
+                measured, own = ReferenceRtds(network, place_m, signal.period_s), replace(settings, signal=signal.name)
+                feed = ReferenceFeed(second.blocks(), second.live, second.counters, own, measured)
+                feeds.callback(feed.close)
+            return feed
 
         results = stack.enter_context(closing(Results(result_options)))
         default = endpoints.REPORTS if source.live or options.hold else None

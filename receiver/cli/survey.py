@@ -20,6 +20,7 @@ from receiver.output.stream_log import StreamLog
 from receiver.progress import progress_bar
 from receiver.signals import air_interface
 from receiver.signals.pulse import CHIP_RATE_HZ
+from receiver.signals.umts import UMTS
 from receiver.timing.correlator import Band
 from receiver.timing.scan import SCAN_S, scan
 from receiver.units import format_hz
@@ -110,7 +111,14 @@ def scan_job(
         return
     rows = [[str(c.code), f"{c.frame_start_samples:.2f}", f"{c.ec_io_db:.1f}", f"{c.cfo_hz:.1f}"] for c in found.cells]
     terminal.emit(terminal.table(["code", "frame start (samples)", "Ec/Io (dB)", "carrier offset (Hz)"], rows))
-    log.info("%d %s cell(s); the sample clock is %+.1f ppm from theirs", len(rows), signal.name, found.clock_error_ppm)
+    more = "; --deep finds weaker ones" if signal is UMTS and not deep else ""
+    log.info(
+        "%d %s cell(s); the sample clock is %+.1f ppm from theirs%s",
+        len(rows),
+        signal.name,
+        found.clock_error_ppm,
+        more,
+    )
 
 
 def info_job(name: str, options: SourceOptions, offset_hz: float, json: bool) -> None:

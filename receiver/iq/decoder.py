@@ -139,13 +139,17 @@ class StreamDecoder:
             signal if isinstance(signal, str) else None,
             stations if isinstance(stations, str) else None,
         )
+        if self.info is None and self._said.get(wire.RATE, rate_hz) != rate_hz:
+            log.warning("--rate overrides the stream's own rate of %s Hz", self._said[wire.RATE])
         if self.info is not None and info != self.info:
             log.warning("the stream changed its rate, frequency or assistance data")
             self._counters.restarts += 1
             self._epoch += 1
             self._start_utc_ns = None
         if isinstance(stamp_ns := self._said.pop(wire.TIME, None), int):
-            self._follow_time(stamp_ns - round((index + self._shift) / rate_hz * 1e9), rate_hz)
+            said_hz = self._said.get(wire.RATE)
+            stamped_hz = said_hz if isinstance(said_hz, float) else rate_hz  # the stamps follow the sender's own rate
+            self._follow_time(stamp_ns - round((index + self._shift) / stamped_hz * 1e9), stamped_hz)
         self.info = replace(info, start_utc_ns=self._start_utc_ns)
 
     def _follow_time(self, start_utc_ns: int, rate_hz: float) -> None:

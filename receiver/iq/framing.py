@@ -32,9 +32,13 @@ class Frame:
 
 
 class Framer:
-    """Frames start at whole multiples of their length, counted from index 0."""
+    """Frames start at whole multiples of their length, counted from index 0.
 
-    def __init__(self, frame_samples: int, chunk_samples: int) -> None:
+    A frame also ends at a long gap, across which the paths could not be followed.
+    """
+
+    def __init__(self, frame_samples: int, chunk_samples: int, long_gap_samples: int) -> None:
+        self._long_gap_samples = long_gap_samples
         self._frame_samples = frame_samples
         self._chunk_samples = chunk_samples
         self._parts: list[Samples] = []
@@ -72,7 +76,7 @@ class Framer:
             self._twice_index_sum += self._held * (chunk.index + self._next_index)
             self._parts, self._held = [], 0
             yield chunk
-        if self._count and resume_index >= self._frame_end:
+        if self._count and resume_index >= min(self._frame_end, self._next_index + self._long_gap_samples):
             frame = Frame(self._twice_index_sum / (2 * self._count), self._count)
             self._count = self._twice_index_sum = 0
             yield frame

@@ -2,7 +2,10 @@
 
 from dataclasses import dataclass
 
+from receiver.errors import InputError
 from receiver.units import checked_rate_hz
+
+_LOWEST_CENTRE_HZ = 1e4
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,3 +21,5 @@ class SourceOptions:
     def __post_init__(self) -> None:
         if self.sample_rate_hz is not None:
             checked_rate_hz(self.sample_rate_hz, "--rate")
+        if self.centre_hz and not self.centre_hz >= _LOWEST_CENTRE_HZ:
+            raise InputError(f"--freq {self.centre_hz:g} is in Hz. Did you mean {abs(self.centre_hz):g}M?")

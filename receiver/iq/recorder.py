@@ -6,6 +6,8 @@ from contextlib import ExitStack
 from itertools import count
 from pathlib import Path
 
+import numpy as np
+
 from receiver import storage
 from receiver.errors import InputError
 from receiver.iq.block import IqBlock
@@ -39,6 +41,7 @@ class Recorder:
         self._epoch: int | None = None
         self._next_index = 0
         self._samples = 0
+        self._warned = False
 
     def write(self, block: IqBlock) -> None:
         if block.epoch != self._epoch:
@@ -46,6 +49,7 @@ class Recorder:
         elif block.index != self._next_index:
             # Metadata first: samples without their capture would be read at the wrong time.
             self._meta.write(",\n  " + self._capture(block), _FOOTER)
+        self._check_level(block)
         try:
             storage.write_all(self._data, self._datatype.encode(block.samples).data)
         except OSError:
@@ -53,6 +57,24 @@ class Recorder:
             raise
         self._samples += len(block.samples)
         self._next_index = block.end_index
+
+    def _check_level(self, block: IqBlock) -> None:
+        kind, level = self._datatype, block.info.clip_level
+        if kind.clip_level is None or self._warned or (level is not None and level <= kind.clip_level):
+            return
+        sizes = np.abs(block.samples.view(np.float32))
+        fault = (
+            "clips these samples"
+            if sizes.max() > 1
+            else "is too coarse for these samples"
+            if 0 < sizes.mean() < 2 * (1 - kind.clip_level)
+            else None
+        )
+        if fault:
+            log.warning(
+                "%s %s (peak %.3g, full scale 1): write cf32_le to keep them whole", kind.name, fault, sizes.max()
+            )
+            self._warned = True
 
     def _begin(self, block: IqBlock) -> None:
         if self._epoch is not None:
@@ -77,6 +99,8 @@ class Recorder:
         self._meta.write(f'{head},\n "captures": [\n  {self._capture(block)}', _FOOTER)
         if block.info.stations_csv:
             storage.write_text(sidecar(self.path, STATIONS), block.info.stations_csv, self._force)
+        elif sidecar(self.path, STATIONS).exists():
+            log.warning("%s was left as it is, and will serve the new recording", sidecar(self.path, STATIONS))
 
     def _capture(self, block: IqBlock) -> str:
         info = block.info

@@ -15,6 +15,8 @@ from receiver.iq.pipe import Pipe
 from receiver.iq.recording import Recording
 from receiver.iq.subscriber import Subscriber
 
+_SLOWEST_SENDER = 4.0
+
 
 def open_source(name: str | Path, options: SourceOptions) -> Source:
     if name == "-":
@@ -35,9 +37,12 @@ def limited(blocks: Iterable[IqBlock | None], duration_s: float | None) -> Itera
     silent_s = 0.0
     for block in blocks:
         if block is None:
+            silent_s += IDLE_S if last else 0.0
             # An announced pause is in the sender's time, which may run slower than the wall clock.
-            silent_s += IDLE_S if last is not None and last.resume_index is None else 0.0
-            if silent_s > left_s + 1:
+            pause_s = (
+                ((last.resume_index or last.end_index) - last.end_index) / last.info.sample_rate_hz if last else 0.0
+            )
+            if silent_s > left_s + 1 + _SLOWEST_SENDER * pause_s:
                 return
             yield None
             continue

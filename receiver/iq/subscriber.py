@@ -15,6 +15,7 @@ from receiver.units import format_hz
 QUEUE_BYTES = 96 * 2**20
 _FIRST_QUEUE_MESSAGES = 64
 _MAX_QUEUE_MESSAGES = 20_000
+_UNREAD_S = 0.5
 _RATE_PATIENCE_S = 2.5
 _RATE_PATIENCE_MESSAGES = 10
 
@@ -30,14 +31,17 @@ class Subscriber:
         self._decoder = StreamDecoder(options, self.counters)
         self._socket = sockets.subscribe(endpoint, _FIRST_QUEUE_MESSAGES)
         self._stamps = ArrivalStamps()
+        self._opened_s = time.monotonic()
         self._largest_bytes = 0
         self._key = b""
         self._rateless: tuple[float, int] | None = None  # since when, and how many messages
         self._caught_up: tuple[int, float] | None = None  # epoch, and wall time less stream time
 
     def blocks(self, idle_s: float = IDLE_S) -> Iterator[IqBlock | None]:
+        backlog = time.monotonic() > self._opened_s + _UNREAD_S
         while True:
             waiting = bool(self._socket.poll(0))
+            backlog &= waiting
             if not waiting and not self._socket.poll(round(idle_s * 1000)):
                 self.lag_s = 0.0
                 yield None
@@ -49,8 +53,10 @@ class Subscriber:
             self._insist_on_rate()
             if blocks:
                 self._measure_lag(blocks[-1], waiting)
-            # A replay's samples are older than their arrival.
-            yield from blocks if self._decoder.from_eotd else map(self._stamps.stamp, blocks)
+            if self._decoder.from_eotd:  # a replay's samples are older than their arrival
+                yield from blocks
+            else:  # and so are those that queued up before anyone was reading
+                yield from (self._stamps.stamp(block) for block in blocks if block.info.has_utc or not backlog)
 
     def _bound_queue(self, message_bytes: int) -> None:
         """ZeroMQ counts messages, and senders' messages differ a thousandfold in size."""

@@ -31,8 +31,15 @@ class StreamLog:
 
     def update(self, last: bool = False) -> None:
         if self._counters != self._told and (last or time.monotonic() >= self._next_s):
-            # A recording's gaps may be bursts, made on purpose.
-            only_gaps = replace(self._counters, gaps=0, lost_samples=0) == StreamCounters()
-            level = logging.INFO if only_gaps and not self._live else logging.WARNING
-            log.log(level, "%s: %s%s", self._name, describe_counters(self._counters), "" if last else " so far")
+            counters = self._counters
+            if not self._live and counters.gaps:  # a recording's gaps may be bursts, made on purpose
+                log.info(
+                    "%s: %d unbroken runs, with %d samples between them",
+                    self._name,
+                    counters.gaps + 1,
+                    counters.lost_samples,
+                )
+                counters = replace(counters, gaps=0, lost_samples=0)
+            if words := describe_counters(counters):
+                log.warning("%s: %s%s", self._name, words, "" if last else " so far")
             self._told, self._next_s = replace(self._counters), time.monotonic() + _EVERY_S

@@ -42,7 +42,8 @@ def _profiles(outcome: Outcome) -> list[Profile]:
     stations = {station.code: station for station in outcome.frame.stage.network.stations}
     profiles = []
     for item in delay_profiles(timing.correlation, timing.result):
-        station = stations[item.code]
+        if (station := stations.get(item.code)) is None:
+            continue  # an unlisted code, fitted only to cancel it
         # The receiver's clock says nothing of absolute delay, so the position sets the axis's zero.
         zero_us = (
             math.hypot(station.x_m - place.x_m, station.y_m - place.y_m) / SPEED_OF_LIGHT_M_S * 1e6 if place else 0.0

@@ -56,7 +56,10 @@ def is_degrees(text: str, flag: str, geographic: bool) -> bool:
 
 def parse_place(text: str, flag: str, network: Network) -> tuple[float, float]:
     if not is_degrees(text, flag, network.geographic):
-        return _split(text, flag)[:2]
+        x_m, y_m, units = _split(text, flag)
+        if not units and abs(x_m) <= 90 and abs(y_m) <= 180 and len(re.findall(r"\.\d{4}", text)) == 2:
+            raise InputError(f"{flag} {text!r} looks like degrees, but the list is in metres: add m and m, or N and E")
+        return x_m, y_m
     if network.origin is None:
         raise InputError(f"{flag} {text!r} is in degrees, but the stations are in metres: give --origin LAT,LON")
     place = parse_lat_lon(text, flag)

@@ -92,7 +92,7 @@ def read_export(
         )
         for cell in {cell.name: cell for cell in nearest}.values()
     )
-    return Network(tuple(stations), near, geographic=True)
+    return Network(tuple(stations), near, geographic=True, signal=UMTS.name)
 
 
 def _cells_near(path: Path, near: GeoOrigin, radius_m: float, progress: Callable[[float], None]) -> Iterator[_Cell]:

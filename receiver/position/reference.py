@@ -16,6 +16,7 @@ from receiver.position.stations import Network, Station
 WINDOW_S = 20.0  # over which a clock's drift is taken as steady
 _KEPT_FRAMES = 2000
 _STAMP_SIGMA_S = 1.5
+_STAMP_DOUBT_S2 = 4e-4  # added each frame: the RTDs' own errors last a window, and must not be frozen in
 _FRAMES_FOR_DRIFT = 4
 
 
@@ -27,11 +28,12 @@ class ReferenceRtds:
     """
 
     def __init__(self, network: Network, place_m: tuple[float, float, float], period_s: float) -> None:
-        self._network, self._place_m, self._period_s = network, place_m, period_s
+        self.network, self._place_m, self._period_s = network, place_m, period_s
         self._frames: deque[tuple[float, float | None, list[Arrival]]] = deque(maxlen=_KEPT_FRAMES)
         self._lock = Lock()  # a live reference is read on its own thread
         self._fitted: dict[str, Station] = {}
         self._settled = False
+        self._mobile_m: tuple[float, ...] = place_m[:2]
         self.stamp_error_s = 0.0
         self._stamp_variance_s2 = _STAMP_SIGMA_S**2
         self.missing_reason: str | None = None
@@ -58,10 +60,10 @@ class ReferenceRtds:
         ages = self._ages(time_s, unix_s)
         return bool(ages) and ages[-1][0] >= ahead_s
 
-    def at(self, time_s: float, unix_s: float | None, names: Sequence[str]) -> dict[str, Rtd]:
+    def at(self, time_s: float, unix_s: float | None) -> dict[str, Rtd]:
         frames = self._ages(time_s, unix_s)
         near = [frame for frame in frames if abs(frame[0]) <= WINDOW_S]
-        fitted = measure_rtds(near, self._network, self._place_m, self._period_s)
+        fitted = measure_rtds(near, self.network, self._place_m, self._period_s)
         self._fitted = {station.id: station for station in fitted}
         self._settled = len(near) >= _FRAMES_FOR_DRIFT
         self.missing_reason = None
@@ -81,14 +83,16 @@ class ReferenceRtds:
             )
         return rtds
 
-    def learn(self, arrivals: list[Arrival], solution: Solution) -> None:
-        near_m = self._place_m[:2] if solution.fix is None else solution.fix.xy_m
-        flights_s = {s.id: math.dist((s.x_m, s.y_m), near_m) / SPEED_OF_LIGHT_M_S for s in self._network.stations}
+    def hint(self, arrivals: Sequence[Arrival]) -> None:
+        """What the mobile hears gives the RTDs to within a few kilometres."""
+        flights_s = {
+            s.id: math.dist((s.x_m, s.y_m), self._mobile_m) / SPEED_OF_LIGHT_M_S for s in self.network.stations
+        }
         self.hints_s = {arrival.station_id: arrival.toa_s - flights_s[arrival.station_id] for arrival in arrivals}
-        self._learn_stamps(arrivals, solution)
 
-    def _learn_stamps(self, arrivals: list[Arrival], solution: Solution) -> None:
+    def learn(self, arrivals: list[Arrival], solution: Solution) -> None:
         """One Kalman step on the stamps' disagreement."""
+        self._mobile_m = self._mobile_m if solution.fix is None else tuple(solution.fix.xy_m)
         used = [a for a in arrivals if a.station_id in solution.residuals_m and a.station_id not in solution.notes]
         if solution.fix is None or len(used) < 4 or not self._settled:
             return
@@ -112,4 +116,4 @@ class ReferenceRtds:
         noise_s2 *= max(error_s**2 / (self._stamp_variance_s2 + noise_s2) / 9, 1.0)
         gain = self._stamp_variance_s2 / (self._stamp_variance_s2 + noise_s2)
         self.stamp_error_s += gain * error_s
-        self._stamp_variance_s2 = (1 - gain) * self._stamp_variance_s2 + 1e-5
+        self._stamp_variance_s2 = (1 - gain) * self._stamp_variance_s2 + _STAMP_DOUBT_S2

@@ -43,7 +43,9 @@ class ListedRtds:
         }
         self._warned = False
 
-    def at(self, time_s: float, unix_s: float | None, names: Sequence[str]) -> dict[str, Rtd]:
+    def at(
+        self, time_s: float, unix_s: float | None, names: Sequence[str], arrivals: Sequence[Arrival] = ()
+    ) -> dict[str, Rtd]:
         rtds = {}
         for station in filter(None, map(self._stations.get, names)):
             if unix_s is not None and station.rtd_unix_s is not None:
@@ -51,7 +53,10 @@ class ListedRtds:
                 continue
             rtds[station.id] = rtd_at(station, time_s - station.rtd_time_s)
             if station.rtd_drift_sigma_ppb and not self._warned:
-                log.warning("without time stamps on both, the calibration is taken to come from this same stream")
+                log.warning(
+                    "the calibration's age is unknown without time stamps on both streams, so it is taken to come "
+                    "from this same stream. If it does not, the fix is wrong by up to 15 m for each second between them"
+                )
                 self._warned = True
         return rtds
 
@@ -122,7 +127,7 @@ def _fit_line(station: Station, series: Real, period_s: float) -> Station:
         line = covariance @ (design.T @ (weights * values_ns))
     return replace(
         station,
-        rtd_s=(centre_s + float(line[0]) * PPB) % period_s,
+        rtd_s=round(wrap(centre_s + float(line[0]) * PPB, period_s), 15) + 0.0,
         rtd_sigma_s=math.sqrt(covariance[0, 0]) * PPB,
         rtd_drift_ppb=float(line[1]),
         rtd_drift_sigma_ppb=math.sqrt(covariance[1, 1]),

@@ -6,6 +6,7 @@ from receiver import limits
 from receiver.errors import InputError
 from receiver.position.geodesy import to_geodetic, to_local
 from receiver.position.stations import GeoOrigin, Network, Station
+from receiver.signals import SIGNALS
 from receiver.signals.interface import AirInterface
 from receiver.tables import Row, Table, format_table
 from receiver.text import Text, read_text
@@ -26,6 +27,7 @@ _COLUMNS = {
     "height_m": ("height",),
     "code": ("psc", "scrambling_code"),
     "rtd_s": ("rtd",),
+    "signal": (),
     "rtd_sigma_s": (),
     "rtd_drift_ppb": (),
     "rtd_drift_sigma_ppb": (),
@@ -63,7 +65,10 @@ def parse_network(text: Text, signal: AirInterface | None = None) -> Network:
         for what, value in (("station", station.id), ("code", station.code if signal else None)):
             if value is not None and lines.setdefault((what, value), row.line) != row.line:
                 raise row.error(f"duplicate {what} {value!r}, already on line {lines[what, value]}")
-    return Network(tuple(stations), origin, origin is not None, height_column is not None)
+    named = rows[0].cells.get("signal", "").lower()  # other lists use this heading for a level
+    return Network(
+        tuple(stations), origin, origin is not None, height_column is not None, named if named in SIGNALS else None
+    )
 
 
 def _station(row: Row, origin: GeoOrigin | None, height_column: str | None, signal: AirInterface | None) -> Station:
@@ -112,4 +117,6 @@ def format_network(network: Network) -> str:
         columns["rtd_utc"] = [
             None if s.rtd_unix_s is None else format_utc(round(s.rtd_unix_s * 1e9), 6) for s in stations
         ]
+    if network.signal:
+        columns["signal"] = [network.signal] * len(stations)
     return format_table(list(columns), zip(*columns.values(), strict=True))

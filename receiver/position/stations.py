@@ -37,6 +37,7 @@ class Network:
     origin: GeoOrigin | None = None
     geographic: bool = False  # the stations were given by latitude and longitude
     has_heights: bool = False
+    signal: str | None = None
 
     def z_m(self, height_m: float | None) -> float:
         """The z of a height given on the station file's own scale, which on the globe is altitude."""

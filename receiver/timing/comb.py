@@ -1,23 +1,39 @@
 """The correlator for a short code, whose few spectral lines hold every station at once."""
 
-from collections.abc import Collection, Sequence
+import logging
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import fft
 
-from receiver.arrays import Integers, Samples
+from receiver.arrays import Integers, Real, Samples
 from receiver.iq.framing import Chunk
 from receiver.signals.interface import AirInterface
+from receiver.signals.pulse import CHIP_RATE_HZ
 from receiver.timing.clock import TYPICAL_CARRIER_HZ, Clock, carrier_error_hz, carrier_search_hz, coarse_drift
 from receiver.timing.correlator import Band, Correlation, FitTuning, Guess
 from receiver.timing.detection import effective_dof, threshold_over_mean
-from receiver.timing.snapshots import MAX_DOPPLER_HZ, SNAPSHOT_S, Snapshots, phasors, power, usable_band_hz
+from receiver.timing.path_model import Fit
+from receiver.timing.snapshots import MAX_DOPPLER_HZ, SNAPSHOT_S, Snapshots, phasors, power, to_delays, usable_band_hz
 
+log = logging.getLogger("eotd")
+
+_GATHERED = 4.0  # power in the lines, over what noise would put there
+_CLEAR_PEAK = 15.0
+_STRANGER_FALSE_ALARM = 1e-5
+_MOST_STRANGERS, _LOOK_EVERY_FRAMES = 16, 10
 _LOCK_FALSE_ALARM = 1e-2  # a false lock only costs time: arrivals have their own test
 _LOST_BELOW = 0.15  # of the last frame's share of power in the lines
 _RETRY_S = 0.1
 _LINE_GUARD_HZ = 3 / SNAPSHOT_S  # DC this near a line spoils it
+
+
+def _peaks_over_mean(rows: Samples, snapshots: Snapshots) -> Real:
+    """For each of the snapshots' codes, its highest correlation with the rows over the mean of all."""
+    matched = snapshots.templates.conj().astype(np.complex64)
+    profiles = power(to_delays(rows * matched[:, None], snapshots.bins, 320)).sum(axis=1)
+    return np.asarray(profiles.max(axis=1) / max(float(profiles.mean()), 1e-35))
 
 
 class CombCorrelator:
@@ -31,7 +47,8 @@ class CombCorrelator:
         self._signal, self._codes, self._band = signal, tuple(codes), band
         inside = np.abs(signal.harmonics) / signal.period_s < usable_band_hz(band.sample_rate_hz)
         self._bins = signal.harmonics[inside]
-        self._templates = np.array([signal.lines(signal.pilot_chips(code))[inside] for code in codes])
+        self._lines_of = np.array([signal.lines(signal.pilot_chips(code))[inside] for code in range(signal.code_count)])
+        self._listed, self._frames_since_look = len(codes), 0
         # A snapshot is `repeats` rows of `row_samples`; a row is the fewest periods that are whole samples.
         self._periods = 2 * round(SNAPSHOT_S / signal.period_s / 2)
         period_samples = signal.period_s * band.sample_rate_hz
@@ -128,7 +145,7 @@ class CombCorrelator:
             self._bins[keep],
             period_s,
             self._codes,
-            self._templates[:, keep],
+            self._lines_of[list(self._codes)][:, keep],
             clock.origin_s(centre_index),
         )
 
@@ -137,25 +154,24 @@ class CombCorrelator:
         reach = int(carrier_search_hz(band.centre_hz) / spacing_hz + 1)
         comb_hz = self._comb_offset_hz(chunk.samples)
         centres, middle = self._centre_indices(chunk), chunk.index + len(chunk.samples) / 2
-        best: tuple[float, Clock, Snapshots, int] | None = None
+        tries = []
         for step in sorted(range(-reach, reach + 1), key=abs):
             carrier_hz = band.offset_hz + comb_hz + step * spacing_hz
             clock = Clock.starting_at(chunk.index, band.sample_rate_hz, self._signal.period_s, carrier_hz)
-            snapshots = self._snapshots(self._fold(chunk, clock), centres, clock, middle)
-            profiles = np.array([power(snapshots.responses(at, 320)).sum(axis=0) for at in range(len(self._codes))])
-            if not profiles.any():
-                return None
-            score = float(profiles.max() / profiles.mean())
-            if best is None or score > best[0]:
-                best = (score, clock, snapshots, int(np.argmax(profiles.max(axis=1))))
-        assert best is not None
-        score, clock, snapshots, station = best
+            tries.append((clock, self._snapshots(self._fold(chunk, clock), centres, clock, middle)))
+        peaks = np.array([_peaks_over_mean(item.values, item) for _, item in tries])
+        if_noise = float(np.vdot(chunk.samples, chunk.samples).real) / len(chunk.samples) / self._length
+        gathered = power(tries[0][1].values).mean() > _GATHERED * if_noise * band.sample_rate_hz / CHIP_RATE_HZ
+        if gathered and peaks.max() < _CLEAR_PEAK:  # the strongest station may not be listed
+            tries = [(clock, self._with_codes(item, range(self._signal.code_count))) for clock, item in tries]
+            peaks = np.array([_peaks_over_mean(item.thinned(6).values, item) for _, item in tries])
+        best, station = map(int, np.unravel_index(np.argmax(peaks), peaks.shape))
+        clock, snapshots = tries[best]
         trials = len(self._codes) * len(self._bins) * (2 * reach + 1)
-        if score < threshold_over_mean(effective_dof(snapshots.values[None]), _LOCK_FALSE_ALARM / trials):
-            # Many equal stations hide each other's peaks, but their power still gathers in the lines.
-            noise = float(np.vdot(chunk.samples, chunk.samples).real) / len(chunk.samples) / self._length
-            if power(snapshots.values).mean() < 4 * noise * max(band.sample_rate_hz / 3.84e6, 1):
-                return None
+        needed = threshold_over_mean(effective_dof(snapshots.values[None]), _LOCK_FALSE_ALARM / trials)
+        # Many equal stations hide each other's peaks, but their power still gathers in the lines.
+        if peaks.max() < needed and not gathered:
+            return None
         clock = replace(clock, carrier_hz=clock.carrier_hz + carrier_error_hz([snapshots]))
         carrier_error = (clock.carrier_hz - band.offset_hz) / (band.centre_hz or TYPICAL_CARRIER_HZ)
         return clock.corrected(middle, coarse_drift(snapshots, station, carrier_error))
@@ -182,6 +198,32 @@ class CombCorrelator:
         snapshots = [self._snapshots(np.concatenate(lines), np.concatenate(centres), self.clock, centre_index)]
         self.clock = self.clock.corrected(centre_index, carrier_step_hz=carrier_error_hz(snapshots))
         return Correlation(snapshots, lambda: snapshots, new_lock)
+
+    def _with_codes(self, snapshots: Snapshots, codes: Iterable[int]) -> Snapshots:
+        codes = tuple(codes)
+        return replace(
+            snapshots, codes=codes, templates=self._lines_of[list(codes)][:, np.isin(self._bins, snapshots.bins)]
+        )
+
+    def with_strangers(self, correlation: Correlation, fits: list[Fit]) -> Correlation | None:
+        self._frames_since_look += 1
+        if not correlation.new_lock and self._frames_since_look < _LOOK_EVERY_FRAMES:
+            return None
+        self._frames_since_look, rows = 0, fits[0].residual[len(fits[0].residual) // 2].astype(np.complex64)
+        others = self._with_codes(
+            correlation.cancelled[0], sorted(set(range(self._signal.code_count)) - set(self._codes))
+        )
+        if not others.codes or len(self._codes) >= self._listed + _MOST_STRANGERS:
+            return None
+        needed = threshold_over_mean(0.7 * effective_dof(rows[None]), _STRANGER_FALSE_ALARM / others.templates.size)
+        peaks = _peaks_over_mean(rows, others)
+        found = [others.codes[at] for at in np.argsort(-peaks)[:4] if peaks[at] > max(needed, peaks.max() / 2)]
+        if not found:
+            return None
+        log.warning("cancelling code %s, which is on the air but not listed", ", ".join(map(str, found)))
+        self._codes += tuple(found)
+        snapshots = [self._with_codes(correlation.cancelled[0], self._codes)]
+        return Correlation(snapshots, lambda: snapshots, new_lock=True)
 
     def follow(self, centre_index: float, drift: float, heard: Collection[int]) -> None:
         # A carrier one line off still shows false peaks, so a poor frame sends the search round again.

@@ -6,7 +6,10 @@ from typing import Protocol
 
 from receiver.iq.framing import Chunk
 from receiver.timing.clock import Clock
+from receiver.timing.path_model import Fit
 from receiver.timing.snapshots import Snapshots
+
+SHORTEST_S = 0.004  # of samples, below which thresholds do not hold
 
 # How much later the second code should arrive than the first, if the station list can tell.
 Guess = Callable[[int, int], float | None]
@@ -47,6 +50,9 @@ class Correlator(Protocol):
 
     def finish(self, centre_index: float) -> Correlation | None:
         """Ends a frame. None when no pilot was found to lock to."""
+
+    def with_strangers(self, correlation: Correlation, fits: list[Fit]) -> Correlation | None:
+        """The frame again with more codes to fit, if unlisted stations are drowning the listed ones."""
 
     def follow(self, centre_index: float, drift: float, heard: Collection[int]) -> None:
         """Takes what timing learnt from the frame: the clock's remaining error and the codes heard."""

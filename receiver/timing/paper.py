@@ -1,6 +1,6 @@
 """Gu, He and Gong's timing (`--method paper`): slide each pilot, square, and take the highest peak."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 import numpy as np
 
@@ -17,12 +17,14 @@ NOMINAL_SIGMA_S = 60 / 3e8
 Allowed = Callable[[int, int], tuple[float, float] | None]
 
 
-def strongest_peaks(snapshots: list[Snapshots], allowed: Allowed, period_s: float) -> list[Heard]:
+def strongest_peaks(
+    snapshots: list[Snapshots], codes: Collection[int], allowed: Allowed, period_s: float
+) -> list[Heard]:
     """Equation 2 over each millisecond, square-law detected and summed over the frame. Strongest first."""
     profiles = {}
     for item in snapshots:
         size = round(item.period_s / CHIP_S * SAMPLES_PER_CHIP)
-        for station, code in enumerate(item.codes):
+        for station, code in ((at, code) for at, code in enumerate(item.codes) if code in codes):
             profile = power(item.responses(station, size)).mean(axis=0)
             profiles[code] = (profile, item.origin_s + wrap(np.arange(size) * item.period_s / size, item.period_s))
     serving = max(profiles, key=lambda code: profiles[code][0].max())

@@ -8,13 +8,14 @@ from scipy import fft
 
 from receiver.arrays import Complex, Real
 from receiver.arrival import wrap
+from receiver.errors import InputError
 from receiver.iq.framing import Chunk
 from receiver.signals.interface import AirInterface
 from receiver.signals.pulse import CHIP_RATE_HZ, CHIP_S, pulse_spectrum
 from receiver.signals.umts import UMTS
 from receiver.timing.clock import Clock
 from receiver.timing.comb import CombCorrelator
-from receiver.timing.correlator import Band, Correlation
+from receiver.timing.correlator import SHORTEST_S, Band, Correlation
 from receiver.timing.correlators import check_band
 from receiver.timing.despread import Despreader, Spectra
 from receiver.timing.joint import JointTimer
@@ -52,6 +53,10 @@ class Scan:
 def scan(chunk: Chunk, band: Band, signal: AirInterface, deep: bool, progress: Progress) -> Scan:
     """The chunk's index counts from the sample to which frame starts are referred."""
     check_band(band)
+    if (length_s := len(chunk.samples) / band.sample_rate_hz) < SHORTEST_S:
+        raise InputError(
+            f"{length_s * 1e3:.2g} ms of unbroken samples is too short to scan: it takes {SHORTEST_S * 1e3:g}"
+        )
     skipped, chunk = chunk.index, Chunk(chunk.samples, 0)
     found = _scan_umts(chunk, band, deep, progress) if signal is UMTS else _scan_comb(chunk, band, signal)
     if found is None or not found[1]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from receiver.arrays import Samples
 from receiver.arrival import Arrival
@@ -12,12 +12,12 @@ from receiver.iq.framing import Chunk, Frame, Framer
 from receiver.iq.health import clean
 from receiver.position.stations import Network
 from receiver.signals.interface import AirInterface
-from receiver.timing.correlator import Band, Correlation
+from receiver.timing.correlator import SHORTEST_S, Band, Correlation
 from receiver.timing.correlators import new_correlator
 from receiver.timing.joint import Heard, JointResult, JointTimer
 from receiver.timing.paper import strongest_peaks
 
-_SHORTEST_FRAME_S = 0.004
+_LONG_GAP_S = 0.6
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,7 +56,7 @@ class TimingStage:
         self._correlator = new_correlator(signal, list(self._stations), band)
         self._timer = JointTimer(self._correlator.tuning)
         self._framer = Framer(
-            round(frame_s * info.sample_rate_hz), round(self._correlator.chunk_s * info.sample_rate_hz)
+            *(round(span_s * info.sample_rate_hz) for span_s in (frame_s, self._correlator.chunk_s, _LONG_GAP_S))
         )
 
     def feed(self, block: IqBlock) -> Iterator[Timing]:
@@ -78,13 +78,16 @@ class TimingStage:
         unix_s = (self.info.start_utc_ns or 0) / 1e9 + time_s if self.info.has_utc else None
         correlation = self._correlator.finish(frame.centre_index)
         length_s = frame.sample_count / self.info.sample_rate_hz
-        if length_s < _SHORTEST_FRAME_S or correlation is None:
-            reason = f"no listed {self.signal.name} pilot found; `eotd-rx scan` shows what is on the air"
-            if length_s < _SHORTEST_FRAME_S:
+        if length_s < SHORTEST_S or correlation is None:
+            reason = f"no listed {self.signal.name} pilot found: check --signal, or see what `eotd-rx scan` hears"
+            if length_s < SHORTEST_S:
                 reason = f"the frame holds only {length_s * 1e3:.2g} ms of samples"
             return Timing(time_s, unix_s, [], reason, None, None, self._excerpt)
         result = self._timer.measure(correlation)
+        while wider := self._correlator.with_strangers(correlation, result.fits):
+            correlation, result = wider, self._timer.measure(wider)
         self._correlator.follow(frame.centre_index, result.drift, [heard.code for heard in result.heard])
+        result = replace(result, heard=[heard for heard in result.heard if heard.code in self._stations])
         return Timing(time_s, unix_s, self._arrivals(result.heard), None, correlation, result, self._excerpt)
 
     def strongest_peaks(self, timing: Timing) -> list[Arrival]:
@@ -92,7 +95,7 @@ class TimingStage:
         if timing.correlation is None or timing.result is None or not timing.arrivals:
             return []
         snapshots = [item.without_drift(timing.result.drift) for item in timing.correlation.plain()]
-        peaks = strongest_peaks(snapshots, self._allowed_lag_s, self.signal.period_s)
+        peaks = strongest_peaks(snapshots, self._stations, self._allowed_lag_s, self.signal.period_s)
         # Every code has a highest peak, on the air or not, and the paper has no threshold to tell which.
         on_air = {heard.code for heard in timing.result.heard}
         return self._arrivals([peak for peak in peaks if len(on_air) >= 3 or peak.code in on_air])

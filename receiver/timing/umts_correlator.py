@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,8 +10,9 @@ from receiver.arrival import wrap
 from receiver.iq.framing import Chunk
 from receiver.signals.interface import AirInterface
 from receiver.timing.clock import Clock, carrier_error_hz
-from receiver.timing.correlator import Band, Correlation, FitTuning, Guess
+from receiver.timing.correlator import SHORTEST_S, Band, Correlation, FitTuning, Guess
 from receiver.timing.despread import Despread, Despreader
+from receiver.timing.path_model import Fit
 from receiver.timing.snapshots import Snapshots, peak_position, power
 from receiver.timing.umts_lock import find_lock
 from receiver.timing.umts_search import Spectrum
@@ -23,7 +25,7 @@ _SEARCH_FALSE_ALARM = 1e-4  # a false window costs only time: arrivals have thei
 _SEARCH_EVERY_S = 0.9
 _SEARCHES_AT_ONCE = 8
 _RECENTRE_S = 4e-6
-_SHORTEST_SEARCH_S = 0.004
+_QUICK_RETRIES = 2  # a search for the lock is slower than real time, so later ones wait
 
 
 class UmtsCorrelator:
@@ -38,6 +40,7 @@ class UmtsCorrelator:
         self._heard: list[int] = []  # strongest first
         self._searched: dict[int, int] = {}  # the index at which each code was last sought
         self._last: list[Snapshots] = []
+        self._failed = (0, 0)  # searches for the lock in a row, and the index of the last
         self._warned = False
         self._start_frame()
 
@@ -47,9 +50,9 @@ class UmtsCorrelator:
         self._prepared = self._new_lock = False
 
     def feed(self, chunk: Chunk, guess: Guess) -> None:
-        if not self._prepared and len(chunk.samples) >= _SHORTEST_SEARCH_S * self._band.sample_rate_hz:
+        if not self._prepared and len(chunk.samples) >= SHORTEST_S * self._band.sample_rate_hz:
             self._prepare(chunk, guess)
-            self._prepared = True
+            self._prepared = self.clock is not None
         if self._prepared and self.clock and self._windows_s:
             spectra, self._rest = self._despreader.transform(chunk.after(self._rest), self.clock)
             if spectra:
@@ -57,7 +60,11 @@ class UmtsCorrelator:
 
     def _prepare(self, chunk: Chunk, guess: Guess) -> None:
         if self.clock is None:
+            failures, last_index = self._failed
+            if failures > _QUICK_RETRIES and chunk.index < last_index + _SEARCH_EVERY_S * self._band.sample_rate_hz:
+                return
             lock = find_lock(chunk, self._band, self._codes)
+            self._failed = (0 if lock else failures + 1, chunk.index)
             if lock is None:
                 return
             self.clock, self._new_lock, self._windows_s, self._heard, self._searched = (lock[0], True, {}, [], {})
@@ -106,9 +113,13 @@ class UmtsCorrelator:
             self.clock = clock if self._windows_s else None
             return None
         lines = np.concatenate([part.lines for part in parts], axis=2)
+        parts = [replace(part, lines=lines[:0]) for part in parts]  # a long frame's are large, and now held once
         self._last = self._despreader.snapshots(parts, self._despreader.cancel(lines), clock, centre_index)
         self.clock = clock.corrected(centre_index, carrier_step_hz=carrier_error_hz(self._last))
         return Correlation(self._last, lambda: self._despreader.snapshots(parts, lines, clock, centre_index), new_lock)
+
+    def with_strangers(self, correlation: Correlation, fits: list[Fit]) -> Correlation | None:
+        return None  # an unlisted cell is mostly traffic, which cannot be cancelled
 
     def follow(self, centre_index: float, drift: float, heard: Collection[int]) -> None:
         # Losing most cells at once means that the clock jumped, not that they all faded.

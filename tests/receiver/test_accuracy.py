@@ -6,7 +6,7 @@ from scipy import stats
 
 import receiver
 from receiver.timing.detection import effective_dof, threshold_over_mean
-from tests.helpers import CAPTURES, MASTS, paper_errors_m, rx, scored, trials
+from tests.helpers import CAPTURES, MASTS, PAPER, paper_errors_m, rx, scored, trials
 from transmitter_sim.evaluation.summary import summarise
 from transmitter_sim.evaluation.trial import Trial, run_trial
 from transmitter_sim.scenario import load_scenario
@@ -97,6 +97,17 @@ def test_unlisted_stations_are_not_taken_for_listed_ones(tmp_path):
     lines = rx("run", CAPTURES / "paper", "--stations", tmp_path / "s.csv", "--json").lines
     assert all(line["fix"] is None and line["stations"][0]["toa_s"] for line in lines)
     assert {station["note"] for line in lines for station in line["stations"][2:]} == {"not heard"}
+
+
+def test_a_strong_unlisted_station_is_cancelled(tmp_path):
+    (tmp_path / "s.csv").write_text("id,x,y,code\nb,2000,0,2\nc,0,2000,3\nd,-1500,1500,4\nf,0,-2000,6\n")
+    result = rx("run", PAPER, "--stations", tmp_path / "s.csv", "--json")
+    assert max(paper_errors_m(result.lines)) < 4
+    assert "cancelling code 1," in result.err
+
+
+def test_a_long_frame_does_not_join_distant_bursts():
+    assert rx("run", PAPER, "--frame", 3, "--json").lines == rx("run", PAPER, "--json").lines
 
 
 def test_bad_samples_and_a_carrier_off_centre():

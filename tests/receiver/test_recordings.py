@@ -229,3 +229,10 @@ def test_a_recording_cannot_be_written_over_itself(tmp_path):
     path = write_sigmf(tmp_path / "a", bytes(range(60)), "ci8")
     assert "while reading it" in rx("record", path, "--to", path, "--force").err
     assert path.with_suffix(".sigmf-data").read_bytes() == bytes(range(60))
+
+
+@pytest.mark.parametrize(("level", "words"), [(300, "clips"), (2e-4, "too coarse"), (0.2, None)])
+def test_a_format_that_cannot_hold_the_samples_is_warned_of(tmp_path, level, words):
+    np.full(100, level, np.complex64).tofile(tmp_path / "a.cf32")
+    result = rx("record", tmp_path / "a.cf32", *RATE, "--to", tmp_path / "b.sigmf-meta", "--to-format", "ci8")
+    assert words in result.err if words else "keep them whole" not in result.err

@@ -1,9 +1,13 @@
 import json
 import struct
+import time
+from contextlib import closing
 
 import numpy as np
 import pytest
+import zmq
 
+from receiver import sockets
 from receiver.errors import InputError
 from receiver.iq import wire
 from receiver.iq.block import IqBlock, StreamCounters, StreamInfo
@@ -12,6 +16,7 @@ from receiver.iq.framing import Chunk, Frame, Framer
 from receiver.iq.health import clean
 from receiver.iq.options import SourceOptions
 from receiver.iq.sources import limited
+from receiver.iq.subscriber import Subscriber
 
 INFO = StreamInfo(1000.0)
 
@@ -104,7 +109,7 @@ def test_tag_limits(tail, cause):
 
 @pytest.mark.parametrize("size", [1, 7, 64, 1000])
 def test_chunks_do_not_depend_on_the_block_size(size):
-    samples, framer, pieces = np.arange(400, dtype=np.complex64), Framer(100, 30), []
+    samples, framer, pieces = np.arange(400, dtype=np.complex64), Framer(100, 30, 50), []
     for first, end in ((50, 160), (180, 230)):
         for start in range(first, end, size):
             pieces += framer.feed(IqBlock(samples[start : min(start + size, end)], start, INFO))
@@ -136,3 +141,28 @@ def test_junk_is_zeroed_and_clipping_counted():
     assert counters == StreamCounters(
         invalid_samples=3, clipped_samples=(np.abs(loud).reshape(-1, 2).max(axis=1) == 1).sum()
     )
+
+
+def test_duration_ends_when_a_burst_sender_goes_quiet():
+    assert (
+        len(list(limited([IqBlock(np.ones(20, np.complex64), 0, INFO, resume_index=1000), *[None] * 200], 3.0))) < 100
+    )
+
+
+def test_a_stated_rate_does_not_turn_time_stamps_into_gaps():
+    messages = (message(index, 10**5, rx_rate=1e6, rx_time=(5, index / 1e6)) for index in (0, 10**5, 2 * 10**5))
+    assert decode(*messages, sample_rate_hz=1.0001e6)[1] == StreamCounters()
+
+
+def test_samples_that_waited_unread_are_not_stamped_as_new():
+    radio = sockets.new_socket(zmq.XPUB, 100)
+    with radio, closing(Subscriber(sockets.bind(radio, "tcp://127.0.0.1:*"), SourceOptions())) as source:
+        radio.recv()
+        radio.send(message(0, rx_rate=1e6))
+        time.sleep(0.7)
+        blocks = source.blocks()
+        assert next(blocks) is None
+        radio.send(message(10))
+        block = next(filter(None, blocks))
+    assert block.index == 10
+    assert block.info.start_utc_ns / 1e9 == pytest.approx(time.time(), abs=60)

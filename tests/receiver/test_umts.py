@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from scipy.signal import resample, resample_poly
 
+import receiver
 from receiver.iq.block import StreamCounters
 from receiver.pipeline import Positioner, timed_frames
 from receiver.settings import Settings
@@ -113,9 +114,7 @@ def test_calibrating_on_one_half_fixes_the_other(shared, tmp_path):
         ).status
         == 0
     )
-    (line,) = rx(
-        "run", recording, "--stations", tmp_path / "c.csv", "--signal", "umts", "--start", 0.05, "--json"
-    ).lines
+    (line,) = rx("run", recording, "--stations", tmp_path / "c.csv", "--start", 0.05, "--json").lines
     assert line["time_s"] == 0.075
     assert error_m(line["fix"], -250, 700) < 10
 
@@ -177,3 +176,10 @@ def test_cells_are_found_again_after_a_loss_and_a_jump_in_time():
     fixes = [positioner.step(frame).report.fix for frame in frames if frame]
     assert [fix is not None for fix in fixes] == [True, False, True, False, True]
     assert (fixes[4].x_m, fixes[4].y_m) == pytest.approx((420, 420), abs=15)
+
+
+def test_a_frame_with_a_bad_start_still_gives_a_fix():
+    samples = Simulation(load_scenario("umts")).samples(0, 2 * 768_000)
+    samples[:768_000] = 0
+    (report,) = receiver.locate(samples, CAPTURES / "umts.stations.csv", sample_rate_hz=7.68e6, signal="umts")
+    assert (report.fix.x_m, report.fix.y_m) == pytest.approx((400.7, 400.7), abs=10)

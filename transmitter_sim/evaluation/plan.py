@@ -9,16 +9,9 @@ from receiver.errors import InputError
 from receiver.iq.sidecars import base_path, main_file
 from receiver.settings import Settings
 from transmitter_sim.evaluation.trial import Trial
-from transmitter_sim.scenario import Channel, Radio, load_scenario
+from transmitter_sim.scenario import load_scenario
 
 DEFAULT_BURST_S = 0.02
-_SHORT_KEYS = {
-    **{field: f"channel.{field}" for field in Channel.__struct_fields__},
-    **{field: f"radio.{field}" for field in Radio.__struct_fields__},
-    "snr": "channel.snr_db",
-    "burst": "burst_s",
-    "stations": "station_count",
-}
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,7 +38,7 @@ def _sweep_points(sweep: str | None) -> list[tuple[str, str] | None]:
     key, _, text = sweep.partition("=")
     if not text.strip(", "):
         raise InputError(f"--sweep {sweep!r} is not KEY=A,B,..., such as snr_db=-10,0,10")
-    return [(_SHORT_KEYS.get(key.strip(), key.strip()), value.strip()) for value in text.split(",") if value.strip()]
+    return [(key.strip(), value.strip()) for value in text.split(",") if value.strip()]
 
 
 def plan_cases(

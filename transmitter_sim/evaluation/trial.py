@@ -76,14 +76,9 @@ def _simulated(trial: Trial, scenario: Scenario) -> list[ScoredFrame]:
     def rtds(network: Network, signal: AirInterface) -> RtdSource:
         if scenario.reference is None or scenario.assist_rtds:
             return listed_rtds(network, signal)
-        frames = timed_frames(
-            Simulation(scenario, at_reference=True).blocks(trial.duration_s), _assisted, settings, StreamCounters()
-        )
-        return ReferenceFeed(
-            frames,
-            False,
-            ReferenceRtds(network, (scenario.reference.x_m, scenario.reference.y_m, 0.0), signal.period_s),
-        )
+        measured = ReferenceRtds(network, (scenario.reference.x_m, scenario.reference.y_m, 0.0), signal.period_s)
+        blocks = Simulation(scenario, at_reference=True).blocks(trial.duration_s)
+        return ReferenceFeed(blocks, False, StreamCounters(), settings, measured)
 
     frames = _score(
         _receive(simulation.blocks(trial.duration_s), _assisted, Positioner(settings, rtds)), simulation.truth_m
