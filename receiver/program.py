@@ -1,6 +1,7 @@
 """What every command does around its work: threads, signals, messages and exit status."""
 
 import contextlib
+import errno
 import logging
 import os
 import signal
@@ -72,6 +73,7 @@ def run_program(name: str, load: Callable[[], Callable[[], object]]) -> None:
     except InputError as error:
         _fail(name, str(error), 2)
     except OSError as error:
-        _fail(name, f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
+        bad_path = error.errno in (errno.ENAMETOOLONG, errno.ENOTDIR, errno.ELOOP, errno.EACCES)
+        _fail(name, f"{error.filename}: {error.strerror}" if error.filename else str(error), 2 if bad_path else 1)
     except MemoryError:
         _fail(name, "out of memory", 1)

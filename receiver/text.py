@@ -32,7 +32,7 @@ def read_bytes(path: Path, limit_bytes: int) -> bytes:
         with path.open("rb") as file:
             zipped = file.peek(2).startswith(GZIP_MAGIC)
             data = (gzip.GzipFile(fileobj=file) if zipped else file).read(limit_bytes + 1)
-    except (OSError, EOFError, zlib.error) as error:
+    except (OSError, EOFError, ValueError, zlib.error) as error:
         raise unreadable(path, error) from error
     if len(data) > limit_bytes:
         raise InputError(f"{path} is larger than the limit of {limit_bytes // 2**20} MiB for such a file")

@@ -1,6 +1,7 @@
 """Scenarios: what a TOML file may say, checked."""
 
 import math
+import os
 import re
 import tomllib
 from collections.abc import Iterable
@@ -164,7 +165,7 @@ def _read(name: str, folder: Path, depth: int) -> dict[str, Any]:
     built_in = name.lower().replace("-", "_")
     if built_in in built_in_names():
         text = Text(name, built_in_text(built_in))
-    elif (folder / name).exists() or name.endswith(".toml"):
+    elif os.path.exists(folder / name) or name.endswith(".toml"):  # noqa: PTH110 - Path raises on a long name
         text, folder = read_text(folder / name, _MAX_FILE_BYTES), (folder / name).parent
     else:
         raise InputError(f"no scenario {name!r}: give a TOML file, or one of {', '.join(built_in_names())}")

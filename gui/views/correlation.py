@@ -47,7 +47,7 @@ class StationPlot:
         delays_us = profile.start_us + profile.step_us * np.arange(len(profile.after_db))
         peak_db = max(profile.before_db)
         # Room above the peaks for the name.
-        self._top_db = theme.steady(self._top_db, 1.25 * max(peak_db, *profile.after_db, 15) + 3, 10)
+        self._top_db = theme.steady(self._top_db, 1.4 * max(peak_db, *profile.after_db, 15) + 3, 10)
         self._end_us = theme.steady(self._end_us, delays_us[-1] - 1, 0.5)
         self.plot.setRange(xRange=(self._end_us - 8.5, self._end_us), yRange=(-6, self._top_db), padding=0)
         self.before.show_curve(delays_us, profile.before_db)

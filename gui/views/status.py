@@ -36,7 +36,7 @@ def _summary(report: Report) -> str:
     late = [short_name(s.id) for s in report.stations if s.note and s.note.startswith(("late", "outlier"))]
     used = f"{sum(station.used for station in report.stations)} of {len(report.stations)} stations"
     return f"{place}   \u00b1{radius_m:.2f} m (95 %){speed}   DOP {fix.dop:.1f}   {used}" + (
-        f"; distrusts {', '.join(late[:4])}" if late else ""
+        f"; distrusts {', '.join(late[:4])}{' and more' * (len(late) > 4)}" if late else ""
     )
 
 

@@ -2,12 +2,14 @@
 
 import shutil
 import subprocess
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
 import pytest
 
 from gui import shapes, theme
+from gui.display import obstacle
 from gui.launch import Launch
 from gui.model import HISTORY_FRAMES, Column
 from gui.qt import Qt, QtCore, QtGui, QtWidgets
@@ -316,3 +318,18 @@ def test_a_hyperbola_keeps_its_range_difference(difference_m):
     assert np.linalg.norm(points_m - (2000, -300), axis=1) - np.linalg.norm(
         points_m - (100, 200), axis=1
     ) == pytest.approx(difference_m, abs=1e-6)
+
+
+def test_a_missing_system_library_is_named_with_its_package(monkeypatch, tmp_path):
+    need_peer(shutil.which("cc"), "a C compiler")
+    library, plugin = tmp_path / "libxcb-absent.so.4", tmp_path / "PyQt5/Qt5/plugins/platforms/libqxcb.so"
+    plugin.parent.mkdir(parents=True)
+    build = ["cc", "-shared", "-Wl,--no-as-needed", "-o"]
+    subprocess.run([*build, library, f"-Wl,-soname,{library.name}", "-x", "c", "/dev/null"], check=True)
+    subprocess.run([*build, plugin, library], check=True)
+    monkeypatch.setattr(
+        "importlib.util.find_spec", lambda name: SimpleNamespace(origin=tmp_path / name / "__init__.py")
+    )
+    monkeypatch.delenv("QT_QPA_PLATFORM")
+    monkeypatch.setenv("DISPLAY", ":0")
+    assert obstacle().endswith("library libxcb-absent.so.4. On Debian or Ubuntu: sudo apt install libxcb-absent4")

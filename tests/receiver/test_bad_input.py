@@ -103,3 +103,8 @@ def test_a_port_in_use_is_named():
         endpoint = f"tcp://127.0.0.1:{holder.getsockname()[1]}"
         for result in (tx("run", "--to", endpoint), rx("run", PAPER, "--reports", endpoint)):
             assert (result.status, f"{endpoint} is in use" in result.err) == (2, True)
+
+
+def test_an_impossible_name_is_bad_input():
+    result = run("rx", "info", "9" * 400)
+    assert (result.status, "File name too long" in result.err) == (2, True)

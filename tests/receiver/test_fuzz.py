@@ -173,6 +173,8 @@ def test_measurements(folder, data):
 
 
 @given(spoilt(built_in_text("paper").encode()) | spoilt(built_in_text("drive").encode()))
+@example(b'base = "' + b"9" * 400 + b'"')
+@example(b'base = "\\u0000.toml"')
 def test_scenarios(folder, data):
     (folder / "s.toml").write_bytes(data)
     with contextlib.suppress(InputError):
