@@ -5,24 +5,22 @@ import secrets
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from datetime import datetime
 from pathlib import Path
 
 from receiver import messages
 from receiver.errors import InputError
 from receiver.iq.block import IqBlock, Source
-from receiver.iq.recorder import Recorder
 from receiver.iq.recording import Recording
 from receiver.iq.sidecars import TRUTH, sidecar
 from receiver.iq.sources import limited
 from receiver.iq.subscriber import Subscriber
 from receiver.output.results import Results
+from receiver.output.sample_tap import SampleTap
 from receiver.output.stream_log import StreamLog
 from receiver.output.view import build_view
 from receiver.output.window_link import WindowLink
 from receiver.pipeline import Positioner, StationFinder, TimedFrame, timed_frames
 from receiver.playback import Player
-from receiver.position.station_files import format_network
 from receiver.timing.stage import TimingStage
 
 log = logging.getLogger("eotd")
@@ -65,7 +63,7 @@ class Runner:
         self._recording = source if isinstance(source, Recording) else None
         self._player = Player(self._recording, positioner.settings.frame_s, options.speed) if self._recording else None
         self._log = StreamLog(source)
-        self._recorder: Recorder | None = None
+        self._tap = SampleTap(options.record_dir)
         self._stage: TimingStage | None = None
         self._run_id = secrets.randbits(40)
         self._time_s = -1.0
@@ -84,7 +82,7 @@ class Runner:
             while start_index is not None:
                 start_index = self._play(start_index, progress)
         finally:
-            self._record(False)
+            self._tap.stop()
             self._log.update(last=True)
             log.removeHandler(self._warning)
 
@@ -125,7 +123,7 @@ class Runner:
         for block in blocks:
             if block is not None:
                 self._heard_s = time.monotonic()
-                self._write_samples(block)
+                self._tap.write(block, self._stage)
                 if self._recording:
                     progress(self._recording.share_before(block.end_index))
             elif (
@@ -185,8 +183,10 @@ class Runner:
                 positioner.settings = replace(
                     positioner.settings, excluded=excluded | {station} if on else excluded - {station}
                 )
-            case messages.Record(on):
-                self._record(on)
+            case messages.Record(True) if self._source.live:
+                self._tap.start()
+            case messages.Record(False):
+                self._tap.stop()
             case messages.Pause(on) if player:
                 player.pause(on)
             case messages.Step() if player:
@@ -197,35 +197,6 @@ class Runner:
                 player.seek(time_s)
         if player and isinstance(command, messages.Method | messages.Compare | messages.Exclude):
             player.show_again()
-
-    def _record(self, on: bool) -> None:
-        if self._recorder and not on:
-            self._recorder.close()
-            self._recorder = None
-        elif on and self._recorder is None and self._source.live:
-            try:
-                self._recorder = Recorder(
-                    self._options.record_dir.resolve() / f"eotd-{datetime.now():%Y%m%d-%H%M%S}.sigmf-meta"
-                )
-                self._warning.text = None
-            except InputError as error:
-                log.warning("cannot record: %s", error)
-
-    def _write_samples(self, block: IqBlock) -> None:
-        if self._recorder is None:
-            return
-        if self._stage and block.info.stations_csv is None:
-            block = replace(
-                block,
-                info=replace(
-                    block.info, signal=self._stage.signal.name, stations_csv=format_network(self._stage.network)
-                ),
-            )
-        try:
-            self._recorder.write(block)
-        except (OSError, InputError) as error:  # a full disk should not end the positioning too
-            log.warning("recording stopped: %s", error)
-            self._record(False)
 
     def _status(self) -> messages.Status:
         now_s, settings, stage = time.monotonic(), self._positioner.settings, self._stage
@@ -246,7 +217,7 @@ class Runner:
             self._source.counters,
             sorted(settings.excluded),
             self._positioner.compare,
-            str(self._recorder.path) if self._recorder else None,
+            self._tap.name,
             self._player.state() if self._player else None,
             self._link.control_endpoint if self._link else None,
             str(truth) if truth and truth.is_file() else None,

@@ -23,6 +23,12 @@ def shared():
     return SHARED_DATA
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _own_settings_folder(tmp_path_factory):
+    """So that no window started here changes the user's saved layout."""
+    os.environ["XDG_CONFIG_HOME"] = str(tmp_path_factory.mktemp("config"))
+
+
 @pytest.fixture
 def start():
     """Starts commands in the background, and kills any that the test leaves running."""

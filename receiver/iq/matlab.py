@@ -130,5 +130,6 @@ def _read_matrix(file: IO[bytes], order: str, contents: _Contents) -> None:
             for start in range(0, count, _PIECE):
                 length = min(_PIECE, count - start)
                 values = np.frombuffer(file.read(length * stored.itemsize), stored, length)
-                contents.spool.write(values.astype("<f4").tobytes())
+                with np.errstate(over="ignore"):  # counted later, as samples that are not numbers
+                    contents.spool.write(values.astype("<f4").tobytes())
             file.seek(following)

@@ -3,11 +3,12 @@
 import logging
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy import fft
 
-from receiver.arrays import Integers, Real, Samples
+from receiver.arrays import Complex, Integers, Real, Samples
 from receiver.iq.framing import Chunk
 from receiver.signals.interface import AirInterface
 from receiver.signals.pulse import CHIP_RATE_HZ
@@ -15,7 +16,16 @@ from receiver.timing.clock import TYPICAL_CARRIER_HZ, Clock, carrier_error_hz, c
 from receiver.timing.correlator import Band, Correlation, FitTuning, Guess
 from receiver.timing.detection import effective_dof, threshold_over_mean
 from receiver.timing.path_model import Fit
-from receiver.timing.snapshots import MAX_DOPPLER_HZ, SNAPSHOT_S, Snapshots, phasors, power, to_delays, usable_band_hz
+from receiver.timing.snapshots import (
+    MAX_DOPPLER_HZ,
+    SNAPSHOT_S,
+    Snapshots,
+    line_phasors,
+    phasors,
+    power,
+    to_delays,
+    usable_band_hz,
+)
 
 log = logging.getLogger("eotd")
 
@@ -27,6 +37,11 @@ _LOCK_FALSE_ALARM = 1e-2  # a false lock only costs time: arrivals have their ow
 _LOST_BELOW = 0.15  # of the last frame's share of power in the lines
 _RETRY_S = 0.1
 _LINE_GUARD_HZ = 3 / SNAPSHOT_S  # DC this near a line spoils it
+
+
+@cache
+def _all_lines(signal: AirInterface) -> Complex:
+    return np.array([signal.lines(signal.pilot_chips(code)) for code in range(signal.code_count)])
 
 
 def _peaks_over_mean(rows: Samples, snapshots: Snapshots) -> Real:
@@ -47,7 +62,7 @@ class CombCorrelator:
         self._signal, self._codes, self._band = signal, tuple(codes), band
         inside = np.abs(signal.harmonics) / signal.period_s < usable_band_hz(band.sample_rate_hz)
         self._bins = signal.harmonics[inside]
-        self._lines_of = np.array([signal.lines(signal.pilot_chips(code))[inside] for code in range(signal.code_count)])
+        self._lines_of = _all_lines(signal)[:, inside]
         self._listed, self._frames_since_look = len(codes), 0
         # A snapshot is `repeats` rows of `row_samples`; a row is the fewest periods that are whole samples.
         self._periods = 2 * round(SNAPSHOT_S / signal.period_s / 2)
@@ -130,7 +145,7 @@ class CombCorrelator:
     def _snapshots(self, lines: Samples, centres: Integers, clock: Clock, centre_index: float) -> Snapshots:
         period_s, rate_hz = self._signal.period_s, clock.sample_rate_hz
         times_s = (centres / 2 - centre_index) / clock.true_rate_hz
-        to_code_time = phasors(np.outer(clock.time_s(centres / 2) / period_s % 1, -self._bins))
+        to_code_time = line_phasors(-clock.time_s(centres / 2) / period_s, self._bins)
         lines = lines * phasors((centres - centres[0]) * (-clock.carrier_hz / rate_hz / 2))[:, None]
         values = lines * to_code_time
         if len(values) > 2:

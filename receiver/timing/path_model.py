@@ -11,7 +11,7 @@ import numpy as np
 from receiver.arrays import Complex, Integers, Mask, Real
 from receiver.constants import SPEED_OF_LIGHT_M_S
 from receiver.signals.pulse import CHIP_RATE_HZ
-from receiver.timing.snapshots import phasors, power
+from receiver.timing.snapshots import line_phasors, power
 
 _RATE_PRIOR_CHIPS_S = 60.0 / SPEED_OF_LIGHT_M_S * CHIP_RATE_HZ  # 60 m/s
 _DELAY_PRIOR_CHIPS = 3.0
@@ -84,7 +84,7 @@ class Fit:
     def motion(self) -> Complex:
         """(groups, stations, lines): how each station's lines have turned by each group's time."""
         moved_chips = np.outer(self.problem.group_times_s, self.paths.rates_chips_s)
-        return phasors(moved_chips[..., None] * (-self.problem.bins / self.problem.period_chips))
+        return line_phasors(-moved_chips / self.problem.period_chips, self.problem.bins)
 
     def path_energies(self) -> Real:
         return np.asarray(power(self.amplitudes).sum(axis=(0, 1)))

@@ -43,7 +43,7 @@ class Snapshots:
         """Undoes a delay that grows by `drift` seconds a second."""
         if not drift:
             return self
-        return replace(self, values=self.values * phasors(np.outer(self.times_s * drift, self.frequencies_hz)))
+        return replace(self, values=self.values * line_phasors(self.times_s * drift / self.period_s, self.bins))
 
     def responses(self, station: int, size: int) -> Complex:
         """Each snapshot's sliding correlation with one pilot, at `size` delays across the period."""
@@ -52,7 +52,17 @@ class Snapshots:
 
 def phasors(turns: Real) -> Samples:
     """exp(2 pi j turns), several times faster than the complex exponential."""
-    radians = ((turns - np.rint(turns)) * (2 * np.pi)).astype(np.float32)
+    return _from_radians(((turns - np.rint(turns)) * (2 * np.pi)).astype(np.float32))
+
+
+def line_phasors(turns: Real, bins: Integers) -> Samples:
+    """exp(2 pi j turns[..., None] bins). A few hundred lines lose nothing that matters to single precision."""
+    return _from_radians(
+        ((turns - np.rint(turns)) * (2 * np.pi)).astype(np.float32)[..., None] * bins.astype(np.float32)
+    )
+
+
+def _from_radians(radians: Real) -> Samples:
     result = np.empty(radians.shape, np.complex64)
     np.cos(radians, out=result.real)
     np.sin(radians, out=result.imag)

@@ -9,7 +9,7 @@ from receiver.errors import InputError
 from receiver.iq.sidecars import base_path, main_file
 from receiver.settings import Settings
 from transmitter_sim.evaluation.trial import Trial
-from transmitter_sim.scenario import load_scenario
+from transmitter_sim.scenario import built_in_names, load_scenario
 
 DEFAULT_BURST_S = 0.02
 
@@ -54,7 +54,7 @@ def plan_cases(
     cases = []
     for subject in dict.fromkeys(subjects):
         path = main_file(Path(subject))
-        if path.suffix.lower() not in ("", ".toml"):
+        if subject not in built_in_names() and path.suffix.lower() not in ("", ".toml"):
             if not path.is_file():
                 raise InputError(f"{path}: no such file")
             cases += [

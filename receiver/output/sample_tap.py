@@ -1,0 +1,50 @@
+"""Recording a live stream while it is being received, when the window asks."""
+
+import logging
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+from receiver.errors import InputError
+from receiver.iq.block import IqBlock
+from receiver.iq.recorder import Recorder
+from receiver.position.station_files import format_network
+from receiver.timing.stage import TimingStage
+
+log = logging.getLogger("eotd")
+
+
+class SampleTap:
+    """A failure here, such as a full disk, ends the recording and not the positioning."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._recorder: Recorder | None = None
+
+    @property
+    def name(self) -> str | None:
+        return str(self._recorder.path) if self._recorder else None
+
+    def start(self) -> None:
+        try:
+            path = self._folder.resolve() / f"eotd-{datetime.now():%Y%m%d-%H%M%S}.sigmf-meta"
+            self._recorder = self._recorder or Recorder(path)
+        except InputError as error:
+            log.warning("cannot record: %s", error)
+
+    def write(self, block: IqBlock, stage: TimingStage | None) -> None:
+        if self._recorder is None:
+            return
+        if stage and block.info.stations_csv is None:
+            info = replace(block.info, signal=stage.signal.name, stations_csv=format_network(stage.network))
+            block = replace(block, info=info)
+        try:
+            self._recorder.write(block)
+        except (OSError, InputError) as error:
+            log.warning("recording stopped: %s", error)
+            self.stop()
+
+    def stop(self) -> None:
+        if self._recorder:
+            self._recorder.close()
+        self._recorder = None
