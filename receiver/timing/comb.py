@@ -32,6 +32,7 @@ log = logging.getLogger("eotd")
 _GATHERED = 4.0  # power in the lines, over what noise would put there
 _CLEAR_PEAK = 15.0
 _STRANGER_FALSE_ALARM = 1e-5
+_WEAKEST_STRANGER = 1e-5
 _MOST_STRANGERS, _LOOK_EVERY_FRAMES = 16, 10
 _LOCK_FALSE_ALARM = 1e-2  # a false lock only costs time: arrivals have their own test
 _LOST_BELOW = 0.15  # of the last frame's share of power in the lines
@@ -231,6 +232,9 @@ class CombCorrelator:
         if not others.codes or len(self._codes) >= self._listed + _MOST_STRANGERS:
             return None
         needed = threshold_over_mean(0.7 * effective_dof(rows[None]), _STRANGER_FALSE_ALARM / others.templates.size)
+        # Far enough under the fitted stations, what is left is their own model error.
+        fitted = float(power(fits[0].problem.rows[len(fits[0].residual) // 2]).sum())
+        needed = max(needed, _WEAKEST_STRANGER * fitted * rows.shape[1] / max(float(power(rows).sum()), 1e-35))
         peaks = _peaks_over_mean(rows, others)
         found = [others.codes[at] for at in np.argsort(-peaks)[:4] if peaks[at] > max(needed, peaks.max() / 2)]
         if not found:

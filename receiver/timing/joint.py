@@ -49,12 +49,14 @@ class JointTimer:
         snapshots, tuning = correlation.cancelled, self._tuning
         groups = group_snapshots(snapshots[0].times_s, snapshots[0].weights, tuning.group_s)
         model_error = 10 ** (tuning.model_error_db / 10)
+        if len(groups.counts) > 1:
+            model_error = max(model_error, 10 ** (_MOVING_MODEL_ERROR_DB / 10))
         if correlation.new_lock:
             self._radio, self._most_rows = RadioModel(), None
         fits = self._fit_middle(snapshots, groups, model_error, correlation.new_lock)
         drift, useful_rows = self._radio.drift, [_useful_rows(fit) for fit in fits]
         if len(groups.counts) > 1:
-            model_error = max(model_error, 10 ** (_MOVING_MODEL_ERROR_DB / 10)) + self._radio.doubt
+            model_error += self._radio.doubt
             fits = [
                 self._fit_whole(*part, groups, model_error) for part in zip(snapshots, fits, useful_rows, strict=True)
             ]

@@ -23,7 +23,7 @@ MAX_CELLS = 32  # cancellation's cost grows as the square
 _SEARCH_DOPPLER_HZ = 250.0
 _SEARCH_FALSE_ALARM = 1e-4  # a false window costs only time: arrivals have their own test
 _SEARCH_EVERY_S = 0.9
-_SEARCHES_AT_ONCE = 8
+_SEARCHES_AT_ONCE = 2  # after the first lock; each takes about 40 ms
 _RECENTRE_S = 4e-6
 _QUICK_RETRIES = 2  # a search for the lock is slower than real time, so later ones wait
 
