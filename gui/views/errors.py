@@ -11,6 +11,7 @@ from gui.qt import QtWidgets
 from receiver.arrays import Real
 from receiver.report import E911_LIMITS_M
 
+_FINEST_STEPS = 1000
 _TIME_POINTS = 200
 _PERCENTS = np.linspace(0, 100, 101)
 _DECADES = (-2.3, 3.5)
@@ -53,10 +54,14 @@ class ErrorView(QtWidgets.QWidget):
             ("\u25a0", "#ff8a80", "E-911 limits"),
         )
         theme.stack(self, canvas, self.caption, legend)
-        self._end_s = -math.inf
+        self._end_s, self._revision = -math.inf, 0
 
     def draw(self) -> None:
         model = self._model
+        # With thousands of frames, one more moves no pixel.
+        if 0 < model.revision - self._revision < len(model.history.rows) // _FINEST_STEPS:
+            return
+        self._revision = model.revision
         times_s = model.history.rows[~np.isnan(model.points(Column.TRUE_X)[:, 0]), Column.TIME]
         if not len(times_s):
             for item in (*self.over_time.values(), *self.distribution.values()):
