@@ -55,15 +55,14 @@ class StationChoice:
             raise InputError("--origin is for station lists in metres, and this one is in degrees")
         return replace(network, origin=parse_lat_lon(self.origin, "--origin"))
 
+    def given_or_beside(self, data: Path, what: str) -> Path:
+        path = self.path or sidecar(data, STATIONS)
+        if self.path is None and not path.is_file():
+            raise InputError(f"no station list: give --stations FILE, or put one beside the {what} as {path.name}")
+        return path
+
     def _path(self, source: Source | None) -> Path | None:
-        if self.path is None and isinstance(source, Recording):
-            path = sidecar(source.path, STATIONS)
-            if not path.is_file():
-                raise InputError(
-                    f"no station list: give --stations FILE, or put one beside the recording as {path.name}"
-                )
-            return path
-        return self.path
+        return self.given_or_beside(source.path, "recording") if isinstance(source, Recording) else self.path
 
     def signal(self, source: Source | None) -> str | None:
         """The air interface, if the list says."""

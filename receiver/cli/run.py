@@ -12,7 +12,6 @@ from receiver.api import solve_file
 from receiver.errors import InputError
 from receiver.iq.block import StreamInfo
 from receiver.iq.options import SourceOptions
-from receiver.iq.sidecars import STATIONS, sidecar
 from receiver.iq.sources import open_source
 from receiver.lmu import ReferenceFeed
 from receiver.navigator import RtdSource
@@ -96,11 +95,7 @@ def run_job(
 
 
 def solve_job(path: Path, choice: StationChoice, settings: Settings, result_options: ResultOptions) -> None:
-    stations = choice.path or sidecar(path, STATIONS)
-    if choice.path is None and not stations.is_file():
-        raise InputError(
-            f"no station list: give --stations FILE, or put one beside the measurements as {stations.name}"
-        )
+    stations = choice.given_or_beside(path, "measurements")
     network = _check_excluded(choice.read(stations, None), settings)
     with closing(Results(result_options)) as results, progress_bar(path.name, not sys.stdout.isatty()) as progress:
         for report, navigator in solve_file(path, network, settings, choice.encoding, progress):

@@ -1,6 +1,6 @@
 """One frame's ranging problem, in metres."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,13 +30,11 @@ class Geometry:
         return max(float(np.linalg.norm(np.ptp(self.masts_m[:, :2], axis=0))), 1e-3)
 
     def only(self, chosen: Integers) -> "Geometry":
-        return Geometry(
-            self.masts_m[chosen],
-            self.pseudoranges_m[chosen],
-            self.sigmas_m[chosen],
-            self.height_m,
-            self.curvature_per_m,
-            self.period_m,
+        return replace(
+            self,
+            masts_m=self.masts_m[chosen],
+            pseudoranges_m=self.pseudoranges_m[chosen],
+            sigmas_m=self.sigmas_m[chosen],
         )
 
     def ranges(self, xy_m: Real) -> tuple[Real, Real]:

@@ -1,6 +1,6 @@
 """From a ranging problem to a fix, by the paper's method and by the default."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -59,14 +59,7 @@ def _posteriors(geometry: Geometry, model: ErrorModel) -> list[Posterior]:
     count = len(geometry.masts_m)
     # Equal weights for the start: a blocked path can state a small sigma and still be far out.
     sigma_m = float(np.median(geometry.sigmas_m)) * model.sigma_scale
-    even = Geometry(
-        geometry.masts_m,
-        geometry.pseudoranges_m,
-        np.full(count, sigma_m),
-        geometry.height_m,
-        geometry.curvature_per_m,
-        geometry.period_m,
-    )
+    even = replace(geometry, sigmas_m=np.full(count, sigma_m))
     minima = local_minima(even)
     if count == 3 and minima and even.cost(minima[0]) > 100:
         raise NoFixError(_NO_SOLUTION)

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from receiver.arrays import Complex
+from receiver.arrival import wrap
 from receiver.signals.pulse import CHIP_S
 from receiver.timing.correlator import Correlation, FitTuning
 from receiver.timing.doppler import Groups, group_snapshots, occupied_rows
@@ -126,10 +127,7 @@ class JointTimer:
             first = int(np.argmax(believed))
             same = believed & (np.abs(behind - behind[first]) < _SAME_PATH_CHIPS)
             shares = energies[order[same]] / energies[order[same]].sum()
-            delay_chips = fit.paths.delays_chips[order[0]] + shares @ behind[same]
-            delay_chips = (
-                delay_chips + fit.problem.period_chips / 2
-            ) % fit.problem.period_chips - fit.problem.period_chips / 2
+            delay_chips = wrap(fit.paths.delays_chips[order[0]] + shares @ behind[same], fit.problem.period_chips)
             variance = shares @ covariance[np.ix_(order[same], order[same])] @ shares
             sigma_s = float(np.sqrt(variance * CHIP_S**2 + self._tuning.sigma_floor_s**2))
             chips = len(snapshots.values) * SNAPSHOT_S / CHIP_S

@@ -10,21 +10,21 @@ from threadpoolctl import threadpool_limits
 
 from receiver.api import solve_file
 from receiver.arrays import Real
-from receiver.iq.block import IqBlock, StreamCounters, StreamInfo
+from receiver.iq.block import IqBlock, StreamCounters
 from receiver.iq.options import SourceOptions
 from receiver.iq.recording import Recording
 from receiver.iq.sidecars import STATIONS, TRUTH, sidecar
 from receiver.lmu import ReferenceFeed
 from receiver.navigator import Navigator, RtdSource
-from receiver.pipeline import Positioner, listed_rtds, timed_frames
+from receiver.pipeline import Positioner, StationFinder, listed_rtds, timed_frames
 from receiver.position.measurements import position_on, read_path
 from receiver.position.reference import ReferenceRtds
-from receiver.position.station_files import parse_network, read_network
+from receiver.position.station_files import read_network
 from receiver.position.stations import Network
 from receiver.report import FixReport, Report, TrackReport
 from receiver.settings import Settings
 from receiver.signals.interface import AirInterface
-from receiver.text import Text
+from receiver.station_choice import StationChoice
 from receiver.tracking.history import SmoothedTrack
 from transmitter_sim.evaluation.bound import fix_bound_m2
 from transmitter_sim.scenario import Scenario
@@ -66,10 +66,6 @@ def run_trial(trial: Trial) -> list[ScoredFrame]:
         return _recorded(trial, trial.subject)
 
 
-def _assisted(info: StreamInfo, signal: AirInterface) -> Network:
-    return parse_network(Text("the assistance data", info.stations_csv or ""), signal)
-
-
 def _simulated(trial: Trial, scenario: Scenario) -> list[ScoredFrame]:
     simulation, settings = Simulation(scenario), Settings(method=trial.method, frame_s=scenario.frame_s)
 
@@ -81,7 +77,8 @@ def _simulated(trial: Trial, scenario: Scenario) -> list[ScoredFrame]:
         return ReferenceFeed(blocks, False, StreamCounters(), settings, measured)
 
     frames = _score(
-        _receive(simulation.blocks(trial.duration_s), _assisted, Positioner(settings, rtds)), simulation.truth_m
+        _receive(simulation.blocks(trial.duration_s), StationChoice().finder(None), Positioner(settings, rtds)),
+        simulation.truth_m,
     )
     for frame, burst in zip(frames, simulation.bursts(trial.duration_s), strict=True):
         frame.bound_m2 = fix_bound_m2(simulation, *burst)
@@ -104,7 +101,7 @@ def _recorded(trial: Trial, path: Path) -> list[ScoredFrame]:
 
 
 def _receive(
-    blocks: Iterable[IqBlock], stations: Callable[[StreamInfo, AirInterface], Network], positioner: Positioner
+    blocks: Iterable[IqBlock], stations: StationFinder, positioner: Positioner
 ) -> Iterable[tuple[Report, Navigator]]:
     for frame in filter(None, timed_frames(blocks, stations, positioner.settings, StreamCounters())):
         outcome = positioner.step(frame)
