@@ -24,6 +24,7 @@ lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 captures: $(VENV)/.installed
 	$(BIN)/eotd-tx run paper --duration 8 --burst 0.01 --format ci8 --force --to captures/paper.sigmf-meta

@@ -12,8 +12,8 @@ import msgspec
 import numpy as np
 import psutil
 
-from receiver import endpoints, sockets
-from receiver.messages import Truth, Update
+from receiver.output.messages import Truth, Update
+from receiver.support import endpoints, sockets
 
 
 def main(minutes: float) -> int:

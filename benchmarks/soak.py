@@ -18,11 +18,11 @@ import numpy as np
 import psutil
 import zmq
 
-from receiver import sockets
-from receiver.children import free_endpoint
-from receiver.iq import wire
 from receiver.iq.block import StreamCounters
-from receiver.messages import Update
+from receiver.iq.streams import wire
+from receiver.output.messages import Update
+from receiver.support import sockets
+from receiver.support.children import free_endpoint
 
 RESTART_EVERY_S = 60
 DROP_CHANCE, SPOIL_CHANCE = 0.004, 0.001

@@ -5,6 +5,8 @@ python benchmarks/speed.py [gold] [umts] [scan] [transmitter] [stations] [proces
 
 import os
 
+from receiver.air import air_interface
+
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import subprocess
@@ -19,11 +21,10 @@ import numpy as np
 from scipy import signal
 
 import receiver
+from receiver.air.correlator import Band
+from receiver.air.gold127.symbols import GOLD127
+from receiver.iq.files.recorder import Recorder
 from receiver.iq.framing import Chunk
-from receiver.iq.recorder import Recorder
-from receiver.signals import GOLD127, UMTS
-from receiver.timing.correlator import Band
-from receiver.timing.scan import scan
 from transmitter_sim.scenario import load_scenario
 from transmitter_sim.simulation import Simulation
 
@@ -114,7 +115,7 @@ def scans(folder: Path) -> None:
     for label, changes in (("fading", []), ("still", ["channel.fading=false"])):
         chunk = Chunk(Simulation(load_scenario("umts", changes)).samples(0, 768_000), 0)
         plain_s, deep_s = (
-            best_s(lambda chunk=chunk, deep=deep: scan(chunk, Band(7.68e6), UMTS, deep, lambda _: None), 2)
+            best_s(lambda chunk=chunk, deep=deep: air_interface("umts").scan(chunk, Band(7.68e6), deep), 2)
             for deep in (False, True)
         )
         print(f"scan of 100 ms, {label} channel: {plain_s:.2f} s; with --deep {deep_s:.1f} s")

@@ -18,7 +18,7 @@ from gui.launch import Launch
 from gui.model import HISTORY_FRAMES
 from gui.qt import QtWidgets
 from gui.window import Window
-from receiver.messages import Truth, Update
+from receiver.output.messages import Truth, Update
 from receiver.settings import Settings
 
 replace = msgspec.structs.replace

@@ -7,13 +7,13 @@ from typing import Annotated
 
 import typer
 
-from receiver import endpoints
 from receiver.cli import options as opt
 from receiver.errors import InputError
 from receiver.iq.options import SourceOptions
 from receiver.settings import Settings
+from receiver.support import endpoints
 
-app = opt.new_app("Plot the receiver's correlation peaks, fixes and tracks, live.")
+app = opt.new_app("Plot the receiver's correlation peaks, fixes and tracks, live.", commands=False)
 
 
 @app.command()
@@ -36,6 +36,7 @@ def main(
     offset: opt.Offset = 0.0,
     conjugate: opt.Conjugate = False,
     force: opt.Force = False,
+    version: opt.Version = False,
 ) -> None:
     """Plot the receiver's correlation peaks, fixes and tracks, live.
 
@@ -57,7 +58,7 @@ def main(
     if size and not all(side.isdecimal() and 200 <= int(side) <= 10_000 for side in (width, height)):
         raise InputError(f"--size {size!r} is not WxH in pixels, such as 1366x768")
     if screenshot:
-        from receiver.storage import check_writable
+        from receiver.support.storage import check_writable
 
         if screenshot.suffix.lower() != ".png":
             raise InputError(f"--screenshot {screenshot} must end in .png")

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from gui.qt import Qt, QtWidgets, plain_label, present
-from receiver import messages
+from receiver.output import messages
 from receiver.settings import METHODS
 
 SPEEDS = (0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 100.0)

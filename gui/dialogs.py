@@ -4,12 +4,12 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
-from gui.launch import Launch, completed
+from gui.launch import Launch, check_capture
 from gui.qt import QtWidgets, plain_label
+from receiver.air import SIGNALS
 from receiver.errors import InputError
 from receiver.iq.options import SourceOptions
-from receiver.signals import SIGNALS
-from receiver.units import parse_hz
+from receiver.support.units import parse_hz
 
 _FROM_FILE = "as the file says"
 _FORMATS = ("cf32_le", "ci16_le", "ci8", "cu8", "ci16_be", "ci32_le", "cf64_le")
@@ -73,7 +73,8 @@ class RecordingDialog(QtWidgets.QDialog):
                 settings=replace(self.launch.settings, signal=signal, offset_hz=parse_hz(self.offset.text() or "0")),
                 source=SourceOptions(rate_hz, datatype, conjugate=self.launch.source.conjugate),
             )
-            self.launch = completed(chosen)
+            check_capture(chosen)
+            self.launch = chosen
         except InputError as error:
             self._explain(str(error))
             return

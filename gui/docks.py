@@ -10,7 +10,7 @@ from gui.views.map import MapView
 from gui.views.spectrum import SpectrumView
 from gui.views.stations import StationTable
 from gui.views.waterfall import WaterfallView
-from receiver.messages import Command
+from receiver.output.messages import Command
 
 _ACROSS, _DOWN = Qt.Orientation.Horizontal, Qt.Orientation.Vertical
 View = CorrelationView | MapView | WaterfallView | SpectrumView | StationTable | ErrorView

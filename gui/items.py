@@ -7,7 +7,7 @@ import pyqtgraph as pg
 from numpy.typing import ArrayLike
 
 from gui.qt import Qt, QtCore, QtGui, QtWidgets
-from receiver.arrays import Real
+from receiver.support.arrays import Real
 
 
 def _pairs(points: ArrayLike) -> Real:

@@ -1,18 +1,17 @@
 """The transmitter and receiver processes that the window starts itself."""
 
 from contextlib import closing
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
-from receiver.children import Child, free_endpoint
 from receiver.errors import InputError
-from receiver.iq.layout import MissingFactError
+from receiver.iq.files.layout import MissingFactError
+from receiver.iq.files.recording import Recording
 from receiver.iq.options import SourceOptions
-from receiver.iq.recording import Recording
-from receiver.iq.sidecars import STATIONS, sidecar
-from receiver.position.station_files import read_network
+from receiver.jobs.choice import Choice
+from receiver.network.station_list import ListOptions
 from receiver.settings import Settings
-from receiver.signals import SIGNALS
+from receiver.support.children import Child, free_endpoint
 from transmitter_sim.scenario import load_scenario
 
 
@@ -27,20 +26,11 @@ class Launch:
     source: SourceOptions = field(default_factory=SourceOptions)
 
 
-def completed(launch: Launch) -> Launch:
-    """Checks a capture, raising MissingFactError for what only the user can say."""
+def check_capture(launch: Launch) -> None:
+    """By the receiver's own rule. Raises MissingFactError for what only the user can say."""
     assert launch.capture is not None
     with closing(Recording(launch.capture, launch.source)) as recording:
-        stations = launch.stations or sidecar(recording.path, STATIONS)
-        signal = launch.settings.signal or recording.info.signal
-    if launch.stations is None and not stations.is_file():
-        raise MissingFactError(f"{recording.path.name} has no station list beside it: give --stations")
-    network = read_network(stations)
-    highest = max(station.code or 0 for station in network.stations)
-    signal = (
-        signal or network.signal or next((name for name, item in SIGNALS.items() if highest < item.code_count), None)
-    )
-    return replace(launch, stations=stations, settings=replace(launch.settings, signal=signal))
+        Choice(recording, launch.stations, ListOptions(), launch.settings).candidates(recording.info)
 
 
 def check_launch(launch: Launch, can_ask: bool) -> None:
@@ -48,7 +38,7 @@ def check_launch(launch: Launch, can_ask: bool) -> None:
         if launch.scenario:
             load_scenario(launch.scenario)
         elif launch.capture:
-            completed(launch)
+            check_capture(launch)
     except InputError as error:
         if not (can_ask and isinstance(error, MissingFactError)):
             raise

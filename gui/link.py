@@ -7,8 +7,8 @@ from collections.abc import Iterator
 import msgspec
 import zmq
 
-from receiver import sockets
-from receiver.messages import Command, Truth, Update
+from receiver.output.messages import Command, Truth, Update
+from receiver.support import sockets
 
 _MOST_AT_ONCE = 200
 _TRUTH: msgspec.json.Decoder[Truth | Update] = msgspec.json.Decoder(Truth)

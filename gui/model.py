@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from gui.ring import Ring
-from receiver.arrays import Real
 from receiver.errors import InputError
-from receiver.messages import Status, Truth, Update, View
-from receiver.position.measurements import position_on, read_path
+from receiver.network.measurements import position_on, read_path
+from receiver.output.messages import Status, Truth, Update, View
 from receiver.report import FixReport, Report, TrackPoint, TrackReport
+from receiver.support.arrays import Real
 
 HISTORY_FRAMES = 36_000  # an hour at ten frames a second
 WATERFALL_FRAMES = 120

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from receiver.arrays import Real
+from receiver.support.arrays import Real
 
 
 class Ring:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from receiver.arrays import Real
-from receiver.constants import SPEED_OF_LIGHT_M_S
-from receiver.messages import Point
+from receiver.output.messages import Point
 from receiver.report import ELLIPSE_95, Matrix, Report
+from receiver.support.arrays import Real
+from receiver.support.constants import SPEED_OF_LIGHT_M_S
 
 # Dense near zero, so that one curve serves a view of centimetres and one of kilometres.
 _ALONG = np.sinh(np.linspace(-12, 12, 97)) / np.sinh(12) * 3

@@ -10,20 +10,20 @@ from gui import theme
 from gui.controls import Controls
 from gui.dialogs import RecordingDialog
 from gui.docks import Docks
-from gui.launch import Launch, Processes, completed
+from gui.launch import Launch, Processes, check_capture
 from gui.link import Link
 from gui.menus import Menus
 from gui.model import Model
 from gui.qt import QtCore, QtGui, QtWidgets, present
 from gui.views.status import Headline, StatusBar
 from gui.views.waiting import WaitingPage
-from receiver import endpoints
 from receiver.errors import InputError
-from receiver.iq.layout import MissingFactError
-from receiver.messages import Command, Truth
+from receiver.iq.files.layout import MissingFactError
+from receiver.network.stations import GeoOrigin
+from receiver.output.messages import Command, Truth
 from receiver.output.track_files import TrackFile
-from receiver.position.stations import GeoOrigin
 from receiver.settings import Settings
+from receiver.support import endpoints
 
 _TICK_MS = 30
 _NOTICE_S = 6.0
@@ -48,7 +48,7 @@ class Window(QtWidgets.QMainWindow):
         self._settings = settings
         self.controls, self.docks = Controls(self.send), Docks(self.model, self.send)
         self.headline, self.status = Headline(self.model), StatusBar(self.model)
-        self.menus = Menus(self)
+        self.menus = Menus(self, self, self.controls, self.docks)
         self.waiting = WaitingPage(
             {
                 "Start the paper's scenario": lambda: self.start_scenario("paper"),
@@ -135,7 +135,8 @@ class Window(QtWidgets.QMainWindow):
             try:
                 if ask:
                     raise MissingFactError(f"Say what {launch.capture} leaves out.")
-                launch = completed(launch) if launch.capture else launch
+                if launch.capture:
+                    check_capture(launch)
             except MissingFactError as error:
                 self.dialog = dialog = RecordingDialog(self, launch, str(error))
                 dialog.accepted.connect(lambda: self.start(dialog.launch))

@@ -8,10 +8,27 @@ from typing import TYPE_CHECKING
 from receiver.errors import InputError
 
 if TYPE_CHECKING:
-    from receiver.api import locate, solve
+    from receiver.air.cell import Cell
+    from receiver.api import calibrate, info, locate, record, scan, solve
+    from receiver.iq.block import Fact
+    from receiver.network.stations import Network, Station
     from receiver.report import Report
 
-__all__ = ["InputError", "Report", "locate", "solve"]
+__version__ = "0.2.0"
+__all__ = [
+    "Cell",
+    "Fact",
+    "InputError",
+    "Network",
+    "Report",
+    "Station",
+    "calibrate",
+    "info",
+    "locate",
+    "record",
+    "scan",
+    "solve",
+]
 
 
 def __getattr__(name: str) -> object:
@@ -21,3 +38,7 @@ def __getattr__(name: str) -> object:
     from receiver import api
 
     return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from receiver.program import run_program
+from receiver.support.program import run_program
 
 
 def _load() -> Callable[[], object]:

@@ -1,86 +1,210 @@
-"""Samples or measured times to reports, for use from Python."""
+"""The public functions. The commands call these, or the jobs under them; docs/api.md is their manual.
 
-from collections.abc import Callable, Iterator
+A source is a recording's path, an endpoint, or a complex array. Keywords mean what the flags of like name do.
+"""
+
+import math
+import os
+from collections.abc import Iterable, Iterator
 from contextlib import closing
-from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from receiver.arrays import Complex
+from receiver.air.cell import Cell
 from receiver.errors import InputError
-from receiver.iq.block import IqBlock, StreamCounters, StreamInfo
+from receiver.iq.block import Fact
 from receiver.iq.options import SourceOptions
-from receiver.iq.sources import limited, open_source
-from receiver.navigator import Navigator, Observation
-from receiver.pipeline import Positioner, timed_frames
-from receiver.position.measurements import read_measurements
-from receiver.position.rtd import ListedRtds
-from receiver.position.station_files import read_network
-from receiver.position.stations import Network
+from receiver.iq.sources import open_source
+from receiver.jobs.calibrate import calibrate_source
+from receiver.jobs.choice import Choice
+from receiver.jobs.info import describe_source
+from receiver.jobs.locate import LocateOptions, Locating
+from receiver.jobs.record import record_source
+from receiver.jobs.scan import scan_source
+from receiver.jobs.solve import solve_file
+from receiver.network.geodesy import Place
+from receiver.network.station_files import format_network
+from receiver.network.station_list import ListOptions, Stations
+from receiver.network.stations import Network, Station
 from receiver.report import Report
-from receiver.settings import Settings
-from receiver.station_choice import StationChoice
-from receiver.units import checked_rate_hz
+from receiver.settings import Settings, check_offset
+from receiver.support import storage
+from receiver.support.arguments import checked_arguments
+from receiver.support.progress import Progress, no_progress
+
+__all__ = ["Cell", "Fact", "Network", "Report", "Station", "calibrate", "info", "locate", "record", "scan", "solve"]
 
 
+@checked_arguments
 def locate(
-    source: str | Path | Complex,
-    stations: str | Path | None = None,
+    source: object,
+    stations: Stations | None = None,
     *,
-    sample_rate_hz: float | None = None,
-    datatype: str | None = None,
     signal: str | None = None,
     method: str = "joint",
     frame_s: float = 1.0,
-    offset_hz: float = 0.0,
-    height_m: float | None = None,
+    start_s: float = 0.0,
     duration_s: float | None = None,
+    height_m: float | None = None,
+    exclude: Iterable[str] = (),
+    paper_stations: int = 3,
+    reference: object = None,
+    reference_at: Place | None = None,
+    sample_rate_hz: float | None = None,
+    datatype: str | None = None,
+    centre_hz: float | None = None,
+    offset_hz: float = 0.0,
+    channel: int | None = None,
+    conjugate: bool = False,
+    origin: Place | None = None,
+    near: Place | None = None,
+    radius_m: float = 5000.0,
+    operator: str | None = None,
+    encoding: str | None = None,
 ) -> Iterator[Report]:
-    """One report for each frame of a recording, a ZeroMQ endpoint or an array of complex samples."""
-    if duration_s is not None and not duration_s > 0:
-        raise InputError(f"duration_s {duration_s} is not above 0")
-    settings = Settings(signal=signal, method=method, frame_s=frame_s, offset_hz=offset_hz, height_m=height_m)
-    choice = StationChoice(Path(stations) if stations else None)
-    settings = replace(settings, signal=signal or choice.signal(None))
-    positioner = Positioner(settings)
-    if not isinstance(source, str | Path):
-        if sample_rate_hz is None or np.ndim(source) != 1 or not np.iscomplexobj(source):
-            raise InputError("an array of samples must be complex and one-dimensional, and needs sample_rate_hz")
-        info = StreamInfo(checked_rate_hz(sample_rate_hz, "sample_rate_hz"))
-        blocks = limited([IqBlock(np.ascontiguousarray(source, np.complex64), 0, info)], duration_s)
-        frames = timed_frames(blocks, choice.finder(None), settings, StreamCounters())
-        yield from (positioner.step(frame).report for frame in frames if frame)
-        return
-    with closing(open_source(source, SourceOptions(sample_rate_hz, datatype))) as opened:
-        frames = timed_frames(limited(opened.blocks(), duration_s), choice.finder(opened), settings, opened.counters)
-        yield from (positioner.step(frame).report for frame in frames if frame)
+    """One report for each frame."""
+    _check_span(duration_s, start_s)
+    options = LocateOptions(
+        settings=Settings(
+            signal=signal,
+            method=method,
+            frame_s=frame_s,
+            offset_hz=offset_hz,
+            height_m=height_m,
+            paper_stations=paper_stations,
+            excluded=frozenset(map(str, exclude)),
+        ),
+        source=SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate),
+        lists=ListOptions(encoding, origin, near, radius_m, operator),
+        start_s=start_s,
+        duration_s=duration_s,
+        reference=reference,
+        reference_at=reference_at,
+    )
+    with closing(Locating(source, None if isinstance(stations, str) and not stations else stations, options)) as job:
+        yield from (outcome.report for outcome in job.outcomes())
 
 
+@checked_arguments
 def solve(
-    measurements: str | Path, stations: str | Path, *, method: str = "joint", height_m: float | None = None
+    measurements: str | os.PathLike[str],
+    stations: Stations | None = None,
+    *,
+    method: str = "joint",
+    height_m: float | None = None,
+    exclude: Iterable[str] = (),
+    paper_stations: int = 3,
+    origin: Place | None = None,
+    encoding: str | None = None,
 ) -> Iterator[Report]:
     """One report for each time in a file of measured arrivals."""
-    steps = solve_file(Path(measurements), read_network(Path(stations)), Settings(method=method, height_m=height_m))
-    return (report for report, _ in steps)
+    settings = Settings(
+        method=method, height_m=height_m, paper_stations=paper_stations, excluded=frozenset(map(str, exclude))
+    )
+    return (report for report, _ in solve_file(Path(measurements), stations, ListOptions(encoding, origin), settings))
 
 
-def solve_file(
-    path: Path,
-    network: Network,
-    settings: Settings,
+@checked_arguments
+def scan(
+    source: object,
+    *,
+    signal: str | None = None,
+    deep: bool = False,
+    sample_rate_hz: float | None = None,
+    datatype: str | None = None,
+    centre_hz: float | None = None,
+    offset_hz: float = 0.0,
+    channel: int | None = None,
+    conjugate: bool = False,
+    progress: Progress = no_progress,
+) -> list[Cell]:
+    """The cells in the first 100 ms, strongest first."""
+    settings = Settings(signal=signal, offset_hz=offset_hz)
+    with closing(open_source(source, SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate))) as opened:
+        return scan_source(opened, settings, deep, progress)
+
+
+@checked_arguments
+def calibrate(
+    source: object,
+    stations: Stations | None = None,
+    *,
+    at: Place,
+    out: str | os.PathLike[str] | None = None,
+    force: bool = False,
+    signal: str | None = None,
+    frame_s: float = 1.0,
+    duration_s: float | None = None,
+    height_m: float | None = None,
+    sample_rate_hz: float | None = None,
+    datatype: str | None = None,
+    centre_hz: float | None = None,
+    offset_hz: float = 0.0,
+    channel: int | None = None,
+    conjugate: bool = False,
+    origin: Place | None = None,
+    near: Place | None = None,
+    radius_m: float = 5000.0,
+    operator: str | None = None,
     encoding: str | None = None,
-    progress: Callable[[float], None] = lambda share: None,
-) -> Iterator[tuple[Report, Navigator]]:
-    navigator, listed = Navigator(network, None, settings), ListedRtds(network, synchronised=True)
-    observations = []
-    for item in read_measurements(path, network, encoding):
-        rtds = listed.at(item.time_s, None, [arrival.station_id for arrival in item.arrivals])
-        observations.append(Observation(item.time_s, None, item.arrivals, rtds, None, item.height_m))
-    if any(arrival.sigma_s is None for item in observations for arrival in item.arrivals):
-        navigator.locator.learn_errors(
-            [(item.arrivals, item.rtds, navigator.height_m(item.height_m)) for item in observations]
+    progress: Progress = no_progress,
+) -> Network:
+    """The stations with their RTDs, as measured `at` a known place. It serves as `stations`, and is saved to `out`."""
+    _check_span(duration_s)
+    settings = Settings(signal=signal, frame_s=frame_s, offset_hz=offset_hz, height_m=height_m)
+    storage.check_writable([] if out is None else [Path(out)], force)
+    lists = ListOptions(encoding, origin, at if near is None else near, radius_m, operator)
+    with closing(open_source(source, SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate))) as opened:
+        network = calibrate_source(
+            opened, Choice(opened, stations, lists, settings), settings, at, duration_s, progress
         )
-    for done, observation in enumerate(observations):
-        progress(done / len(observations))
-        yield navigator.step(observation, settings.excluded), navigator
+    if out is not None:
+        storage.write_text(Path(out), format_network(network), force)
+    return network
+
+
+@checked_arguments
+def info(
+    source: object,
+    *,
+    sample_rate_hz: float | None = None,
+    datatype: str | None = None,
+    centre_hz: float | None = None,
+    offset_hz: float = 0.0,
+    channel: int | None = None,
+    conjugate: bool = False,
+) -> list[Fact]:
+    """What a source holds, and where each fact was read."""
+    check_offset(offset_hz)
+    options = SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate)
+    with closing(open_source(source, options)) as opened:
+        return describe_source(opened, options, offset_hz)
+
+
+@checked_arguments
+def record(
+    source: object,
+    to: str | os.PathLike[str],
+    *,
+    to_datatype: str = "cf32_le",
+    force: bool = False,
+    duration_s: float | None = None,
+    sample_rate_hz: float | None = None,
+    datatype: str | None = None,
+    centre_hz: float | None = None,
+    offset_hz: float = 0.0,
+    channel: int | None = None,
+    conjugate: bool = False,
+    progress: Progress = no_progress,
+) -> Path:
+    """Writes a source as a SigMF recording, and returns the path of its metadata."""
+    _check_span(duration_s)
+    check_offset(offset_hz)
+    options = SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate)
+    return record_source(source, options, offset_hz, duration_s, Path(to), to_datatype, force, progress)
+
+
+def _check_span(duration_s: float | None, start_s: float = 0.0) -> None:
+    if duration_s is not None and not duration_s > 0:
+        raise InputError(f"duration_s {duration_s} is not above 0")
+    if not 0 <= start_s < math.inf:
+        raise InputError(f"start_s {start_s} is not a time from 0")

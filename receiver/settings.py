@@ -1,16 +1,23 @@
 """How the receiver is to work."""
 
+import math
 from dataclasses import dataclass
 
-from receiver import limits
+from receiver.air import checked_signal
 from receiver.errors import InputError
+from receiver.support import limits
 
 METHODS = ("joint", "paper")
 
 
+def check_offset(offset_hz: float) -> None:
+    if not math.isfinite(offset_hz):
+        raise InputError(f"--offset {offset_hz} is not a frequency")
+
+
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Settings:
-    signal: str | None = None  # by default what the stream says, or else gold127
+    signal: str | None = None  # by default what the list or the stream says, or else what is heard
     method: str = "joint"
     frame_s: float = 1.0
     offset_hz: float = 0.0
@@ -22,11 +29,10 @@ class Settings:
         if self.method not in METHODS:
             raise InputError(f"unknown method {self.method!r}: choose {' or '.join(METHODS)}")
         if self.signal is not None:
-            from receiver.signals import air_interface  # NumPy is too slow to load for --help
-
-            air_interface(self.signal)
+            checked_signal(self.signal)
         if not limits.MIN_FRAME_S <= self.frame_s <= limits.MAX_FRAME_S:
             raise InputError(f"--frame {self.frame_s:g} is outside {limits.MIN_FRAME_S:g} to {limits.MAX_FRAME_S:g} s")
+        check_offset(self.offset_hz)
         if self.paper_stations < 3:
             raise InputError(f"--paper-stations {self.paper_stations} is too few: a fix needs 3")
         if not abs(self.height_m or 0.0) <= limits.MAX_COORDINATE_M:

@@ -6,9 +6,9 @@ from enum import IntEnum
 
 import numpy as np
 
-from receiver.arrays import Real, Samples
-from receiver.constants import SPEED_OF_LIGHT_M_S
-from receiver.timing.snapshots import phasors
+from receiver.support.arrays import Real, Samples
+from receiver.support.constants import SPEED_OF_LIGHT_M_S
+from receiver.support.spectra import phasors
 from transmitter_sim.motion import position_m
 from transmitter_sim.scenario import ENVIRONMENTS_S, Mobile, Scenario
 

@@ -6,10 +6,10 @@ from typing import Annotated
 
 import typer
 
-from receiver import endpoints
 from receiver.cli import options as opt
 from receiver.errors import InputError
 from receiver.iq.options import SourceOptions
+from receiver.support import endpoints
 
 app = opt.new_app("Simulate a cellular network, replay recordings, and evaluate the receiver against the truth.")
 
@@ -80,7 +80,7 @@ def replay(
     speed: Speed = 1.0,
     loop: Annotated[bool, opt.flag("--loop", "Start again at the end.")] = False,
     signal: Annotated[
-        str | None, typer.Option(metavar="gold127|umts", help="Tell the receiver, if the recording does not.")
+        str | None, typer.Option(metavar=opt.SIGNAL_NAMES, help="Tell the receiver, if the recording does not.")
     ] = None,
     truth: TruthTo = None,
     rate: opt.Rate = None,
@@ -90,8 +90,8 @@ def replay(
     conjugate: opt.Conjugate = False,
 ) -> None:
     """Send a recording to a socket, once a reader has connected."""
-    from receiver.iq.recording import Recording
-    from receiver.signals import air_interface
+    from receiver.air import air_interface
+    from receiver.iq.files.recording import Recording
     from transmitter_sim import transmit
 
     name = air_interface(signal).name if signal else None
@@ -123,7 +123,7 @@ def evaluate(
     ] = None,
     changes: Changes = None,
     seed: Annotated[int | None, typer.Option(metavar="N", min=0, help="The first; by default the scenario's.")] = None,
-    signal: Annotated[str | None, typer.Option(metavar="gold127|umts", help="Of recordings that do not say.")] = None,
+    signal: Annotated[str | None, typer.Option(metavar=opt.SIGNAL_NAMES, help="Of recordings that do not say.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the table, CSV files and plots here.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="A dask.distributed scheduler.")] = None,
     jobs: Annotated[

@@ -6,9 +6,9 @@ from contextlib import closing
 
 import msgspec
 
-from receiver.children import Child, free_endpoint
 from receiver.output import terminal
 from receiver.report import Report
+from receiver.support.children import Child, free_endpoint
 from transmitter_sim.evaluation.summary import PERCENTS, percentiles_m
 from transmitter_sim.motion import position_m
 from transmitter_sim.scenario import load_scenario

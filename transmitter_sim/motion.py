@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from receiver.arrays import Real
+from receiver.support.arrays import Real
 from transmitter_sim.scenario import Mobile
 
 _TURN_POINTS = 200

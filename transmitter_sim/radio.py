@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import fft
 
-from receiver.arrays import Complex, Real, Samples
-from receiver.signals.pulse import CHIP_RATE_HZ
-from receiver.timing.snapshots import phasors
+from receiver.air.cdma.pulse import CHIP_RATE_HZ
+from receiver.support.arrays import Complex, Real, Samples
+from receiver.support.spectra import phasors
 from transmitter_sim.channel import Draw, generator
 from transmitter_sim.scenario import Radio, Scenario
 

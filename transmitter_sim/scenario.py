@@ -12,12 +12,13 @@ from typing import Annotated, Any, Literal
 import msgspec
 from msgspec import Meta
 
-from receiver import limits
+from receiver.air import air_interface
+from receiver.air.correlator import Band
 from receiver.errors import InputError
-from receiver.position.stations import Network, Station
-from receiver.signals import air_interface
-from receiver.text import Text, read_text
-from receiver.units import parse_hz
+from receiver.network.stations import Network, Station
+from receiver.support import limits
+from receiver.support.text import Text, read_text
+from receiver.support.units import parse_hz
 
 Metres = Annotated[float, Meta(ge=-1e6, le=1e6)]
 Speed = Annotated[float, Meta(ge=-1e3, le=1e3)]
@@ -72,7 +73,7 @@ class Channel(_Section, frozen=True, kw_only=True):
 
 
 class Radio(_Section, frozen=True, kw_only=True):
-    sample_rate_hz: Annotated[float, Meta(ge=limits.MIN_SAMPLE_RATE_HZ, le=limits.MAX_SAMPLE_RATE_HZ)] = 15.36e6
+    sample_rate_hz: Annotated[float, Meta(ge=limits.MIN_PLAUSIBLE_RATE_HZ, le=limits.MAX_SAMPLE_RATE_HZ)] = 15.36e6
     crystal_ppm: Ppm = 0.0
     filter_order: Annotated[int, Meta(ge=0, le=12)] = 0
     filter_cutoff_hz: Annotated[float, Meta(ge=1e6, le=1e9)] = 2.5e6
@@ -232,6 +233,10 @@ def _with_station_count(scenario: Scenario) -> Scenario:
 
 def _check(scenario: Scenario, name: str) -> None:
     signal = air_interface(scenario.signal)
+    try:
+        signal.check_band(Band(scenario.radio.sample_rate_hz))
+    except InputError as error:
+        raise InputError(f"scenario {name}: radio.sample_rate_hz: {error}") from error
     for at, mast in enumerate(scenario.stations):
         if mast.code >= signal.code_count:
             raise InputError(

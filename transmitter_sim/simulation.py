@@ -7,10 +7,10 @@ from itertools import count
 import msgspec
 import numpy as np
 
-from receiver.arrays import Real, Samples
 from receiver.errors import InputError
 from receiver.iq.block import IqBlock, StreamInfo
-from receiver.position.station_files import format_network
+from receiver.network.station_files import format_network
+from receiver.support.arrays import Real, Samples
 from transmitter_sim.channel import Propagation, Rays
 from transmitter_sim.motion import position_m
 from transmitter_sim.radio import FrontEnd

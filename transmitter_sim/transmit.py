@@ -12,18 +12,18 @@ from pathlib import Path
 
 import numpy as np
 
-from receiver import storage
-from receiver.arrays import Real
-from receiver.endpoints import is_endpoint
 from receiver.errors import InputError
 from receiver.iq.block import IqBlock
-from receiver.iq.publisher import Publisher
-from receiver.iq.recorder import Recorder
-from receiver.iq.recording import Recording
-from receiver.iq.sidecars import TRUTH, sidecar
-from receiver.position.measurements import position_on, read_path
-from receiver.progress import progress_bar
-from receiver.station_choice import with_station_list
+from receiver.iq.files.recorder import Recorder
+from receiver.iq.files.recording import Recording
+from receiver.iq.files.sidecars import TRUTH, sidecar
+from receiver.iq.streams.publisher import Publisher
+from receiver.jobs.record import with_station_list
+from receiver.network.measurements import position_on, read_path
+from receiver.support import storage
+from receiver.support.arrays import Real
+from receiver.support.endpoints import is_endpoint
+from receiver.support.progress import progress_bar
 from transmitter_sim.simulation import Simulation
 from transmitter_sim.truth import TruthFile, TruthPublisher
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import msgspec
 import zmq
 
-from receiver import endpoints, sockets, storage
-from receiver.arrays import Real
 from receiver.iq.block import IqBlock
-from receiver.messages import Truth
+from receiver.output.messages import Truth
+from receiver.support import endpoints, sockets, storage
+from receiver.support.arrays import Real
 
 _EVERY_S = 0.05
 

@@ -6,10 +6,11 @@ from typing import Protocol
 import numpy as np
 from scipy import fft
 
-from receiver.arrays import Samples
-from receiver.signals import air_interface, umts
-from receiver.signals.pulse import BAND_EDGE_HZ, CHIP_RATE_HZ, CHIP_S, pulse_spectrum
-from receiver.timing.snapshots import phasors, to_delays
+from receiver.air.cdma.pulse import BAND_EDGE_HZ, CHIP_RATE_HZ, CHIP_S, pulse_spectrum
+from receiver.air.gold127.symbols import GOLD127
+from receiver.air.umts import symbols as umts
+from receiver.support.arrays import Samples
+from receiver.support.spectra import phasors, to_delays
 from transmitter_sim.channel import Draw, Propagation, Rays, generator
 from transmitter_sim.radio import FrontEnd
 from transmitter_sim.scenario import Scenario
@@ -31,7 +32,7 @@ class PilotWaveform:
     """A short pilot is a few spectral lines, so a fractional delay is exact and a tile is one matrix product."""
 
     def __init__(self, scenario: Scenario, propagation: Propagation, front_end: FrontEnd) -> None:
-        signal = air_interface(scenario.signal)
+        signal = GOLD127
         self._propagation, self._harmonics, self._period_s = propagation, signal.harmonics, signal.period_s
         response = front_end.response(signal.harmonics / signal.period_s)
         self._lines = np.array(
@@ -140,4 +141,4 @@ class UmtsWaveform:
 
 
 def new_waveform(scenario: Scenario, propagation: Propagation, front_end: FrontEnd) -> Waveform:
-    return (UmtsWaveform if scenario.signal == umts.UMTS.name else PilotWaveform)(scenario, propagation, front_end)
+    return (UmtsWaveform if scenario.signal == "umts" else PilotWaveform)(scenario, propagation, front_end)

@@ -9,8 +9,8 @@ from gui import theme
 from gui.items import Line, Marks
 from gui.model import Model
 from gui.qt import Qt, QtWidgets
-from receiver.messages import Profile
-from receiver.text import printable
+from receiver.output.messages import Profile
+from receiver.support.text import printable
 
 _ROW_PIXELS = 68
 _NAME_CHARACTERS = 22

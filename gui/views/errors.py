@@ -8,8 +8,8 @@ from gui import theme
 from gui.items import Line, Marks
 from gui.model import Column, Model
 from gui.qt import QtWidgets
-from receiver.arrays import Real
 from receiver.report import E911_LIMITS_M
+from receiver.support.arrays import Real
 
 _FINEST_STEPS = 1000
 _TIME_POINTS = 200

@@ -12,8 +12,8 @@ from gui.model import Column, Model
 from gui.qt import QtCore, QtWidgets
 from gui.ring import thinned
 from gui.views.correlation import short_name
-from receiver.arrays import Real
-from receiver.messages import Point
+from receiver.output.messages import Point
+from receiver.support.arrays import Real
 
 _RECENT_FIXES = 120
 _PATH_POINTS = 400

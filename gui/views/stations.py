@@ -5,9 +5,9 @@ from collections.abc import Callable
 from gui import theme
 from gui.model import Model
 from gui.qt import Qt, QtGui, QtWidgets, present
-from receiver.messages import Command, Exclude
+from receiver.output.messages import Command, Exclude
 from receiver.report import StationReport
-from receiver.text import printable
+from receiver.support.text import printable
 
 HEADINGS = ("station", "SNR\n(dB)", "time diff.\n(\u00b5s)", "residual\n(m)", "use")
 _WIDTHS = (104, 50, 72, 66)

@@ -9,11 +9,11 @@ from gui import theme
 from gui.model import Model
 from gui.qt import Qt, QtWidgets, plain_label
 from gui.views.correlation import short_name
-from receiver.endpoints import is_endpoint
-from receiver.output.stream_log import describe_counters
+from receiver.iq.stream_log import describe_counters
 from receiver.report import ELLIPSE_95, Report
-from receiver.text import printable
-from receiver.units import format_hz
+from receiver.support.endpoints import is_endpoint
+from receiver.support.text import printable
+from receiver.support.units import format_hz
 
 
 def _colour(label: QtWidgets.QLabel, background: str, extra: str = "") -> None:

@@ -9,7 +9,7 @@ from gui import theme
 from gui.model import WATERFALL_FRAMES, Model
 from gui.qt import QtWidgets
 from gui.views.correlation import short_name
-from receiver.messages import PROFILE_LEAD_POINTS
+from receiver.output.messages import PROFILE_LEAD_POINTS
 
 
 class WaterfallView(QtWidgets.QWidget):

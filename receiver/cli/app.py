@@ -1,14 +1,17 @@
 """The commands and their flags."""
 
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from receiver import endpoints
+import receiver
 from receiver.cli import options as opt
 from receiver.iq.options import SourceOptions
 from receiver.settings import Settings
+from receiver.support import endpoints
+from receiver.support.progress import progress_bar
 
 app = opt.new_app("Find and track a mobile from cellular downlink pilots.")
 
@@ -54,16 +57,14 @@ def run(
     force: opt.Force = False,
 ) -> None:
     """Locate and track, from live or recorded samples."""
-    from receiver.cli.run import ReferenceOptions, run_job
+    from receiver.cli.run import print_locating
+    from receiver.cli.runner import RunOptions
+    from receiver.jobs.locate import LocateOptions, Locating
+    from receiver.network.station_list import ListOptions
     from receiver.output.results import ResultOptions
-    from receiver.runner import RunOptions
-    from receiver.station_choice import StationChoice
 
-    run_job(
-        source,
-        SourceOptions(rate, datatype, freq, channel, conjugate),
-        StationChoice(stations, encoding, origin, near, radius, operator),
-        Settings(
+    options = LocateOptions(
+        settings=Settings(
             signal=signal,
             method=method,
             frame_s=frame,
@@ -72,19 +73,21 @@ def run(
             paper_stations=paper_stations,
             excluded=frozenset(exclude or ()),
         ),
-        ReferenceOptions(reference, reference_at),
-        ResultOptions(json, track, nmea, force),
-        RunOptions(start, duration, speed, hold, record_dir),
-        reports,
+        source=SourceOptions(rate, datatype, freq, channel, conjugate),
+        lists=ListOptions(encoding, origin, near, radius, operator),
+        start_s=start,
+        duration_s=duration,
+        reference=reference,
+        reference_at=reference_at,
     )
+    with closing(Locating(source, stations, options)) as job:
+        print_locating(job, ResultOptions(json, track, nmea, force), RunOptions(speed, hold, record_dir), reports)
 
 
 @app.command()
 def scan(
     source: opt.SourceName,
-    signal: Annotated[
-        str | None, typer.Option(metavar="umts|gold127", help="By default what the source says, or umts.")
-    ] = None,
+    signal: opt.Signal = None,
     deep: Annotated[bool, opt.flag("--deep", "Subtract the cells found, and try every code.")] = False,
     json: opt.Json = False,
     rate: opt.Rate = None,
@@ -95,9 +98,22 @@ def scan(
     conjugate: opt.Conjugate = False,
 ) -> None:
     """List the cells in the first 100 ms, knowing nothing of them."""
-    from receiver.cli.survey import scan_job
+    from receiver.cli.tables import print_cells
 
-    scan_job(source, SourceOptions(rate, datatype, freq, channel, conjugate), signal, offset, deep, json)
+    with progress_bar("trying every code", deep) as progress:
+        cells = receiver.scan(
+            source,
+            signal=signal,
+            deep=deep,
+            sample_rate_hz=rate,
+            datatype=datatype,
+            centre_hz=freq,
+            offset_hz=offset,
+            channel=channel,
+            conjugate=conjugate,
+            progress=progress,
+        )
+    print_cells(cells, deep, json)
 
 
 @app.command()
@@ -106,9 +122,7 @@ def calibrate(
     at: Annotated[str, typer.Option(metavar="X,Y", help=f"Where the receiver stands: {_PLACE}")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The station file to write.")],
     stations: opt.Stations = None,
-    signal: Annotated[
-        str | None, typer.Option(metavar="umts|gold127", help="By default what the source says, or whichever is heard.")
-    ] = None,
+    signal: opt.Signal = None,
     frame: opt.Frame = 1.0,
     duration: Annotated[
         float | None,
@@ -129,19 +143,33 @@ def calibrate(
     force: opt.Force = False,
 ) -> None:
     """Measure the stations' RTDs at a known place."""
-    from receiver.cli.calibrate import calibrate_job
-    from receiver.station_choice import StationChoice
+    from receiver.cli.tables import print_calibration
 
-    calibrate_job(
-        source,
-        SourceOptions(rate, datatype, freq, channel, conjugate),
-        StationChoice(stations, encoding, origin, near, radius, operator).around(at),
-        Settings(signal=signal, frame_s=frame, offset_hz=offset, height_m=height),
-        at,
-        duration,
-        out,
-        force,
-    )
+    with progress_bar("calibrating") as progress:
+        network = receiver.calibrate(
+            source,
+            stations,
+            at=at,
+            out=out,
+            force=force,
+            signal=signal,
+            frame_s=frame,
+            duration_s=duration,
+            height_m=height,
+            sample_rate_hz=rate,
+            datatype=datatype,
+            centre_hz=freq,
+            offset_hz=offset,
+            channel=channel,
+            conjugate=conjugate,
+            origin=origin,
+            near=near,
+            radius_m=radius,
+            operator=operator,
+            encoding=encoding,
+            progress=progress,
+        )
+    print_calibration(network, out)
 
 
 @app.command()
@@ -159,15 +187,15 @@ def solve(
     force: opt.Force = False,
 ) -> None:
     """Locate and track from measured arrival times."""
-    from receiver.cli.run import solve_job
+    from receiver.cli.run import print_solving
+    from receiver.network.station_list import ListOptions
     from receiver.output.results import ResultOptions
-    from receiver.station_choice import StationChoice
 
     settings = Settings(
         method=method, height_m=height, paper_stations=paper_stations, excluded=frozenset(exclude or ())
     )
-    solve_job(
-        measurements, StationChoice(stations, encoding, origin), settings, ResultOptions(json, track, None, force)
+    print_solving(
+        measurements, stations, ListOptions(encoding, origin), settings, ResultOptions(json, track, None, force)
     )
 
 
@@ -186,9 +214,23 @@ def record(
     force: opt.Force = False,
 ) -> None:
     """Write any source as a SigMF recording."""
-    from receiver.cli.record import record_job
-
-    record_job(source, SourceOptions(rate, datatype, freq, channel, conjugate), offset, duration, to, to_format, force)
+    with progress_bar(
+        to.name, duration is not None or not (source == "-" or endpoints.is_endpoint(source))
+    ) as progress:
+        receiver.record(
+            source,
+            to,
+            to_datatype=to_format,
+            force=force,
+            duration_s=duration,
+            sample_rate_hz=rate,
+            datatype=datatype,
+            centre_hz=freq,
+            offset_hz=offset,
+            channel=channel,
+            conjugate=conjugate,
+            progress=progress,
+        )
 
 
 @app.command()
@@ -203,6 +245,17 @@ def info(
     conjugate: opt.Conjugate = False,
 ) -> None:
     """Show what a source holds, and where each fact was read."""
-    from receiver.cli.survey import info_job
+    from receiver.cli.tables import print_facts
 
-    info_job(source, SourceOptions(rate, datatype, freq, channel, conjugate), offset, json)
+    print_facts(
+        receiver.info(
+            source,
+            sample_rate_hz=rate,
+            datatype=datatype,
+            centre_hz=freq,
+            offset_hz=offset,
+            channel=channel,
+            conjugate=conjugate,
+        ),
+        json,
+    )

@@ -6,12 +6,31 @@ from typing import Annotated, Any
 
 import typer
 
+import receiver
+from receiver.air import SIGNALS
 from receiver.errors import InputError
-from receiver.units import parse_hz
+from receiver.support.units import parse_hz
 
 
-def new_app(text: str) -> typer.Typer:
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"eotd {receiver.__version__}")
+        raise typer.Exit
+
+
+Version = Annotated[
+    bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version and exit.")
+]
+SIGNAL_NAMES = "|".join(SIGNALS)
+
+
+def take_version(version: Version = False) -> None:
+    pass
+
+
+def new_app(text: str, commands: bool = True) -> typer.Typer:
     return typer.Typer(
+        callback=take_version if commands else None,
         help=text,
         add_completion=False,
         pretty_exceptions_enable=False,
@@ -69,7 +88,10 @@ Start = Annotated[
 ]
 Frame = Annotated[float, typer.Option("--frame", metavar="S", help="Time for one fix.")]
 Signal = Annotated[
-    str | None, typer.Option("--signal", metavar="gold127|umts", help="By default what the source says, or gold127.")
+    str | None,
+    typer.Option(
+        "--signal", metavar=SIGNAL_NAMES, help="By default what the list or the source says, or what is heard."
+    ),
 ]
 Method = Annotated[
     str, typer.Option("--method", metavar="joint|paper", help="First paths fitted together, or the paper's peaks.")

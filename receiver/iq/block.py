@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
 
-from receiver.arrays import Samples
+from receiver.support.arrays import Samples
 
 BLOCK_S = 0.02  # small enough to stay in cache
 IDLE_S = 0.1

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from receiver.arrays import Samples
 from receiver.errors import InputError
+from receiver.support.arrays import Samples
 
 # What file extensions and other tools call the SigMF datatypes.
 NICKNAMES = {

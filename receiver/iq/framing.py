@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from receiver.arrays import Samples
 from receiver.iq.block import IqBlock
+from receiver.support.arrays import Samples
 
 
 @dataclass(frozen=True, slots=True)

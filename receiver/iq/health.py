@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from receiver.arrays import Real, Samples
-from receiver.iq.block import StreamCounters, StreamInfo
+from receiver.iq.block import Fact, StreamCounters, StreamInfo
+from receiver.support.arrays import Real, Samples
 
 _JUNK_OVER_RMS = 12.0  # Gaussian noise at the top of a Rayleigh fade stays under this
 _LEVEL_STRIDE = 61
@@ -67,3 +67,16 @@ def inspect(samples: Samples, info: StreamInfo) -> Health:
     centre_hz = (float(np.mean(occupied)) - _SPECTRUM_BINS / 2) * bin_hz if wide else 0.0
     level_dbfs = 10 * float(np.log10(power.sum()))
     return Health(level_dbfs, clipped, len(occupied) * bin_hz if wide else None, centre_hz, 10 * np.log10(power))
+
+
+def health_facts(health: Health) -> list[Fact]:
+    occupied = "no band stands above the noise floor"
+    if health.occupied_hz:
+        occupied = f"{health.occupied_hz / 1e6:.2f} MHz around {health.occupied_centre_hz / 1e6:+.2f} MHz"
+    level = f"{health.level_dbfs:.1f} dBFS" if health.level_dbfs > -250 else "silence"
+    values = {
+        "level": level,
+        "clipping": f"{100 * health.clipped_share:.2f} % of values",
+        "occupied bandwidth": occupied,
+    }
+    return [Fact(name, value, "measured") for name, value in values.items()]

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from receiver.errors import InputError
-from receiver.units import checked_rate_hz
+from receiver.support.units import checked_rate_hz
 
 _LOWEST_CENTRE_HZ = 1e4
 

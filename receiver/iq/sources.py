@@ -1,24 +1,28 @@
 """Opening any source by its name, and reading a set length of it."""
 
 import math
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from io import FileIO
 from pathlib import Path
 
-from receiver.endpoints import is_endpoint
 from receiver.errors import InputError
+from receiver.iq.array import ArraySource
 from receiver.iq.block import IDLE_S, IqBlock, Source
+from receiver.iq.files.recording import Recording
 from receiver.iq.options import SourceOptions
-from receiver.iq.pipe import Pipe
-from receiver.iq.recording import Recording
-from receiver.iq.subscriber import Subscriber
+from receiver.iq.streams.pipe import Pipe
+from receiver.iq.streams.subscriber import Subscriber
+from receiver.support.endpoints import is_endpoint
 
 _SLOWEST_SENDER = 4.0
 
 
-def open_source(name: str | Path, options: SourceOptions) -> Source:
+def open_source(name: object, options: SourceOptions) -> Source:
+    if not isinstance(name, str | os.PathLike):
+        return ArraySource(name, options)
     if name == "-":
         return Pipe(FileIO(sys.stdin.fileno(), closefd=False), "standard input", options)
     if is_endpoint(str(name)):
@@ -26,7 +30,7 @@ def open_source(name: str | Path, options: SourceOptions) -> Source:
     if "://" in str(name):
         raise InputError(f"{name!r} is neither a file nor a ZeroMQ endpoint such as tcp://127.0.0.1:5555")
     if Path(name).is_fifo():
-        return Pipe(FileIO(name), str(name), options)
+        return Pipe(FileIO(name), os.fspath(name), options)
     return Recording(Path(name), options)
 
 

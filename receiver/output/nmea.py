@@ -10,7 +10,7 @@ from pynmeagps import GET, NMEAMessage
 
 from receiver.errors import InputError
 from receiver.report import Report
-from receiver.units import utc_datetime
+from receiver.support.units import utc_datetime
 
 _KNOTS_PER_M_S = 3600 / 1852
 _GPSD_METRES_PER_HDOP = 19.0  # gpsd takes its error estimate from HDOP alone

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from receiver.navigator import Navigator
 from receiver.output import terminal
 from receiver.output.nmea import NmeaServer
 from receiver.output.track_files import TrackFile, check_track_path, require_origin
 from receiver.report import Report, TrackPoint
+from receiver.stages.navigator import Navigator
 from receiver.tracking.history import SmoothedTrack
 
 

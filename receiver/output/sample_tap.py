@@ -7,9 +7,9 @@ from pathlib import Path
 
 from receiver.errors import InputError
 from receiver.iq.block import IqBlock
-from receiver.iq.recorder import Recorder
-from receiver.position.station_files import format_network
-from receiver.timing.stage import TimingStage
+from receiver.iq.files.recorder import Recorder
+from receiver.network.station_files import format_network
+from receiver.stages.timer import TimingStage
 
 log = logging.getLogger("eotd")
 
@@ -36,7 +36,8 @@ class SampleTap:
         if self._recorder is None:
             return
         if stage and block.info.stations_csv is None:
-            info = replace(block.info, signal=stage.signal.name, stations_csv=format_network(stage.network))
+            signal = None if stage.target.guessed else stage.signal.name
+            info = replace(block.info, signal=signal, stations_csv=format_network(stage.network))
             block = replace(block, info=info)
         try:
             self._recorder.write(block)

@@ -8,9 +8,9 @@ import sys
 import msgspec
 import numpy as np
 
-from receiver.program import Stop
 from receiver.report import ELLIPSE_95, FixReport, Report, TrackReport
-from receiver.text import printable
+from receiver.support.program import Stop
+from receiver.support.text import printable
 
 
 def emit(line: str) -> None:

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from receiver import storage
 from receiver.errors import InputError
-from receiver.position.geodesy import ground_lat_lon
-from receiver.position.stations import GeoOrigin
+from receiver.network.geodesy import ground_lat_lon
+from receiver.network.stations import GeoOrigin
 from receiver.report import TrackPoint
-from receiver.units import format_utc
+from receiver.support import storage
+from receiver.support.units import format_utc
 
 
 class _Csv:

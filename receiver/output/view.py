@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from receiver.arrays import Real
-from receiver.constants import SPEED_OF_LIGHT_M_S
 from receiver.iq.health import inspect
-from receiver.messages import Profile, Spectrum, View
+from receiver.output.messages import PROFILE_LEAD_POINTS, Profile, Spectrum, View
 from receiver.pipeline import Outcome
 from receiver.report import TrackPoint
-from receiver.timing.profiles import OFFSETS_S, delay_profiles
+from receiver.support.arrays import Real
+from receiver.support.constants import SPEED_OF_LIGHT_M_S
+from receiver.timing.profiles import delay_profiles
 
 
 def _db(powers: Real) -> list[float]:
@@ -41,14 +41,14 @@ def _profiles(outcome: Outcome) -> list[Profile]:
         return []
     stations = {station.code: station for station in outcome.frame.stage.network.stations}
     profiles = []
-    for item in delay_profiles(timing.correlation, timing.result):
+    for item in delay_profiles(timing.correlation, timing.result, PROFILE_LEAD_POINTS):
         if (station := stations.get(item.code)) is None:
             continue  # an unlisted code, fitted only to cancel it
         # The receiver's clock says nothing of absolute delay, so the position sets the axis's zero.
         zero_us = (
             math.hypot(station.x_m - place.x_m, station.y_m - place.y_m) / SPEED_OF_LIGHT_M_S * 1e6 if place else 0.0
         )
-        delays_us = zero_us + OFFSETS_S * 1e6
+        delays_us = zero_us + item.offsets_s * 1e6
         profiles.append(
             Profile(
                 station.id,

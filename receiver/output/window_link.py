@@ -5,8 +5,8 @@ import logging
 import msgspec
 import zmq
 
-from receiver import sockets
-from receiver.messages import Command, Update
+from receiver.output.messages import Command, Update
+from receiver.support import sockets
 
 log = logging.getLogger("eotd")
 

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from receiver.arrays import Real
+from receiver.support.arrays import Real
 
 _ROUGH_SHARE, _ROUGH_WIDTH = 0.04, 4.0  # of clear paths: an echo too close to resolve
 # A blocked path's delay is one of three gamma laws, for a near, a usual and a distant reflector.
 LATE_SIZES = np.array([1 / 3, 1.0, 3.0])
 _WILD_SHARE = 0.002
 _WILD_WIDTHS = 30.0  # in usual delays
+_EDGE_SLOPE = 0.85  # (1 + tanh(0.85 z)) / 2 is within 0.01 of the normal distribution function
 _MEMORY = 0.97  # a frame
 _PRIOR_COUNT = 4.0  # the starting delay weighs as much as this many arrivals
 _FIRM_PRIOR_COUNT = 15.0  # likewise for the finer points, which need more evidence
@@ -26,7 +27,7 @@ _BLOCKED_PRIOR = np.array([30, 10, 8, 7, 6, 5, 4, 3, 2, 2, 3, 20])
 @dataclass(frozen=True, slots=True)
 class ErrorModel:
     blocked_share: float = 0.1
-    late_m: float = 80.0  # the usual mean delay of a blocked path; the default is about a chip
+    late_m: float = 80.0  # the usual mean delay of a blocked path; the default suits a town
     sigma_scale: float = 1.0  # true over stated sigma
     late_shares: tuple[float, ...] = (0.04, 0.86, 0.1)  # of LATE_SIZES
 
@@ -45,6 +46,10 @@ class Densities:
 
 
 def densities(residuals_m: Real, sigmas_m: Real, lates_m: Real, model: ErrorModel) -> Densities:
+    """Residuals are (guesses, stations), and the others (stations,).
+
+    Clear is a normal law with a wider one mixed in, late is r exp(-r / s) / s^2 for each size s, and wild is Cauchy.
+    """
     normalised = residuals_m / sigmas_m
     squares = np.minimum(normalised**2, 1e4)
     fine = (1 - _ROUGH_SHARE) * np.exp(-np.minimum(squares / 2, 400))
@@ -63,7 +68,7 @@ def densities(residuals_m: Real, sigmas_m: Real, lates_m: Real, model: ErrorMode
     wild_m = _WILD_WIDTHS * (lates_m + sigmas_m)
     return Densities(
         (1 - model.blocked_share) / np.sqrt(2 * np.pi) * clear / sigmas_m,
-        model.blocked_share * (0.5 + 0.5 * np.tanh(0.85 * normalised)) * late,
+        model.blocked_share * (0.5 + 0.5 * np.tanh(_EDGE_SLOPE * normalised)) * late,
         _WILD_SHARE / (np.pi * wild_m * (1 + (residuals_m / wild_m) ** 2)),
         size_chances,
         clear_weights,

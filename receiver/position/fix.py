@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from receiver.arrays import Real
+from receiver.support.arrays import Real
 
 
 @dataclass(frozen=True, slots=True)

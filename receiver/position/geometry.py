@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from receiver.arrays import Integers, Real
-from receiver.arrival import wrap
+from receiver.support.arrays import Integers, Real
+from receiver.timing.arrival import wrap
 
 _ON_MAST_M = 0.01  # on the mast itself a range has no direction, so it gets no gradient
 

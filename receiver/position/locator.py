@@ -5,16 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from receiver.arrival import Arrival, wrap
-from receiver.constants import EARTH_RADIUS_M, SPEED_OF_LIGHT_M_S
+from receiver.network.rtd import Rtd
+from receiver.network.stations import Network, Station
 from receiver.position.error_model import ErrorLearner, ErrorModel
 from receiver.position.fix import Fix, NoFixError
 from receiver.position.geometry import Geometry
 from receiver.position.methods import fit_error_model, solve_plainly, solve_robustly
-from receiver.position.rtd import Rtd
-from receiver.position.stations import Network, Station
+from receiver.support.constants import EARTH_RADIUS_M, SPEED_OF_LIGHT_M_S
+from receiver.timing.arrival import Arrival, wrap
 
-_SAME_MAST_M = 30.0  # well under a chip
+_SAME_MAST_M = 30.0  # sectors on one roof
 _SAME_SENSOR_M = 0.3  # for measured times, whose stations may share a room
 _WORST_RTD_SIGMA_M = 2000.0
 _MODEL_FRAMES = 30
@@ -27,6 +27,9 @@ class Solution:
     gtds_s: dict[str, float] = field(default_factory=dict)
     residuals_m: dict[str, float] = field(default_factory=dict)
     notes: dict[str, str] = field(default_factory=dict)  # for each arrival that was not used
+
+    def used_residuals_m(self) -> dict[str, float]:
+        return {name: residual_m for name, residual_m in self.residuals_m.items() if name not in self.notes}
 
 
 class Locator:

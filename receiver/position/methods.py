@@ -4,14 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from receiver.arrays import Real
 from receiver.position.error_model import ErrorLearner, ErrorModel
 from receiver.position.fix import Alternatives, Fix, NoFixError
 from receiver.position.geometry import Geometry
 from receiver.position.robust import Posterior, weigh_guesses
 from receiver.position.solvers import MAX_DOP, local_minima
+from receiver.support.arrays import Real
 
-_AMBIGUOUS_LOG_ODDS = 5.0
+_AMBIGUOUS_LOG_ODDS = 5.0  # a second place must be 150 times less likely, or there is no fix
+_EXACT_COST = 9.0  # three sigmas: three arrivals either fit a place or have none
+_DISTINCT_SIGMAS = 2.0
 _NO_SOLUTION = "the solver diverged: no position fits these time differences"
 
 
@@ -43,7 +45,7 @@ def solve_plainly(geometry: Geometry, used_count: int) -> Solved:
     used = geometry.only(np.arange(min(used_count, len(geometry.masts_m))))
     # The paper starts exactly on the mast, where its matrix divides by zero.
     start_m = used.masts_m[0, :2] + 1e-3 * (used.masts_m[:, :2].mean(axis=0) - used.masts_m[0, :2])
-    minima = [xy_m for xy_m in local_minima(used, start_m) if len(used.masts_m) > 3 or used.cost(xy_m) < 9]
+    minima = [xy_m for xy_m in local_minima(used, start_m) if len(used.masts_m) > 3 or used.cost(xy_m) < _EXACT_COST]
     xy_m, *others = _usable(used, minima)
     if others and used.cost(others[0]) < used.cost(xy_m) + 2 * _AMBIGUOUS_LOG_ODDS:
         raise _ambiguous(xy_m, others[0])
@@ -76,7 +78,8 @@ def solve_robustly(geometry: Geometry, learner: ErrorLearner) -> Solved:
     for other in others:
         apart_m = other.xy_m - best.xy_m
         distinct = (
-            len(best.wild) == 3 or apart_m @ np.linalg.solve(best.covariance_m2 + other.covariance_m2, apart_m) > 4
+            len(best.wild) == 3
+            or apart_m @ np.linalg.solve(best.covariance_m2 + other.covariance_m2, apart_m) > _DISTINCT_SIGMAS**2
         )
         if distinct and other.log_evidence > best.log_evidence - _AMBIGUOUS_LOG_ODDS:
             raise _ambiguous(best.xy_m, other.xy_m)

@@ -6,17 +6,22 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from receiver.arrays import Integers, Mask, Real
 from receiver.position.error_model import BLOCKED_SHARES, LATE_SIZES, Densities, ErrorModel, Evidence, densities
 from receiver.position.fix import Alternatives
 from receiver.position.geometry import Geometry
+from receiver.support.arrays import Integers, Mask, Real
 
 _GUESSED_STATIONS = 7  # 128 guesses; further stations are weighed by their residuals
+_UNKNOWNS = 3  # x, y and the offset
 _ITERATIONS = 12
-_NEGLIGIBLE = 1e-7
-_WORTH_SAMPLING, _MOST_SAMPLED = 1e-3, 64
-_SAMPLES, _PROPOSAL_WIDTH = 64, 1.4
-_ELLIPSE_SHARE = 0.97
+_SETTLED_LOG = 0.05  # a step that promises less likelihood than this is not worth taking
+_NEGLIGIBLE = 1e-7  # of a guess's chance; under the tracker's gate
+_WORTH_SAMPLING, _MOST_SAMPLED = 1e-3, 64  # of the best guess's chance; guesses
+_SAMPLES, _PROPOSAL_WIDTH = 64, 1.4  # a proposal must be wider than its target
+_REACH_LIMITS = (0.4, 1.6)  # so that a very near or far mast is not taken for always clear or always wild
+_LONGEST_LEARNT = 4  # usual delays; one long echo must not set the usual size
+_ELLIPSE_SHARE = 0.97  # of the guesses' weight: a little over the 95 % that the ellipse claims
+_GOLDEN_ANGLE = 2.399963
 
 
 @dataclass(frozen=True, slots=True)
@@ -40,7 +45,7 @@ def _guesses(count: int) -> Mask:
 def _sample_points() -> Real:
     """A fixed Fibonacci spiral of directions at Gaussian radii, with mean zero and unit covariance."""
     steps = np.arange(_SAMPLES // 2) + 0.5
-    ups, angles = steps / len(steps), 2.399963 * steps
+    ups, angles = steps / len(steps), _GOLDEN_ANGLE * steps
     radii = np.sqrt(special.gammaincinv(1.5, steps * np.sqrt(2) % 1) * 2)
     half = radii[:, None] * np.column_stack(
         [np.sqrt(1 - ups**2) * np.cos(angles), np.sqrt(1 - ups**2) * np.sin(angles), ups]
@@ -58,7 +63,7 @@ class _Guesses:
         self.start = geometry.state_at(start_m)
         self.ranges_m = geometry.ranges(start_m)[0]
         # Delay spread grows as the root of distance (Greenstein and others, 1997).
-        self.reaches = np.clip(np.sqrt(self.ranges_m / self.ranges_m.mean()), 0.4, 1.6)
+        self.reaches = np.clip(np.sqrt(self.ranges_m / self.ranges_m.mean()), *_REACH_LIMITS)
         self.lates_m = np.maximum(model.late_m * self.reaches, 2 * self.sigmas_m)
         guessed = np.lexsort((geometry.residuals(self.start)[0], self.sigmas_m))[:_GUESSED_STATIONS]
         self.may_be_clear = np.ones((2 ** len(guessed), len(self.sigmas_m)), bool)
@@ -105,59 +110,94 @@ class _Guesses:
             logs -= np.linalg.slogdet(information)[1] / 2
             promises = np.sum(steps * gradients, axis=1)
             contenders = logs + 2 * promises > logs.max() + np.log(_NEGLIGIBLE)
-            if iteration == _ITERATIONS or (iteration > 2 and promises[contenders].max() < 0.05):
+            if iteration == _ITERATIONS or (iteration > 2 and promises[contenders].max() < _SETTLED_LOG):
                 break
             longest_m = np.abs(steps).max(axis=1, keepdims=True) + 1e-12
             states = states + steps * np.minimum(1, self.geometry.extent_m / 3 / longest_m)
         return states, (covariances + covariances.swapaxes(1, 2)) / 2, logs
 
 
+@dataclass(frozen=True, slots=True)
+class _Cloud:
+    """Points drawn around the likely guesses. Arrays by station are (guesses x points, stations)."""
+
+    points: Real  # (guesses, points, 3)
+    logs: Real  # (guesses, points): the posterior over the proposal
+    residuals_m: Real
+    density: Densities
+    clear: Real
+    wild: Real
+
+    @property
+    def weights(self) -> Real:
+        return np.asarray(special.softmax(self.logs, axis=None).ravel())
+
+
 def weigh_guesses(geometry: Geometry, start_m: Real, model: ErrorModel) -> Posterior:
+    """p(place) = sum over guesses of p(guess | arrivals) p(place | guess, arrivals)."""
     guesses = _Guesses(geometry, start_m, model)
     states, covariances, logs = guesses.climb()
     # A late path's law is too skewed for Laplace, so the guesses that matter are integrated by importance sampling.
     likely = np.argsort(-logs)[: min(int(np.count_nonzero(logs > logs.max() + np.log(_WORTH_SAMPLING))), _MOST_SAMPLED)]
-    variances, axes = np.linalg.eigh(covariances[likely])
-    scales = _PROPOSAL_WIDTH * np.sqrt(np.maximum(variances, 1e-18))
-    points = states[likely, None] + (_sample_points() * scales[:, None]) @ axes.swapaxes(1, 2)
-    residuals_m, _, density, clear, wild, point_logs = guesses.judge(points.reshape(-1, 3), np.repeat(likely, _SAMPLES))
-    point_logs = (
-        point_logs.reshape(-1, _SAMPLES)
-        + np.sum(_sample_points() ** 2, axis=1) / 2
-        + np.log(scales).sum(axis=1)[:, None]
-    )
-    shares = special.softmax(point_logs, axis=1)
-    logs[likely] = special.logsumexp(point_logs, axis=1) - np.log(_SAMPLES)
-    # Three clear paths fix the peak; the mean would only slide outwards, where the geometry is poorer.
-    skewed = (shares * clear.sum(axis=1).reshape(shares.shape)).sum(axis=1) < 2.5
-    states[likely[skewed]] = (shares[..., None] * points).sum(axis=1)[skewed]
-    offsets = points - states[likely, None]
-    # With few points carrying the weight, their spread says little, and Laplace's fills in.
-    doubt = np.sum(shares**2, axis=1)[:, None, None]
-    covariances[likely] = (offsets * shares[..., None]).swapaxes(1, 2) @ offsets + doubt * covariances[likely]
-    chances, weights = special.softmax(logs), special.softmax(point_logs, axis=None).ravel()
-    late = (1 - clear - wild) * density.size_chances
-    scaled_m = np.clip(residuals_m / LATE_SIZES[:, None, None], 0, 4 * guesses.lates_m) / guesses.reaches
-    # The fit's own three degrees of freedom say nothing of sigma, and would only slow the learning.
-    fitted = min(3.0, float(weights @ clear.sum(axis=1)))
-    evidence = Evidence(
-        special.logsumexp(logs[:, None] + guesses.share_logs(weights @ clear, weights @ wild), axis=0),
-        late.sum(axis=2) @ weights,
-        float(weights @ (late * scaled_m).sum(axis=(0, 2))),
-        max(float(weights @ (clear * density.clear_weights * residuals_m**2).sum(axis=1)) - fitted, 0)
-        * model.sigma_scale**2,
-        float(weights @ clear.sum(axis=1)) - fitted,
-    )
+    cloud = _draw_cloud(guesses, likely, states[likely], covariances[likely])
+    states[likely], covariances[likely], logs[likely] = _moments(cloud, states[likely], covariances[likely])
+    chances = special.softmax(logs)
     order = np.argsort(-chances)[: np.count_nonzero(chances > _NEGLIGIBLE)]
     alternatives = Alternatives(
         chances[order], states[order, :2], _allow_for_curves(covariances[order, :2, :2], guesses.ranges_m)
     )
     xy_m, covariance_m2 = _summary(alternatives, start_m if len(geometry.masts_m) == 3 else None)
     nearest = order[np.argmin(np.linalg.norm(alternatives.positions_m - xy_m, axis=1) / alternatives.weights)]
-    residuals_m = geometry.residuals(np.append(xy_m, states[nearest, 2]))[0]
-    log_evidence = float(special.logsumexp(logs))
     return Posterior(
-        xy_m, covariance_m2, alternatives, log_evidence, residuals_m, weights @ clear, weights @ wild, evidence
+        xy_m,
+        covariance_m2,
+        alternatives,
+        float(special.logsumexp(logs)),
+        geometry.residuals(np.append(xy_m, states[nearest, 2]))[0],
+        cloud.weights @ cloud.clear,
+        cloud.weights @ cloud.wild,
+        _evidence(guesses, cloud, logs),
+    )
+
+
+def _draw_cloud(guesses: _Guesses, which: Integers, states: Real, covariances: Real) -> _Cloud:
+    """point = state + width sqrt(covariance) z; log weight = log posterior + |z|^2 / 2 + log det(width sqrt(...))."""
+    variances, axes = np.linalg.eigh(covariances)
+    scales = _PROPOSAL_WIDTH * np.sqrt(np.maximum(variances, 1e-18))
+    points = states[:, None] + (_sample_points() * scales[:, None]) @ axes.swapaxes(1, 2)
+    residuals_m, _, density, clear, wild, logs = guesses.judge(points.reshape(-1, 3), np.repeat(which, _SAMPLES))
+    logs = logs.reshape(-1, _SAMPLES) + np.sum(_sample_points() ** 2, axis=1) / 2 + np.log(scales).sum(axis=1)[:, None]
+    return _Cloud(points, logs, residuals_m, density, clear, wild)
+
+
+def _moments(cloud: _Cloud, peaks: Real, laplace: Real) -> tuple[Real, Real, Real]:
+    """Each guess's state (guesses, 3), covariance (guesses, 3, 3) and log evidence, from its weighted points."""
+    shares = special.softmax(cloud.logs, axis=1)
+    # Three clear paths fix the peak; the mean would only slide outwards, where the geometry is poorer.
+    skewed = (shares * cloud.clear.sum(axis=1).reshape(shares.shape)).sum(axis=1) < _UNKNOWNS - 0.5
+    states = np.where(skewed[:, None], (shares[..., None] * cloud.points).sum(axis=1), peaks)
+    offsets = cloud.points - states[:, None]
+    # With few points carrying the weight, their spread says little, and Laplace's fills in.
+    doubt = np.sum(shares**2, axis=1)[:, None, None]
+    covariances = (offsets * shares[..., None]).swapaxes(1, 2) @ offsets + doubt * laplace
+    return states, covariances, special.logsumexp(cloud.logs, axis=1) - np.log(_SAMPLES)
+
+
+def _evidence(guesses: _Guesses, cloud: _Cloud, logs: Real) -> Evidence:
+    """The expectation step for the error model: counts and sums under the posterior."""
+    weights, clear, wild, residuals_m = cloud.weights, cloud.clear, cloud.wild, cloud.residuals_m
+    late = (1 - clear - wild) * cloud.density.size_chances
+    scaled_m = np.clip(residuals_m / LATE_SIZES[:, None, None], 0, _LONGEST_LEARNT * guesses.lates_m) / guesses.reaches
+    clear_count = float(weights @ clear.sum(axis=1))
+    squares = float(weights @ (clear * cloud.density.clear_weights * residuals_m**2).sum(axis=1))
+    # The fit's own degrees of freedom say nothing of sigma, and would only slow the learning.
+    fitted = min(_UNKNOWNS, clear_count)
+    return Evidence(
+        special.logsumexp(logs[:, None] + guesses.share_logs(weights @ clear, weights @ wild), axis=0),
+        late.sum(axis=2) @ weights,
+        float(weights @ (late * scaled_m).sum(axis=(0, 2))),
+        max(squares - fitted, 0) * guesses.model.sigma_scale**2,
+        clear_count - fitted,
     )
 
 

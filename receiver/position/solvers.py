@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from receiver.arrays import Real
 from receiver.position.geometry import Geometry
+from receiver.support.arrays import Real
 
 MAX_DOP = 100.0
 _ITERATIONS = 40

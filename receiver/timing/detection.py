@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import special
 
-from receiver.arrays import Complex
-from receiver.timing.snapshots import power
+from receiver.support.arrays import Complex
+from receiver.support.spectra import power
 
 
 def threshold_over_mean(dof: float, false_alarm: float) -> float:

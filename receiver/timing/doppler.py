@@ -5,11 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from receiver.arrays import Complex, Integers, Real
-from receiver.timing.snapshots import MAX_DOPPLER_HZ, SNAPSHOT_S, power
+from receiver.support.arrays import Complex, Integers, Real
+from receiver.support.spectra import power
+from receiver.timing.snapshots import MAX_DOPPLER_HZ, SNAPSHOT_S
 
-_SIGNIFICANT_SIGMAS = 3.0
-_FEWEST_ROWS = 3
+_SIGNIFICANT_SIGMAS = 3.0  # a row's energy over the floor; one row in 700 passes by chance
+FEWEST_ROWS = 3  # a mean, a slope and a bend
+_FULL_SHARE = 0.7  # of the largest group's snapshots; a judgement
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,10 +25,15 @@ class Groups:
     time_operator: Real  # multiplies the middle group's rows by time
     middle: int
 
+    @property
+    def centre(self) -> slice:
+        return slice(self.middle, self.middle + 1)
+
     def rows(self, values: Complex, groups: slice = slice(None), count: int | None = None) -> Complex:
-        """(groups, count, lines)"""
-        members = np.ascontiguousarray(values[self.members[groups]], np.complex64)
-        return np.asarray(self.analysis[groups, :count] @ members.view(np.float32)).view(np.complex64)
+        """(groups, count x antennas, lines) from (snapshots, antennas, lines), lowest Doppler first."""
+        members = np.ascontiguousarray(values.reshape(len(values), -1)[self.members[groups]], np.complex64)
+        rows = np.asarray(self.analysis[groups, :count] @ members.view(np.float32)).view(np.complex64)
+        return rows.reshape(len(rows), -1, values.shape[-1])
 
 
 def group_snapshots(times_s: Real, weights: Real, group_s: float) -> Groups:
@@ -35,7 +42,8 @@ def group_snapshots(times_s: Real, weights: Real, group_s: float) -> Groups:
     parts = np.split(np.arange(len(times_s)), np.flatnonzero(np.diff(labels)) + 1)
     counts = np.array([len(part) for part in parts])
     group_times_s = np.array([times_s[part].mean() for part in parts])
-    middle = int(np.argmin(np.abs(group_times_s) + span_s * (counts < counts.max() * 0.7)))
+    # The group nearest the frame's middle, unless a gap has thinned it.
+    middle = int(np.argmin(np.abs(group_times_s) + span_s * (counts < counts.max() * _FULL_SHARE)))
     members = np.zeros((len(parts), counts.max()), int)
     analysis = np.zeros((len(parts), counts.max(), counts.max()), np.float32)
     time_operator = np.empty(0)
@@ -49,22 +57,19 @@ def group_snapshots(times_s: Real, weights: Real, group_s: float) -> Groups:
     return Groups(members, analysis, counts, group_times_s, time_operator, middle)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=32)
 def _cosine_basis(ticks: tuple[float, ...], weights: tuple[float, ...]) -> Real:
     cosines = np.cos(np.pi * np.outer((np.array(ticks) + 0.5) / (ticks[-1] + 1), np.arange(len(ticks))))
     return np.asarray(np.linalg.qr(cosines * np.sqrt(weights)[:, None])[0].T)
 
 
-def occupied_rows(rows: list[Complex]) -> int:
-    """How many of one group's rows, lowest Doppler first, hold more than noise in any of the arrays."""
-    size = rows[0].shape[0]
+def occupied_rows(rows: Complex) -> int:
+    """How many of one group's (rows, values), lowest Doppler first, hold more than noise."""
+    size = len(rows)
     widest = min(round(2 * MAX_DOPPLER_HZ * SNAPSHOT_S * size) + 2, size)
-    needed = min(_FEWEST_ROWS, size)
-    for item in rows:
-        energy = power(item).sum(axis=1)
-        noise = np.median(energy[-max(size // 4, 1) :])
-        above = energy[:widest] > noise * (1 + _SIGNIFICANT_SIGMAS / np.sqrt(item.shape[1]))
-        # Two in a row, or one far above, so that chance seldom widens the band.
-        above &= np.roll(above, 1) | (energy[:widest] > 2 * noise)
-        needed = max(needed, int(np.max(np.flatnonzero(above), initial=-1)) + 1)
-    return needed
+    energy = power(rows).sum(axis=1)
+    noise = np.median(energy[-max(size // 4, 1) :])
+    above = energy[:widest] > noise * (1 + _SIGNIFICANT_SIGMAS / np.sqrt(rows.shape[1]))
+    # Two in a row, or one far above, so that chance seldom widens the band.
+    above &= np.roll(above, 1) | (energy[:widest] > 2 * noise)
+    return max(min(FEWEST_ROWS, size), int(np.max(np.flatnonzero(above), initial=-1)) + 1)

@@ -4,12 +4,12 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
-from receiver.arrival import wrap
-from receiver.signals.pulse import CHIP_S
+from receiver.support.spectra import power
+from receiver.timing.arrival import wrap
 from receiver.timing.joint import Heard
-from receiver.timing.snapshots import SNAPSHOT_S, Snapshots, power
+from receiver.timing.snapshots import SNAPSHOT_S, Snapshots
 
-SAMPLES_PER_CHIP = 4
+SAMPLES_PER_TAP = 4  # the paper's oversampling
 # The paper states no uncertainty. The strongest path is often an echo about this much late.
 NOMINAL_SIGMA_S = 60 / 3e8
 
@@ -21,22 +21,24 @@ def strongest_peaks(
     snapshots: list[Snapshots], codes: Collection[int], allowed: Allowed, period_s: float
 ) -> list[Heard]:
     """Equation 2 over each millisecond, square-law detected and summed over the frame. Strongest first."""
-    profiles = {}
+    profiles, tap_s = {}, snapshots[0].passband.tap_s
     for item in snapshots:
-        size = round(item.period_s / CHIP_S * SAMPLES_PER_CHIP)
+        size = round(item.period_s / tap_s * SAMPLES_PER_TAP)
+        delays_s = wrap(np.arange(size) * item.period_s / size, item.period_s)
+        near = np.abs(delays_s) <= item.reach_s
         for station, code in ((at, code) for at, code in enumerate(item.codes) if code in codes):
             profile = power(item.responses(station, size)).mean(axis=0)
-            profiles[code] = (profile, item.origin_s + wrap(np.arange(size) * item.period_s / size, item.period_s))
+            profiles[code] = (profile[near], item.origin_s + delays_s[near])
     serving = max(profiles, key=lambda code: profiles[code][0].max())
     serving_s = profiles[serving][1][np.argmax(profiles[serving][0])]
     peaks = []
     for code, (profile, toas_s) in profiles.items():
         inside = np.ones(len(profile), bool)
         if code != serving and (window := allowed(serving, code)):
-            inside = np.abs(wrap(toas_s - serving_s - window[0], period_s)) <= window[1] + CHIP_S
+            inside = np.abs(wrap(toas_s - serving_s - window[0], period_s)) <= window[1] + tap_s
         if inside.any() and profile.any():
             top = int(np.argmax(profile * inside))
             over_floor = float(profile[top] / max(np.median(profile), 1e-30))
-            snr_db = 10 * float(np.log10(max(over_floor - 1, 1e-3) * CHIP_S / SNAPSHOT_S))
+            snr_db = 10 * float(np.log10(max(over_floor - 1, 1e-3) * tap_s / SNAPSHOT_S))
             peaks.append((float(profile[top]), Heard(code, float(toas_s[top]), NOMINAL_SIGMA_S, snr_db)))
     return [heard for _, heard in sorted(peaks, key=lambda peak: -peak[0])]

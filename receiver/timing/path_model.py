@@ -1,6 +1,8 @@
 """Least squares for given paths: amplitudes are solved for, delays are refined (variable projection).
 
-Delays are in chips here, which keeps the matrices well scaled.
+    rows = amplitudes @ basis + noise,    basis[p, k] = template[station of p, k] exp(-2 pi j bins[k] delay[p] / period)
+
+Delays are in taps of 1 / bandwidth here, which keeps the matrices well scaled.
 """
 
 from dataclasses import dataclass
@@ -8,15 +10,22 @@ from functools import cached_property
 
 import numpy as np
 
-from receiver.arrays import Complex, Integers, Mask, Real
-from receiver.constants import SPEED_OF_LIGHT_M_S
-from receiver.signals.pulse import CHIP_RATE_HZ
-from receiver.timing.snapshots import line_phasors, power
+from receiver.support.arrays import Complex, Integers, Mask, Real
+from receiver.support.constants import SPEED_OF_LIGHT_M_S
+from receiver.support.spectra import line_phasors, power
+from receiver.timing.snapshots import Passband
 
-_RATE_PRIOR_CHIPS_S = 60.0 / SPEED_OF_LIGHT_M_S * CHIP_RATE_HZ  # 60 m/s
-_DELAY_PRIOR_CHIPS = 3.0
-_LONGEST_STEP_CHIPS = 0.4
-_RIDGE = 1e-7  # keeps two paths at one delay from making the fit singular
+_RATE_PRIOR_M_S = 60.0  # two cars passing
+_DELAY_PRIOR_TAPS = 3.0  # a faint pull, which gives a path that explains nothing a finite variance
+_LONGEST_STEP_TAPS = 0.4  # a path's correlation is close to a parabola for about this far
+_SMOOTHED_LINES = 7  # enough to level a short code's ripple, and few beside the band's skirts
+_LEAST_NOISE_LEFT = 0.2  # bounds the noise estimate's correction for fitted paths
+_LEAST_REAL_SHARE = 0.1  # bounds the mark-down of a path that is nearly all noise
+# Theory gives 1/2 if the amplitudes are known and 1 if they are all noise; this is midway, and checked
+# by the share of simulated fixes inside their ellipses.
+_MARK_DOWN_POWER = 0.75
+_FIRST_DAMPING = 0.03  # after a step that failed; then raised or lowered tenfold, as Marquardt does
+RIDGE = 1e-7  # keeps two paths at one delay from making the fit singular
 
 
 @dataclass(frozen=True)
@@ -25,51 +34,58 @@ class Problem:
     row_count: int  # without padding
     group_times_s: Real
     bins: Integers
-    period_chips: float
+    period_taps: float
     templates: Complex  # (stations, lines), each of unit energy
+    passband: Passband
+    antennas: int  # rows for each Doppler frequency
+    reach_taps: float
+
+    @property
+    def frequencies_hz(self) -> Real:
+        return self.bins / self.period_taps * self.passband.width_hz
 
     @cached_property
     def line_shares(self) -> Real:
         """The pilots' power in each line, smoothed over the codes' own ripple."""
-        shares = np.convolve(power(self.templates).mean(axis=0), np.ones(7), "same")
+        shares = np.convolve(power(self.templates).mean(axis=0), np.ones(_SMOOTHED_LINES), "same")
         return np.asarray(shares / shares.sum())
 
     @cached_property
     def slopes(self) -> Complex:
         """A line's derivative by delay, over the line."""
-        return np.asarray(-2j * np.pi * self.bins / self.period_chips)
+        return np.asarray(-2j * np.pi * self.bins / self.period_taps)
 
 
 @dataclass(frozen=True, slots=True)
 class Paths:
     stations: Integers
-    delays_chips: Real
-    rates_chips_s: Real  # one for each station: all its paths move together
+    delays_taps: Real
+    rates_taps_s: Real  # one for each station: all its paths move together
 
     @classmethod
     def none(cls, station_count: int) -> "Paths":
         return cls(np.empty(0, int), np.empty(0), np.zeros(station_count))
 
     def only(self, keep: Mask) -> "Paths":
-        return Paths(self.stations[keep], self.delays_chips[keep], self.rates_chips_s)
+        return Paths(self.stations[keep], self.delays_taps[keep], self.rates_taps_s)
 
-    def plus(self, stations: Integers, delays_chips: Real) -> "Paths":
-        return Paths(np.append(self.stations, stations), np.append(self.delays_chips, delays_chips), self.rates_chips_s)
+    def plus(self, stations: Integers, delays_taps: Real) -> "Paths":
+        return Paths(np.append(self.stations, stations), np.append(self.delays_taps, delays_taps), self.rates_taps_s)
 
 
 class Fit:
-    """The best amplitudes for some paths, and what is left over."""
+    """The best amplitudes for some paths, and what is left over: amplitudes = rows B' (B B')^-1, B the basis."""
 
     def __init__(self, problem: Problem, paths: Paths) -> None:
         self.problem, self.paths = problem, paths
         count = len(paths.stations)
         self.moving = len(problem.group_times_s) > 1
-        self.centred = problem.templates[paths.stations] * np.exp(np.outer(paths.delays_chips, problem.slopes))
+        self.centred = problem.templates[paths.stations] * np.exp(np.outer(paths.delays_taps, problem.slopes))
         self.basis: Complex = self.centred[None]  # (groups, paths, lines)
         if self.moving:
             self.basis = self.centred * self.motion()[:, paths.stations]
         self._adjoint = self.basis.conj().swapaxes(1, 2)
-        self.inverse = np.linalg.inv(self.basis @ self._adjoint + _RIDGE * np.eye(count))
+        self.inverse = np.linalg.inv(self.basis @ self._adjoint + RIDGE * np.eye(count))
         self.amplitudes = problem.rows @ self._adjoint @ self.inverse  # (groups, rows, paths)
         self.residual = problem.rows - self.amplitudes @ self.basis
         parts = self.residual.reshape(-1, len(problem.bins)).view(float)
@@ -77,20 +93,20 @@ class Fit:
         self.cost = float(by_line.sum())
         # The floor across delays, as the pilots see it: a filter may have thinned the noise at the band's edges.
         shares = problem.line_shares
-        left = max(1 - count * float(shares @ shares), 0.2)
+        left = max(1 - count * float(shares @ shares), _LEAST_NOISE_LEFT)
         self.noise = max(float(by_line @ shares), 1e-300) / (problem.row_count * left)
         self._normal: tuple[Real, Real] | None = None
 
     def motion(self) -> Complex:
         """(groups, stations, lines): how each station's lines have turned by each group's time."""
-        moved_chips = np.outer(self.problem.group_times_s, self.paths.rates_chips_s)
-        return line_phasors(-moved_chips / self.problem.period_chips, self.problem.bins)
+        moved_taps = np.outer(self.problem.group_times_s, self.paths.rates_taps_s)
+        return line_phasors(-moved_taps / self.problem.period_taps, self.problem.bins)
 
     def path_energies(self) -> Real:
         return np.asarray(power(self.amplitudes).sum(axis=(0, 1)))
 
     def unique_energies(self) -> Real:
-        """How much the cost would rise without each path."""
+        """How much the cost would rise without each path: sum over rows of |a[p]|^2 / (B B')^-1[p, p]."""
         return np.asarray((power(self.amplitudes).sum(axis=1) / np.einsum("gpp->gp", self.inverse).real).sum(axis=0))
 
     def station_energies(self) -> Real:
@@ -104,40 +120,51 @@ class Fit:
     def normal_equations(self) -> tuple[Real, Real]:
         """Gauss-Newton's matrix and vector for the delays, then any rates, times the noise over 2."""
         if self._normal is None:
-            derivative = self.basis * self.problem.slopes
-            adjoint = derivative.conj().swapaxes(1, 2)
-            across = self.basis @ adjoint
-            outside = derivative @ adjoint - across.conj().swapaxes(1, 2) @ self.inverse @ across
-            matrices = (outside * (self.amplitudes.swapaxes(1, 2) @ self.amplitudes.conj())).real
-            vectors = ((self.residual @ adjoint) * self.amplitudes.conj()).real.sum(axis=1)
-            count = len(self.paths.stations)
-            matrix, vector = matrices[0], vectors[0]
-            priors = np.full(count, _DELAY_PRIOR_CHIPS)
-            if self.moving:
-                rates = self.paths.rates_chips_s
-                owners = np.eye(len(rates))[self.paths.stations]
-                moves = np.concatenate(
-                    [
-                        np.broadcast_to(np.eye(count), matrices.shape),
-                        self.problem.group_times_s[:, None, None] * owners,
-                    ],
-                    axis=2,
-                )
-                matrix = (moves.swapaxes(1, 2) @ matrices @ moves).sum(axis=0)
-                vector = np.einsum("gpq,gp->q", moves, vectors)
-                vector[count:] -= (
-                    (rates - np.median(rates[self.paths.stations])) * self.noise / 2 / _RATE_PRIOR_CHIPS_S**2
-                )
-                priors = np.append(priors, np.full(len(rates), _RATE_PRIOR_CHIPS_S))
+            matrices, vectors = self._delay_equations()
+            matrix, vector = self._with_rates(matrices, vectors) if self.moving else (matrices[0], vectors[0])
+            priors = np.full(len(vector), self._rate_prior_taps_s)
+            priors[: len(self.paths.stations)] = _DELAY_PRIOR_TAPS
             self._normal = (matrix + np.diag(self.noise / 2 / priors**2), vector)
         return self._normal
 
+    @property
+    def _rate_prior_taps_s(self) -> float:
+        return _RATE_PRIOR_M_S / SPEED_OF_LIGHT_M_S * self.problem.passband.width_hz
+
+    def _delay_equations(self) -> tuple[Real, Real]:
+        """For each group, Re[(D P D') * (A^T conj A)] (paths, paths) and Re sum over rows of (R D') * conj A (paths,).
+
+        D is the basis' derivative by delay, P projects off the basis, A is the amplitudes and R the residual.
+        """
+        derivative = self.basis * self.problem.slopes
+        adjoint = derivative.conj().swapaxes(1, 2)
+        across = self.basis @ adjoint
+        outside = derivative @ adjoint - across.conj().swapaxes(1, 2) @ self.inverse @ across
+        matrices = (outside * (self.amplitudes.swapaxes(1, 2) @ self.amplitudes.conj())).real
+        return matrices, ((self.residual @ adjoint) * self.amplitudes.conj()).real.sum(axis=1)
+
+    def _with_rates(self, matrices: Real, vectors: Real) -> tuple[Real, Real]:
+        """Adds up the groups' equations, by delay in group g = delay + time[g] x its station's rate.
+
+        Each rate is pulled towards the median, which is the receiver's own clock.
+        """
+        count, rates = len(self.paths.stations), self.paths.rates_taps_s
+        by_rate = self.problem.group_times_s[:, None, None] * np.eye(len(rates))[self.paths.stations]
+        moves = np.concatenate([np.broadcast_to(np.eye(count), matrices.shape), by_rate], axis=2)
+        vector = np.einsum("gpq,gp->q", moves, vectors)
+        vector[count:] -= (rates - np.median(rates[self.paths.stations])) * self.noise / 2 / self._rate_prior_taps_s**2
+        return (moves.swapaxes(1, 2) @ matrices @ moves).sum(axis=0), vector
+
     def delay_covariance(self) -> Real:
-        """Noise in the amplitudes looks like signal to the normal equations, so each path is marked down for it."""
+        """(paths, paths): the inverse Fisher information, over (s[p] s[q])^_MARK_DOWN_POWER.
+
+        Noise in the amplitudes looks like signal to the normal equations. s is the share of a path's energy
+        that is not noise.
+        """
         count = len(self.paths.stations)
-        real_shares = np.clip(1 - self.noise * self.problem.row_count / self.unique_energies(), 0.1, 1)
+        real_shares = np.clip(1 - self.noise * self.problem.row_count / self.unique_energies(), _LEAST_REAL_SHARE, 1)
         covariance = np.linalg.inv(self.normal_equations()[0])[:count, :count] * self.noise / 2
-        return np.asarray(covariance / np.outer(real_shares, real_shares) ** 0.75)
+        return np.asarray(covariance / np.outer(real_shares, real_shares) ** _MARK_DOWN_POWER)
 
 
 def refine(fit: Fit, iterations: int, share: float = 0.0) -> Fit:
@@ -148,11 +175,11 @@ def refine(fit: Fit, iterations: int, share: float = 0.0) -> Fit:
         step = np.linalg.solve(matrix + damping * np.diag(np.diag(matrix)), vector)
         if step @ vector < max(fit.noise / 2, share * fit.cost):
             break
-        step = np.clip(step, -_LONGEST_STEP_CHIPS, _LONGEST_STEP_CHIPS)
-        rates = fit.paths.rates_chips_s + (step[count:] if fit.moving else 0.0)
-        trial = Fit(fit.problem, Paths(fit.paths.stations, fit.paths.delays_chips + step[:count], rates))
+        step = np.clip(step, -_LONGEST_STEP_TAPS, _LONGEST_STEP_TAPS)
+        rates = fit.paths.rates_taps_s + (step[count:] if fit.moving else 0.0)
+        trial = Fit(fit.problem, Paths(fit.paths.stations, fit.paths.delays_taps + step[:count], rates))
         if trial.cost < fit.cost:
             fit, damping = trial, damping / 10
         else:
-            damping = max(10 * damping, 0.03)
+            damping = max(10 * damping, _FIRST_DAMPING)
     return fit

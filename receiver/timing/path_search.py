@@ -5,23 +5,31 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from receiver.arrays import Integers, Real
-from receiver.arrival import wrap
+from receiver.support.arrays import Integers, Real
+from receiver.support.spectra import power, to_delays
+from receiver.timing.arrival import wrap
 from receiver.timing.detection import effective_dof, threshold_over_mean
-from receiver.timing.path_model import Fit, Paths, Problem, refine
-from receiver.timing.snapshots import power, to_delays
+from receiver.timing.path_model import RIDGE, Fit, Paths, Problem, refine
 
 # Chances that noise alone gives one station, in one frame, ...
 _FALSE_ECHO = 0.03  # ... a path too many. It costs little, and a missed echo biases the first path.
 _FALSE_SPLIT = 1e-3  # ... a first path just ahead of a true one
 _FALSE_ARRIVAL = 1e-6  # ... a first path anywhere else
-_NEAR_CHIPS = 1.5
+_NEAR_TAPS = 1.5  # what "just ahead" means: within the true path's main lobe and first sidelobe
+_NEAR_DELAYS = 4  # independent delays in that span, either side
+# Unless a reason is given, the numbers below were tuned on the simulated scenarios.
 _MAX_PATHS_EACH = 10
-_MAX_SHARE_OF_LINES = 0.7
+_MAX_SHARE_OF_LINES = 0.7  # the rest are left to measure the noise
+_MOST_NEW_PATHS = 8  # in a round
+_GRID_PER_TAP = 2.4  # delays tried; the worst loses 0.6 dB
+_LEAST_NEW_SHARE = 0.01  # of a new path outside the fitted ones' span, so that none is put on top of another
+_KEEP_SHARE = 0.9  # a path stays while it explains this much of what let it in, or it would come and go
+_UNEQUAL_ROWS = 0.6  # the share of their degrees of freedom that very unequal rows have in the far tail
 _ROUND_RANGE = 0.03  # weaker peaks wait a round, since they may be the strongest one's cross-talk
 _CROSS_TALK = 10 ** (-25 / 10)  # of one station's model error, as another station sees it
-_BEYOND_DOUBT = 30.0
-_TWIN_CHIPS, _TWIN_DOUBT = 0.6, 6.0
+_BEYOND_DOUBT = 30.0  # times the threshold; no ghost is this strong
+_TWIN_TAPS, _TWIN_DOUBT = 0.6, 6.0  # paths this close, explaining under this many thresholds, may be one
+_MOST_TWINS = 4  # pairs tried
 _ROUNDS = 24
 _ROUGHLY = 1e-3  # of the cost: well under what a new path must explain, so not worth a step between rounds
 
@@ -36,13 +44,14 @@ class Thresholds:
 
 
 def thresholds(fit: Fit, model_error: float) -> Thresholds:
+    """What noise passes with each chance, by the gamma law, plus what the model's error may leave."""
     lines = len(fit.problem.bins)
     mean, dof = fit.noise * fit.problem.row_count, effective_dof(fit.residual.astype(np.complex64))
     energies = fit.station_energies()
     floor = model_error * (energies + _CROSS_TALK * energies.sum())
-    chances = (_FALSE_ECHO / lines, _FALSE_SPLIT / 4, _FALSE_ARRIVAL / lines)
+    chances = (_FALSE_ECHO / lines, _FALSE_SPLIT / _NEAR_DELAYS, _FALSE_ARRIVAL / lines)
     echo, split, arrival = (mean * threshold_over_mean(dof, chance) + floor for chance in chances)
-    return Thresholds(echo, np.maximum(split, 0.9 * echo), arrival)
+    return Thresholds(echo, np.maximum(split, _KEEP_SHARE * echo), arrival)
 
 
 def find_paths(problem: Problem, start: Paths, model_error: float) -> Fit:
@@ -51,37 +60,53 @@ def find_paths(problem: Problem, start: Paths, model_error: float) -> Fit:
     for _ in range(_ROUNDS):
         levels = thresholds(fit, model_error).echo
         counts = np.bincount(fit.paths.stations, minlength=len(levels))
-        stations, delays_chips = _candidates(fit, np.where(counts >= _MAX_PATHS_EACH, np.inf, levels))
+        stations, delays_taps = _candidates(fit, np.where(counts >= _MAX_PATHS_EACH, np.inf, levels))
         if not len(stations):
             break
-        fit = refine(Fit(problem, fit.paths.plus(stations, delays_chips)), 8, _ROUGHLY)
+        fit = refine(Fit(problem, fit.paths.plus(stations, delays_taps)), 8, _ROUGHLY)
     return _tidy(refine(fit, 12), model_error)
+
+
+def _matched_energies(fit: Fit, stations: Integers, size: int) -> Real:
+    """(stations, size): sum over groups and rows of |residual . conj(path at this delay)|^2."""
+    problem = fit.problem
+    residual = fit.residual.astype(np.complex64)
+    matched = (problem.templates * (fit.motion() if fit.moving else np.ones((1, 1, 1)))).conj().astype(np.complex64)
+    energies = np.zeros((len(problem.templates), size))
+    for station in stations:
+        energies[station] = power(to_delays(residual * matched[:, station, None], problem.bins, size)).sum(axis=(0, 1))
+    return energies
+
+
+def _new_shares(fit: Fit, size: int) -> Real:
+    """(stations, size): the share of a new path that the fitted ones do not span, which alone can explain anything.
+
+    It is exact for the station's own paths. Each other station's path takes one part in the number of lines.
+    """
+    problem, paths = fit.problem, fit.paths
+    count, owners = len(paths.stations), np.eye(len(problem.templates))[:, paths.stations]
+    overlap = (fit.centred @ fit.centred.conj().T) * (paths.stations[:, None] == paths.stations)
+    orthonormal = np.linalg.solve(np.linalg.cholesky(overlap + RIDGE * np.eye(count)), fit.centred)
+    outside = 1 - owners @ power(to_delays(orthonormal * problem.templates[paths.stations].conj(), problem.bins, size))
+    others = count - owners.sum(axis=1, keepdims=True)
+    return np.asarray(np.maximum(outside, _LEAST_NEW_SHARE) * (1 - others / len(problem.bins)))
 
 
 def _candidates(fit: Fit, levels: Real) -> tuple[Integers, Real]:
     """For each station, the delay at which one more path would explain the most, if that is enough."""
-    problem, paths = fit.problem, fit.paths
-    lines, count = len(problem.bins), len(paths.stations)
-    size = fft.next_fast_len(round(2.4 * problem.period_chips))
-    residual = fit.residual.astype(np.complex64)
-    matched = (problem.templates * (fit.motion() if fit.moving else np.ones((1, 1, 1)))).conj().astype(np.complex64)
-    stations = np.flatnonzero(np.isfinite(levels))
-    gains = np.zeros((len(levels), size))
-    for station in stations:
-        gains[station] = power(to_delays(residual * matched[:, station, None], problem.bins, size)).sum(axis=(0, 1))
-    # Only the part of a new path that the fitted ones do not span can explain anything.
-    owners = np.eye(len(levels))[:, paths.stations]
-    overlap = (fit.centred @ fit.centred.conj().T) * (paths.stations[:, None] == paths.stations)
-    orthonormal = np.linalg.solve(np.linalg.cholesky(overlap + 1e-7 * np.eye(count)), fit.centred)
-    outside = 1 - owners @ power(to_delays(orthonormal * problem.templates[paths.stations].conj(), problem.bins, size))
-    gains /= np.maximum(outside, 0.01) * (1 - (count - owners.sum(axis=1, keepdims=True)) / lines)
+    problem = fit.problem
+    size = fft.next_fast_len(round(_GRID_PER_TAP * problem.period_taps))
+    delays_taps = np.arange(size) * (problem.period_taps / size)
+    gains = _matched_energies(fit, np.flatnonzero(np.isfinite(levels)), size) / _new_shares(fit, size)
+    gains[:, np.abs(wrap(delays_taps, problem.period_taps)) > problem.reach_taps] = 0
     best = gains.max(axis=1)
     chosen = np.flatnonzero(best > levels)
-    chosen = chosen[np.argsort(-best[chosen])][: max(int(_MAX_SHARE_OF_LINES * lines) - count, 0)]
+    room = max(int(_MAX_SHARE_OF_LINES * len(problem.bins)) - len(fit.paths.stations), 0)
+    chosen = chosen[np.argsort(-best[chosen])][:room]
     if len(chosen):
         clear = (best[chosen] >= _ROUND_RANGE * best[chosen[0]]) | (best[chosen] > 2 * levels[chosen])
-        chosen = chosen[clear][:8]
-    return chosen, gains[chosen].argmax(axis=1) * (problem.period_chips / size)
+        chosen = chosen[clear][:_MOST_NEW_PATHS]
+    return chosen, delays_taps[gains[chosen].argmax(axis=1)]
 
 
 def in_order(fit: Fit, station: int, energies: Real) -> tuple[Integers, Real]:
@@ -90,8 +115,8 @@ def in_order(fit: Fit, station: int, energies: Real) -> tuple[Integers, Real]:
     Delays are circular, so the first path is the one that the others follow most closely.
     """
     own = np.flatnonzero(fit.paths.stations == station)
-    delays = fit.paths.delays_chips[own]
-    behind = (delays - delays[:, None]) % fit.problem.period_chips
+    delays = fit.paths.delays_taps[own]
+    behind = (delays - delays[:, None]) % fit.problem.period_taps
     behind = behind[np.argmin(behind @ np.sqrt(energies[own]))]
     order = np.argsort(behind)
     return own[order], behind[order]
@@ -111,8 +136,8 @@ def stands_out(fit: Fit, station: int, total: float, levels: Thresholds) -> bool
     rows = fit.residual + fit.amplitudes[..., doubtful] @ fit.basis[:, doubtful]
     lines, dof = len(fit.problem.bins), effective_dof(rows)
     mean = float(power(rows).sum(axis=(0, 1)) @ fit.problem.line_shares) / (1 - np.count_nonzero(~doubtful) / lines)
-    # Unequal rows have a longer tail than equal ones with the same spread.
-    dof *= 0.6 + 0.4 * dof / fit.problem.row_count
+    # Unequal rows have a longer tail than equal ones with the same spread. The factor is 1 for equal rows.
+    dof *= _UNEQUAL_ROWS + (1 - _UNEQUAL_ROWS) * dof / fit.problem.row_count
     return bool(evidence > mean * threshold_over_mean(dof, _FALSE_ARRIVAL / lines))
 
 
@@ -124,8 +149,8 @@ def _tidy(fit: Fit, model_error: float) -> Fit:
         keep = np.ones(len(unique), bool)
         for station in np.unique(fit.paths.stations):
             order, behind = in_order(fit, station, energies)
-            needed = np.full(len(order), 0.9 * levels.echo[station])
-            needed[0] = (levels.split if len(order) > 1 and behind[1] < _NEAR_CHIPS else levels.arrival)[station]
+            needed = np.full(len(order), _KEEP_SHARE * levels.echo[station])
+            needed[0] = (levels.split if len(order) > 1 and behind[1] < _NEAR_TAPS else levels.arrival)[station]
             weakest = np.argmin(unique[order] / needed)
             keep[order[weakest]] = unique[order[weakest]] >= needed[weakest]
         if not keep.all():
@@ -140,17 +165,17 @@ def _tidy(fit: Fit, model_error: float) -> Fit:
 def _merge_twins(fit: Fit, levels: Thresholds) -> Fit | None:
     """Two paths either side of one true path each look needed, until the other may move."""
     paths, unique = fit.paths, fit.unique_energies()
-    apart = wrap(paths.delays_chips - paths.delays_chips[:, None], fit.problem.period_chips)
+    apart = wrap(paths.delays_taps - paths.delays_taps[:, None], fit.problem.period_taps)
     # A path that explains far more than the threshold is no twin, however its neighbour moves.
     doubt = np.minimum(unique, unique[:, None]) / levels.split[paths.stations]
     doubtful = np.triu(
-        (paths.stations == paths.stations[:, None]) & (np.abs(apart) < _TWIN_CHIPS) & (doubt < _TWIN_DOUBT), 1
+        (paths.stations == paths.stations[:, None]) & (np.abs(apart) < _TWIN_TAPS) & (doubt < _TWIN_DOUBT), 1
     )
-    for first, second in np.argwhere(doubtful)[np.argsort(doubt[doubtful])][:4]:
+    for first, second in np.argwhere(doubtful)[np.argsort(doubt[doubtful])][:_MOST_TWINS]:
         energies = fit.path_energies()[[first, second]]
-        delays = paths.delays_chips.copy()
+        delays = paths.delays_taps.copy()
         delays[first] += apart[first, second] * energies[1] / energies.sum()
-        fewer = Paths(paths.stations, delays, paths.rates_chips_s).only(np.arange(len(delays)) != second)
+        fewer = Paths(paths.stations, delays, paths.rates_taps_s).only(np.arange(len(delays)) != second)
         merged = refine(Fit(fit.problem, fewer), 4)
         if merged.cost - fit.cost < levels.split[paths.stations[first]]:
             return merged

@@ -6,17 +6,17 @@ A fit that trusted the ideal pulse would turn the filter's ringing into false ea
 import numpy as np
 from numpy.polynomial import legendre
 
-from receiver.arrays import Complex, Real
-from receiver.signals.pulse import BAND_EDGE_HZ, CHIP_RATE_HZ, CHIP_S
+from receiver.support.arrays import Complex, Real
 from receiver.timing.path_model import Fit
+from receiver.timing.snapshots import Passband
 
-_ORDER = 10
+_ORDER = 10  # follows a fifth-order Butterworth filter to its corner
 # Gain and delay belong to the paths, so log gain starts at order 1 and phase at order 2.
 _ORDERS = np.concatenate([np.arange(1, _ORDER + 1), np.arange(2, _ORDER + 1)])
 _PARTS = np.concatenate([np.ones(_ORDER), np.full(_ORDER - 1, 1j)])
 _FILTER_PRIOR = 0.6 / _ORDERS  # in nepers and radians
 _PPM = 1e-6
-_LOCK_SIGMA_PPM = 10.0
+_LOCK_SIGMA_PPM = 10.0  # what a search may leave of the clock's error
 _WANDER_PPM = 0.1  # between frames: the crystal warms, and 30 m/s looks like 0.1 ppm
 _MEMORY = 0.9  # of the filter's evidence, from one frame to the next
 _MODEL_ERROR_DOF = 10.0  # model error gathers in a few directions, where noise spreads over all
@@ -37,8 +37,9 @@ class RadioModel:
     def drift(self) -> float:
         return float(self._estimate[0]) * _PPM
 
-    def response(self, frequencies_hz: Real) -> Complex:
-        return np.asarray(np.exp(self._estimate[1:] @ _shapes(frequencies_hz)))
+    def response(self, frequencies_hz: Real, passband: Passband) -> Complex:
+        """exp(sum over n of (g[n] + j p[n]) P_n(f / edge)), P_n being Legendre's polynomials."""
+        return np.asarray(np.exp(self._estimate[1:] @ _shapes(frequencies_hz / passband.edge_hz)))
 
     def next_frame(self) -> None:
         """The clock has taken the drift found, so the belief about it starts again from zero."""
@@ -48,12 +49,12 @@ class RadioModel:
         self._estimate[0] = 0.0
         self._belief = self._estimate.copy()
 
-    def learn(self, fits: list[Fit], time_operator: Real, model_error: float) -> float:
+    def learn(self, fits: list[Fit], time_operators: list[Real], model_error: float) -> float:
         """One Gauss-Newton step. Returns the share of the pilots' energy that it should newly explain."""
         matrix = self._information.copy()
         vector = self._information @ (self._belief - self._estimate)
         changes, total = np.zeros_like(matrix), 0.0
-        for fit in fits:
+        for fit, time_operator in zip(fits, time_operators, strict=True):
             if energy := float(fit.station_energies().sum()):
                 own_matrix, own_vector = _evidence(fit, time_operator)
                 weight = 2 / (fit.noise + model_error * energy / _MODEL_ERROR_DOF)
@@ -67,9 +68,9 @@ class RadioModel:
         return float(step @ changes @ step) / total if total else 0.0
 
 
-def _shapes(frequencies_hz: Real) -> Complex:
-    """(coefficients, lines): each coefficient's part in the filter's logarithm."""
-    return np.asarray(legendre.legvander(frequencies_hz / BAND_EDGE_HZ, _ORDER).T[_ORDERS] * _PARTS[:, None])
+def _shapes(places: Real) -> Complex:
+    """(coefficients, lines): each coefficient's part in the filter's logarithm, at places from -1 to 1."""
+    return np.asarray(legendre.legvander(places, _ORDER).T[_ORDERS] * _PARTS[:, None])
 
 
 def _evidence(fit: Fit, time_operator: Real) -> tuple[Real, Real]:
@@ -77,8 +78,10 @@ def _evidence(fit: Fit, time_operator: Real) -> tuple[Real, Real]:
     problem, basis, amplitudes = fit.problem, fit.basis[0], fit.amplitudes[0]
     rows, count = amplitudes.shape
     model, sloped = amplitudes @ basis, basis * problem.slopes
-    by_drift = time_operator[:rows, :rows] @ amplitudes @ sloped * (_PPM / CHIP_S)
-    by_filter = model * _shapes(problem.bins / problem.period_chips * CHIP_RATE_HZ)[:, None]
+    dopplers = rows // problem.antennas
+    timed = time_operator[:dopplers, :dopplers] @ amplitudes.reshape(dopplers, -1)
+    by_drift = timed.reshape(rows, count) @ sloped * (_PPM / problem.passband.tap_s)
+    by_filter = model * _shapes(problem.frequencies_hz / problem.passband.edge_hz)[:, None]
     changes = np.concatenate([by_drift[None], by_filter]).reshape(-1, len(problem.bins))
     changes -= changes @ (basis.conj().T @ fit.inverse[0]) @ basis
     with_delays = ((changes @ sloped.conj().T).reshape(-1, rows, count) * amplitudes.conj()).real.sum(axis=1)

@@ -1,32 +1,56 @@
 """What a correlator makes of a frame: the pilots' spectrum, once a millisecond."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
 
-from receiver.arrays import Complex, Integers, Real, Samples
-from receiver.signals.pulse import BAND_EDGE_HZ
+from receiver.support.arrays import Complex, Integers, Real, Samples
+from receiver.support.spectra import line_phasors, power, to_delays
+from receiver.timing.arrival import wrap
 
 SNAPSHOT_S = 1e-3  # short enough to stay coherent up to MAX_DOPPLER_HZ
 MAX_DOPPLER_HZ = 300.0
 
 
 @dataclass(frozen=True, slots=True)
-class Snapshots:
-    """values[m, k] = sum over paths of a[m] templates[station, k] exp(-2 pi j bins[k] delay / period) + noise.
+class Passband:
+    """The band that the pilots fill."""
 
-    The noise is white across k. Stations whose pilots share their lines share one Snapshots.
+    width_hz: float  # between the half-power points
+    edge_hz: float  # no line lies further from the carrier
+    shape: Callable[[Real], Real] = np.ones_like  # the transmitter's amplitude response
+
+    @property
+    def tap_s(self) -> float:
+        """The spacing at which two paths are plainly apart. The path fit counts delays in these taps."""
+        return 1 / self.width_hz
+
+
+@dataclass(frozen=True, slots=True)
+class Snapshots:
+    """values[m, n, k] = sum over paths of a[m, n] templates[station, k] exp(-2 pi j bins[k] delay / period) + noise.
+
+    A station's antennas n share their delays and nothing else. The noise is white across n and k. Milliseconds
+    in which a station is silent are left out. Stations whose pilots share their lines share one Snapshots.
     """
 
-    values: Samples
+    values: Samples  # (snapshots, antennas, lines)
     times_s: Real  # from the middle of the frame
     weights: Real  # inversely as each snapshot's noise power
     bins: Integers
     period_s: float  # delays are known modulo this
     codes: tuple[int, ...]
     templates: Complex
+    passband: Passband
     origin_s: float = 0.0  # the time of arrival that delay 0 stands for
+    reach_s: float = math.inf  # paths are sought this far either side of it; sparse lines repeat a path further out
+
+    @property
+    def antennas(self) -> int:
+        return int(self.values.shape[1])
 
     @property
     def frequencies_hz(self) -> Real:
@@ -43,51 +67,34 @@ class Snapshots:
         """Undoes a delay that grows by `drift` seconds a second."""
         if not drift:
             return self
-        return replace(self, values=self.values * line_phasors(self.times_s * drift / self.period_s, self.bins))
+        return replace(
+            self, values=self.values * line_phasors(self.times_s * drift / self.period_s, self.bins)[:, None]
+        )
 
     def responses(self, station: int, size: int) -> Complex:
-        """Each snapshot's sliding correlation with one pilot, at `size` delays across the period."""
-        return to_delays(self.values * self.templates[station].conj().astype(np.complex64), self.bins, size)
+        """(snapshots x antennas, size): the sliding correlation with one pilot, across the period."""
+        matched = self.values * self.templates[station].conj().astype(np.complex64)
+        return to_delays(matched.reshape(-1, len(self.bins)), self.bins, size)
+
+    def strongest_delay_s(self, station: int) -> float:
+        size = fft.next_fast_len(2 * int(np.ptp(self.bins)))
+        delays_s = wrap(np.arange(size) * self.period_s / size, self.period_s)
+        profile = power(self.responses(station, size)).sum(axis=0)
+        return float(delays_s[np.argmax(profile * (np.abs(delays_s) <= self.reach_s))])
 
 
-def phasors(turns: Real) -> Samples:
-    """exp(2 pi j turns), several times faster than the complex exponential."""
-    return _from_radians(((turns - np.rint(turns)) * (2 * np.pi)).astype(np.float32))
+@dataclass(frozen=True, slots=True)
+class FitTuning:
+    """How far a signal may be trusted to follow the path model."""
+
+    group_s: float  # delays are taken as constant for this long
+    model_error_db: float  # a path explaining less of its station's energy is an artefact
+    weakest_first_path_db: float
+    sigma_floor_s: float
 
 
-def line_phasors(turns: Real, bins: Integers) -> Samples:
-    """exp(2 pi j turns[..., None] bins). A few hundred lines lose nothing that matters to single precision."""
-    return _from_radians(
-        ((turns - np.rint(turns)) * (2 * np.pi)).astype(np.float32)[..., None] * bins.astype(np.float32)
-    )
-
-
-def _from_radians(radians: Real) -> Samples:
-    result = np.empty(radians.shape, np.complex64)
-    np.cos(radians, out=result.real)
-    np.sin(radians, out=result.imag)
-    return result
-
-
-def to_delays(lines: Complex, bins: Integers, size: int) -> Complex:
-    """sum over k of lines[..., k] exp(2 pi j bins[k] n / size), for n below `size`."""
-    padded = np.zeros((*lines.shape[:-1], size), lines.dtype)
-    padded[..., bins] = lines
-    return np.asarray(fft.ifft(padded, norm="forward", overwrite_x=True))
-
-
-def power(values: Complex) -> Real:
-    return np.asarray(values.real**2 + values.imag**2)
-
-
-def peak_position(profile: Real) -> float:
-    """The highest point of a circular profile, between samples, by a parabola through three."""
-    top = int(np.argmax(profile))
-    before, at, after = np.sqrt(profile[[top - 1, top, (top + 1) % len(profile)]])
-    bend = before - 2 * at + after
-    return top + (float((before - after) / (2 * bend)) if bend < 0 else 0.0)
-
-
-def usable_band_hz(sample_rate_hz: float) -> float:
-    """Below 4.68 Msps the pulse's skirts alias, and only the band inside them is clean."""
-    return min(BAND_EDGE_HZ, sample_rate_hz - BAND_EDGE_HZ)
+@dataclass(frozen=True, slots=True)
+class Correlation:
+    cancelled: list[Snapshots]  # with whatever the correlator can remove of other pilots gone
+    plain: Callable[[], list[Snapshots]]  # made only when asked for
+    new_lock: bool  # the clock was found afresh in this frame

@@ -4,8 +4,8 @@ from collections import deque
 
 import numpy as np
 
-from receiver.arrays import Real
 from receiver.position.fix import Fix
+from receiver.support.arrays import Real
 from receiver.tracking.motion import HISTORY_FRAMES, Estimate
 
 FIRST_GATE_M = 125.0

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from receiver.arrays import Real
 from receiver.position.fix import Fix
+from receiver.support.arrays import Real
 from receiver.tracking.motion import HISTORY_FRAMES, Estimate
 
 # Three kinds of motion: standing or cruising, ordinary driving, and a hard turn or stop.

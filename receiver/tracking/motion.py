@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
-from receiver.arrays import Real
 from receiver.position.fix import Fix
+from receiver.support.arrays import Real
 
 HISTORY_FRAMES = 60  # the smoother looks this far ahead; older points are final
 

@@ -15,7 +15,7 @@ from gui.model import HISTORY_FRAMES, Column
 from gui.qt import Qt, QtCore, QtGui, QtWidgets
 from gui.ring import Ring
 from gui.window import Window
-from receiver.children import free_endpoint
+from receiver.support.children import free_endpoint
 from tests.helpers import CAPTURES, PAPER, PATIENCE_S, command, need_peer, read_rows, run, rx, wait_until
 
 LEFT = Qt.MouseButton.LeftButton

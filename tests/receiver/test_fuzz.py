@@ -13,16 +13,16 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
+from receiver.air import air_interface
 from receiver.errors import InputError
-from receiver.iq import wire
 from receiver.iq.block import StreamCounters
-from receiver.iq.decoder import StreamDecoder
+from receiver.iq.files.recording import Recording
 from receiver.iq.options import SourceOptions
-from receiver.iq.recording import Recording
-from receiver.position.measurements import read_measurements
-from receiver.position.station_files import format_network, parse_network
-from receiver.signals import UMTS
-from receiver.text import decode
+from receiver.iq.streams import wire
+from receiver.iq.streams.decoder import StreamDecoder
+from receiver.network.measurements import read_measurements
+from receiver.network.station_files import format_network, parse_network
+from receiver.support.text import decode
 from transmitter_sim.scenario import built_in_text, load_scenario
 
 PIECES = st.binary(max_size=6) | st.sampled_from(
@@ -160,7 +160,7 @@ def test_messages(messages):
 @example(STATIONS)
 def test_station_lists(data):
     with contextlib.suppress(InputError):
-        network = parse_network(decode(data, "fuzz"), UMTS)
+        network = parse_network(decode(data, "fuzz"), air_interface("umts"))
         assert all(np.isfinite([station.x_m, station.y_m, station.z_m]).all() for station in network.stations)
         assert format_network(network)
 

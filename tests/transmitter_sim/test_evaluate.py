@@ -5,7 +5,7 @@ import distributed
 import numpy as np
 import pytest
 
-from receiver.children import free_endpoint
+from receiver.support.children import free_endpoint
 from tests.helpers import PAPER, C, finish, read_rows, run, tx, wait_until
 from transmitter_sim.evaluation.bound import fix_bound_m2, percentile_m
 from transmitter_sim.evaluation.summary import percentiles_m

@@ -5,7 +5,8 @@ import pytest
 from scipy import signal, special, stats
 from scipy.linalg import hadamard
 
-from receiver.signals import GOLD127, umts
+from receiver.air.gold127.symbols import GOLD127
+from receiver.air.umts import symbols as umts
 from tests.helpers import C, read_rows, tx
 from transmitter_sim.channel import hata_loss_db
 from transmitter_sim.motion import position_m

@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from receiver.arrays import Complex, Real
-from receiver.constants import SPEED_OF_LIGHT_M_S
-from receiver.signals import air_interface
-from receiver.signals.pulse import BAND_EDGE_HZ, CHIP_RATE_HZ, pulse_spectrum
-from receiver.signals.umts import UMTS
+from receiver.air.cdma.pulse import BAND_EDGE_HZ, CHIP_RATE_HZ, pulse_spectrum
+from receiver.air.gold127.symbols import GOLD127
+from receiver.support.arrays import Complex, Real
+from receiver.support.constants import SPEED_OF_LIGHT_M_S
 from transmitter_sim.simulation import Simulation
 from transmitter_sim.waveforms import BROADCAST_SHARE, DATA_SHARE, PILOT_SHARE
 
@@ -27,7 +26,7 @@ def fix_bound_m2(simulation: Simulation, start: int, end: int) -> Real | None:
     gains = (fading * np.sqrt(rays.powers)[..., None])[on_air]
     delays_s, noise = rays.delays_s[on_air], 10 ** (-scenario.channel.snr_db / 10)
     chips = length_s * CHIP_RATE_HZ / _POINTS
-    if scenario.signal == UMTS.name:
+    if scenario.signal == "umts":
         frequencies_hz = np.linspace(-BAND_EDGE_HZ, BAND_EDGE_HZ, 301)
         pulse = pulse_spectrum(frequencies_hz)
         traffic = (scenario.load * DATA_SHARE + BROADCAST_SHARE) * np.sum(np.abs(gains) ** 2, axis=(0, 1))
@@ -41,7 +40,7 @@ def fix_bound_m2(simulation: Simulation, start: int, end: int) -> Real | None:
         )
         covariance_s2 = np.diag([part[0, 0] for part in parts])
     else:
-        signal = air_interface(scenario.signal)
+        signal = GOLD127
         lines = np.array([signal.lines(signal.pilot_chips(scenario.stations[at].code)) for at in on_air])
         covariance_s2 = _first_path_covariance_s2(
             lines, signal.harmonics / signal.period_s, delays_s, gains * np.sqrt(chips / noise)

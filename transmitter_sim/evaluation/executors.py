@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
 
 from receiver.errors import InputError
-from receiver.program import follow_parent
+from receiver.support.program import follow_parent
 from transmitter_sim.evaluation.trial import ScoredFrame, Trial, run_trial
 
 Finished = Iterator[tuple[int, list[ScoredFrame]]]

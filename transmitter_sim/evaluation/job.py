@@ -6,11 +6,11 @@ import re
 from itertools import islice
 from pathlib import Path
 
-from receiver import storage
 from receiver.errors import InputError
 from receiver.output import terminal
-from receiver.progress import progress_bar
-from receiver.tables import format_table
+from receiver.support import storage
+from receiver.support.progress import progress_bar
+from receiver.support.tables import format_table
 from transmitter_sim.evaluation.executors import run_trials
 from transmitter_sim.evaluation.plan import Case
 from transmitter_sim.evaluation.summary import PERCENTS, Summary, summarise

@@ -6,7 +6,7 @@ from pathlib import Path
 import msgspec
 
 from receiver.errors import InputError
-from receiver.iq.sidecars import base_path, main_file
+from receiver.iq.files.sidecars import base_path, main_file
 from receiver.settings import Settings
 from transmitter_sim.evaluation.trial import Trial
 from transmitter_sim.scenario import built_in_names, load_scenario

@@ -2,29 +2,29 @@
 
 import math
 from collections.abc import Callable, Iterable
+from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-from receiver.api import solve_file
-from receiver.arrays import Real
-from receiver.iq.block import IqBlock, StreamCounters
+from receiver.iq.block import StreamCounters
+from receiver.iq.files.sidecars import TRUTH, sidecar
 from receiver.iq.options import SourceOptions
-from receiver.iq.recording import Recording
-from receiver.iq.sidecars import STATIONS, TRUTH, sidecar
-from receiver.lmu import ReferenceFeed
-from receiver.navigator import Navigator, RtdSource
-from receiver.pipeline import Positioner, StationFinder, listed_rtds, timed_frames
-from receiver.position.measurements import position_on, read_path
-from receiver.position.reference import ReferenceRtds
-from receiver.position.station_files import read_network
-from receiver.position.stations import Network
+from receiver.jobs.choice import Choice
+from receiver.jobs.locate import LocateOptions, Locating
+from receiver.jobs.solve import solve_file
+from receiver.network.measurements import position_on, read_path
+from receiver.network.rtd import RtdSource
+from receiver.network.station_list import ListOptions
+from receiver.pipeline import Outcome, Pipeline, listed_rtds
 from receiver.report import FixReport, Report, TrackReport
 from receiver.settings import Settings
-from receiver.signals.interface import AirInterface
-from receiver.station_choice import StationChoice
+from receiver.stages.navigator import Navigator
+from receiver.stages.reference_feed import ReferenceFeed
+from receiver.stages.timer import Target
+from receiver.support.arrays import Real
 from receiver.tracking.history import SmoothedTrack
 from transmitter_sim.evaluation.bound import fix_bound_m2
 from transmitter_sim.scenario import Scenario
@@ -69,17 +69,14 @@ def run_trial(trial: Trial) -> list[ScoredFrame]:
 def _simulated(trial: Trial, scenario: Scenario) -> list[ScoredFrame]:
     simulation, settings = Simulation(scenario), Settings(method=trial.method, frame_s=scenario.frame_s)
 
-    def rtds(network: Network, signal: AirInterface) -> RtdSource:
-        if scenario.reference is None or scenario.assist_rtds:
-            return listed_rtds(network, signal)
-        measured = ReferenceRtds(network, (scenario.reference.x_m, scenario.reference.y_m, 0.0), signal.period_s)
+    def rtds(target: Target) -> RtdSource:
+        if (reference := scenario.reference) is None or scenario.assist_rtds:
+            return listed_rtds(target)
         blocks = Simulation(scenario, at_reference=True).blocks(trial.duration_s)
-        return ReferenceFeed(blocks, False, StreamCounters(), settings, measured)
+        return ReferenceFeed(blocks, False, StreamCounters(), settings, target, (reference.x_m, reference.y_m, 0.0))
 
-    frames = _score(
-        _receive(simulation.blocks(trial.duration_s), StationChoice().finder(None), Positioner(settings, rtds)),
-        simulation.truth_m,
-    )
+    aimed = Choice(None, None, ListOptions(), settings).aim(simulation.blocks(trial.duration_s))
+    frames = _score(_steps(Pipeline(settings, StreamCounters(), rtds).run(aimed)), simulation.truth_m)
     for frame, burst in zip(frames, simulation.bursts(trial.duration_s), strict=True):
         frame.bound_m2 = fix_bound_m2(simulation, *burst)
     return frames
@@ -87,25 +84,16 @@ def _simulated(trial: Trial, scenario: Scenario) -> list[ScoredFrame]:
 
 def _recorded(trial: Trial, path: Path) -> list[ScoredFrame]:
     truth_m = partial(position_on, read_path(sidecar(path, TRUTH)))
-    settings, stations = Settings(method=trial.method, signal=trial.signal), sidecar(path, STATIONS)
+    settings = Settings(method=trial.method, signal=trial.signal)
     if path.suffix == ".csv":
-        return _score(solve_file(path, read_network(stations), settings), truth_m)
-    recording = Recording(path, SourceOptions())
-    try:
-        return _score(
-            _receive(recording.blocks(), lambda _, signal: read_network(stations, signal), Positioner(settings)),
-            truth_m,
-        )
-    finally:
-        recording.close()
+        return _score(solve_file(path, None, ListOptions(), settings), truth_m)
+    options = LocateOptions(settings=settings, source=SourceOptions(), lists=ListOptions())
+    with closing(Locating(path, None, options)) as job:
+        return _score(_steps(job.outcomes()), truth_m)
 
 
-def _receive(
-    blocks: Iterable[IqBlock], stations: StationFinder, positioner: Positioner
-) -> Iterable[tuple[Report, Navigator]]:
-    for frame in filter(None, timed_frames(blocks, stations, positioner.settings, StreamCounters())):
-        outcome = positioner.step(frame)
-        yield outcome.report, outcome.navigator
+def _steps(outcomes: Iterable[Outcome]) -> Iterable[tuple[Report, Navigator]]:
+    return ((outcome.report, outcome.navigator) for outcome in outcomes)
 
 
 def _score(steps: Iterable[tuple[Report, Navigator]], truth_m: Callable[[float], Real]) -> list[ScoredFrame]:

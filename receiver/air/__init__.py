@@ -1,0 +1,24 @@
+"""The air interfaces. Each folder here has an `AIR`, which is all that the rest of the receiver sees of it."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from receiver.errors import InputError
+
+if TYPE_CHECKING:
+    from receiver.air.interface import AirInterface
+
+# The registry, in the order in which they are listened for: quickest to rule out first.
+SIGNALS = ("gold127", "umts")
+
+
+def checked_signal(name: str) -> str:
+    if name.lower() not in SIGNALS:
+        raise InputError(f"unknown signal {name!r}: choose {' or '.join(SIGNALS)}")
+    return name.lower()
+
+
+def air_interface(name: str) -> "AirInterface":
+    """Loaded on first use, since NumPy is too slow to load for --help."""
+    signal: AirInterface = import_module(f"receiver.air.{checked_signal(name)}").AIR
+    return signal

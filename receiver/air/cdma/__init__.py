@@ -1,0 +1,1 @@
+"""What the two air interfaces at 3.84 Mchip/s share."""

@@ -1,0 +1,44 @@
+"""The seam between an air interface's correlator and the timing methods."""
+
+from collections.abc import Callable, Collection
+from dataclasses import dataclass
+from typing import Protocol
+
+from receiver.iq.block import StreamInfo
+from receiver.iq.framing import Chunk
+from receiver.timing.path_model import Fit
+from receiver.timing.snapshots import Correlation, FitTuning
+
+SHORTEST_S = 0.004  # of samples, below which thresholds do not hold
+
+# How much later the second code should arrive than the first, if the station list can tell.
+Guess = Callable[[int, int], float | None]
+
+
+@dataclass(frozen=True, slots=True)
+class Band:
+    """Where in a stream the signal is."""
+
+    sample_rate_hz: float
+    centre_hz: float | None = None
+    offset_hz: float = 0.0
+
+    @classmethod
+    def of(cls, info: StreamInfo, offset_hz: float) -> "Band":
+        return cls(info.sample_rate_hz, info.centre_hz, offset_hz)
+
+
+class Correlator(Protocol):
+    chunk_s: float
+    tuning: FitTuning
+
+    def feed(self, chunk: Chunk, guess: Guess) -> None: ...
+
+    def finish(self, centre_index: float) -> Correlation | None:
+        """Ends a frame. None when no pilot was found to lock to."""
+
+    def with_strangers(self, correlation: Correlation, fits: list[Fit]) -> Correlation | None:
+        """The frame again with more codes to fit, if unlisted stations are drowning the listed ones."""
+
+    def follow(self, centre_index: float, drift: float, heard: Collection[int]) -> None:
+        """Takes what timing learnt from the frame: the clock's remaining error and the codes heard."""

@@ -1,0 +1,47 @@
+"""The seam between an air interface and everything else."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from receiver.air.cell import Cell
+from receiver.air.correlator import SHORTEST_S, Band, Correlator
+from receiver.errors import InputError
+from receiver.iq.framing import Chunk
+from receiver.support.arrays import Samples
+from receiver.support.progress import Progress, no_progress
+from receiver.support.units import format_hz
+
+SEARCH_S = 0.1  # of samples, in which a search looks
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class AirInterface:
+    name: str
+    period_s: float  # arrivals are known modulo this
+    code_count: int
+    synchronised: bool  # whether a station with no stated RTD may be taken to have none
+    widths_hz: tuple[float, ...]  # that a carrier may have. At least the first must be in the samples
+    min_rate_hz: float
+    export_radio: str | None = None  # its name in OpenCellID's `radio` column
+    search_is_whole: bool = False  # a deep search finds no more than a plain one
+    new_correlator: Callable[[Sequence[int], Band], Correlator]  # for these listed codes
+    search: Callable[[Samples, Band, bool, Progress], list[Cell]]  # blind, and deep if asked; unbroken samples
+
+    def check_band(self, band: Band) -> None:
+        rate, least = format_hz(band.sample_rate_hz, "sps"), format_hz(self.min_rate_hz, "sps")
+        if band.sample_rate_hz < self.min_rate_hz:
+            width = format_hz(self.widths_hz[0])
+            raise InputError(f"a sample rate of {rate} cannot hold a {width} carrier: at least {least} is needed")
+        if abs(band.offset_hz) > (band.sample_rate_hz - self.widths_hz[0]) / 2:
+            raise InputError(f"--offset {format_hz(band.offset_hz)} puts the carrier outside the band of {rate}")
+
+    def scan(self, chunk: Chunk, band: Band, deep: bool = False, progress: Progress = no_progress) -> list[Cell]:
+        """The cells, strongest first. The chunk's index counts from the sample to which frame starts are referred."""
+        self.check_band(band)
+        if (length_s := len(chunk.samples) / band.sample_rate_hz) < SHORTEST_S:
+            raise InputError(
+                f"{length_s * 1e3:.2g} ms of unbroken samples is too short to scan: it takes {SHORTEST_S * 1e3:g}"
+            )
+        cells = self.search(chunk.samples, band, deep, progress)
+        period_samples = self.period_s * band.sample_rate_hz
+        return [cell.later(chunk.index, period_samples) for cell in sorted(cells, key=lambda cell: -cell.ec_io_db)]

@@ -1,0 +1,28 @@
+"""Finding out from the samples which air interface they hold."""
+
+from collections.abc import Iterable
+
+from receiver.air.cell import Cell
+from receiver.air.correlator import Band
+from receiver.air.interface import AirInterface
+from receiver.errors import InputError
+from receiver.iq.framing import Chunk
+
+
+def holding(band: Band, signals: Iterable[AirInterface]) -> list[AirInterface]:
+    """Those that fit in the band. If none does, the least demanding one says why."""
+    fitting, refusals = [], []
+    for signal in signals:
+        try:
+            signal.check_band(band)
+            fitting.append(signal)
+        except InputError as error:
+            refusals.append((signal.min_rate_hz, error))
+    if not fitting:
+        raise min(refusals, key=lambda refusal: refusal[0])[1]
+    return fitting
+
+
+def listen(chunk: Chunk, band: Band, signals: Iterable[AirInterface]) -> tuple[AirInterface, list[Cell]] | None:
+    """The first of the signals in which a plain search finds cells, and those cells."""
+    return next(((signal, cells) for signal in signals if (cells := signal.scan(chunk, band))), None)

@@ -1,0 +1,19 @@
+"""The W-CDMA FDD downlink."""
+
+from receiver.air.cdma.pulse import CHIP_RATE_HZ, MIN_RATE_HZ
+from receiver.air.interface import AirInterface
+from receiver.air.umts.correlator import UmtsCorrelator
+from receiver.air.umts.search import search
+from receiver.air.umts.symbols import UMTS
+
+AIR = AirInterface(
+    name="umts",
+    period_s=UMTS.period_s,
+    code_count=UMTS.code_count,
+    synchronised=False,
+    widths_hz=(CHIP_RATE_HZ,),
+    min_rate_hz=MIN_RATE_HZ,
+    export_radio="UMTS",
+    new_correlator=UmtsCorrelator,
+    search=search,
+)

@@ -1,0 +1,135 @@
+"""The W-CDMA correlator: acquire each cell once, then follow it in a narrow window."""
+
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from receiver.air.clock import Clock, carrier_error_hz
+from receiver.air.correlator import SHORTEST_S, Band, Guess
+from receiver.air.umts.despread import Despread, Despreader
+from receiver.air.umts.lock import find_lock
+from receiver.air.umts.spectrum import Spectrum
+from receiver.air.umts.symbols import UMTS
+from receiver.iq.framing import Chunk
+from receiver.support.spectra import peak_position, power
+from receiver.timing.arrival import wrap
+from receiver.timing.path_model import Fit
+from receiver.timing.snapshots import Correlation, FitTuning, Snapshots
+
+log = logging.getLogger("eotd")
+
+MAX_CELLS = 32  # cancellation's cost grows as the square
+_SEARCH_DOPPLER_HZ = 250.0
+_SEARCH_FALSE_ALARM = 1e-4  # a false window costs only time: arrivals have their own test
+_SEARCH_EVERY_S = 0.9
+_SEARCHES_AT_ONCE = 2  # after the first lock; each takes about 40 ms
+_RECENTRE_S = 4e-6
+_QUICK_RETRIES = 2  # a search for the lock is slower than real time, so later ones wait
+
+
+class UmtsCorrelator:
+    chunk_s = 0.1
+    tuning = FitTuning(group_s=0.1, model_error_db=-30.0, weakest_first_path_db=-15.0, sigma_floor_s=1e-9)
+
+    def __init__(self, codes: Sequence[int], band: Band) -> None:
+        self.clock: Clock | None = None
+        self._period_s, self._codes, self._band = UMTS.period_s, tuple(codes), band
+        self._despreader = Despreader(band.sample_rate_hz)
+        self._windows_s: dict[int, float] = {}
+        self._heard: list[int] = []  # strongest first
+        self._searched: dict[int, int] = {}  # the index at which each code was last sought
+        self._last: list[Snapshots] = []
+        self._failed = (0, 0)  # searches for the lock in a row, and the index of the last
+        self._warned = False
+        self._start_frame()
+
+    def _start_frame(self) -> None:
+        self._parts: list[Despread] = []
+        self._rest = Chunk(np.empty(0, np.complex64), 0)
+        self._prepared = self._new_lock = False
+
+    def feed(self, chunk: Chunk, guess: Guess) -> None:
+        if not self._prepared and len(chunk.samples) >= SHORTEST_S * self._band.sample_rate_hz:
+            self._prepare(chunk, guess)
+            self._prepared = self.clock is not None
+        if self._prepared and self.clock and self._windows_s:
+            spectra, self._rest = self._despreader.transform(chunk.after(self._rest), self.clock)
+            if spectra:
+                self._parts.append(self._despreader.despread(spectra))
+
+    def _prepare(self, chunk: Chunk, guess: Guess) -> None:
+        if self.clock is None:
+            failures, last_index = self._failed
+            if failures > _QUICK_RETRIES and chunk.index < last_index + _SEARCH_EVERY_S * self._band.sample_rate_hz:
+                return
+            lock = find_lock(chunk, self._band, self._codes)
+            self._failed = (0 if lock else failures + 1, chunk.index)
+            if lock is None:
+                return
+            self.clock, self._new_lock, self._windows_s, self._heard, self._searched = (lock[0], True, {}, [], {})
+            if self.clock.inverted and not self._warned:
+                log.warning("the spectrum is inverted (I and Q swapped); corrected here, as --conjugate would")
+                self._warned = True
+        self._search(chunk, self.clock)
+        # A cell too weak for the search may still be timed, where the station list says it must be.
+        for code in self._codes if self._heard else ():
+            later_s = None if code in self._heard else guess(self._heard[0], code)
+            if later_s is not None and (code in self._windows_s or len(self._windows_s) < MAX_CELLS):
+                self._move_window(code, self._windows_s[self._heard[0]] + later_s)
+        if self._windows_s:
+            self._despreader.set_windows(self._windows_s)
+            self._despreader.forget_sync()
+
+    def _search(self, chunk: Chunk, clock: Clock) -> None:
+        due = chunk.index - _SEARCH_EVERY_S * clock.sample_rate_hz
+        missing = [code for code in self._codes if code not in self._heard and self._searched.get(code, due) <= due]
+        missing.sort(key=lambda code: self._searched.get(code, -1))
+        if not missing:
+            return
+        samples = chunk.samples.conj() if clock.inverted else chunk.samples
+        spectrum = Spectrum(samples, clock.true_rate_hz, clock.carrier_hz / clock.sample_rate_hz)
+        reach = round(_SEARCH_DOPPLER_HZ / spectrum.bin_hz)
+        cells = []
+        for code in missing if self._new_lock else missing[:_SEARCHES_AT_ONCE]:
+            self._searched[code] = chunk.index
+            cells.append(spectrum.find(code, range(-reach, reach + 1), (2, reach), _SEARCH_FALSE_ALARM))
+        for cell in sorted(filter(None, cells), key=lambda cell: -cell.score):
+            if len(self._heard) < MAX_CELLS:
+                self._heard.append(cell.code)
+                self._move_window(cell.code, float(clock.time_s(chunk.index)) + cell.delay_s)
+        silent = [code for code in self._windows_s if code not in self._heard]
+        for code in silent[: max(len(self._windows_s) - MAX_CELLS, 0)]:
+            del self._windows_s[code]
+
+    def _move_window(self, code: int, delay_s: float) -> None:
+        if code not in self._windows_s or abs(wrap(delay_s - self._windows_s[code], self._period_s)) > _RECENTRE_S:
+            self._windows_s[code] = delay_s % self._period_s
+
+    def finish(self, centre_index: float) -> Correlation | None:
+        parts, new_lock, clock = self._parts, self._new_lock, self.clock
+        self._start_frame()
+        if not parts or clock is None:
+            self.clock = clock if self._windows_s else None
+            return None
+        lines = np.concatenate([part.lines for part in parts], axis=2)
+        parts = [replace(part, lines=lines[:0]) for part in parts]  # a long frame's are large, and now held once
+        self._last = self._despreader.snapshots(parts, self._despreader.cancel(lines), clock, centre_index)
+        self.clock = clock.corrected(centre_index, carrier_step_hz=carrier_error_hz(self._last))
+        return Correlation(self._last, lambda: self._despreader.snapshots(parts, lines, clock, centre_index), new_lock)
+
+    def with_strangers(self, correlation: Correlation, fits: list[Fit]) -> Correlation | None:
+        return None  # an unlisted cell is mostly traffic, which cannot be cancelled
+
+    def follow(self, centre_index: float, drift: float, heard: Collection[int]) -> None:
+        # Losing most cells at once means that the clock jumped, not that they all faded.
+        lost = 2 * len(heard) < len(self._heard) or not heard
+        self.clock = self.clock.corrected(centre_index, drift) if self.clock and not lost else None
+        strength = {}
+        for item in (item for item in self._last if item.codes[0] in heard):
+            profile = power(item.thinned(100).responses(0, 256)).sum(axis=0)
+            strength[item.codes[0]] = float(profile.max())
+            late_s = wrap(peak_position(profile) / 256 * item.period_s, item.period_s)
+            self._move_window(item.codes[0], self._windows_s[item.codes[0]] + late_s)
+        self._heard = sorted(strength, key=lambda code: -strength[code])

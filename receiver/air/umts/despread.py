@@ -1,0 +1,221 @@
+"""Narrow-window correlation with long pilots, and their cancellation.
+
+Each millisecond is transformed once. Multiplying by a cell's spectrum and adding neighbouring bins
+leaves about 140 lines, which describe the 31 us around the cell's delay and nothing else.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from receiver.air.cdma.pulse import CHIP_RATE_HZ, PASSBAND, pulse_spectrum, usable_band_hz
+from receiver.air.clock import Clock
+from receiver.air.umts.symbols import UMTS, sync_chips
+from receiver.iq.framing import Chunk
+from receiver.support.arrays import Complex, Integers, Mask, Real, Samples
+from receiver.support.spectra import phasors, power, to_delays
+from receiver.timing.snapshots import SNAPSHOT_S, Snapshots
+
+BLOCKS = round(UMTS.period_s / SNAPSHOT_S)  # in a radio frame
+_LINE_SPACING_HZ = 32e3
+_WEAKEST_LINE = 0.02  # of the pulse's power
+_WHITENING_FLOOR = 0.05  # so that a clean signal's skirts are not trusted too far
+_QUIETEST_BLOCK = 0.02  # of the mean power, so that a dropout does not take all the weight
+_CANCEL_ABOVE = 1.5  # a delay's power over the floor; below this its estimate is mostly noise
+
+
+@dataclass(frozen=True, slots=True)
+class Spectra:
+    """Transformed milliseconds, laid out by place in the radio frame."""
+
+    bins: Samples  # (BLOCKS, lines, frames, bins in a line); zero where there was no block
+    present: Mask  # (frames, BLOCKS)
+    centres: Real  # the middle index of each block that is present, in order
+
+
+@dataclass(frozen=True, slots=True)
+class Despread:
+    lines: Samples  # (BLOCKS, lines, frames, cells)
+    present: Mask
+    centres: Real
+    block_power: Real
+    line_power: Real
+
+
+class Despreader:
+    def __init__(self, sample_rate_hz: float) -> None:
+        self._length = round(sample_rate_hz * SNAPSHOT_S)
+        self._size = fft.next_fast_len(self._length)
+        self._width = round(_LINE_SPACING_HZ * self._size / sample_rate_hz)
+        self._spacing = self._width / self._size  # in cycles a sample
+        lines = np.arange(-200, 201)
+        frequencies_hz = lines * self._spacing * sample_rate_hz
+        pulse = pulse_spectrum(frequencies_hz) ** 2
+        inside = (pulse > _WEAKEST_LINE) & (
+            np.abs(frequencies_hz) + _LINE_SPACING_HZ / 2 < usable_band_hz(sample_rate_hz)
+        )
+        self._lines: Integers = lines[inside]
+        self._pulse = pulse[inside].astype(np.float32)
+        self._first_bin = int(self._lines[0]) * self._width - self._width // 2
+        # The mean energy in one line of a unit pilot.
+        self._unit = self._length * self._size * self._spacing * sample_rate_hz / CHIP_RATE_HZ
+        self._cache: dict[tuple[int, float], Samples] = {}
+        self.windows_s: dict[int, float] = {}
+        self._references = np.empty((BLOCKS, len(self._lines), self._width, 0), np.complex64)
+        self._coupling = self._references
+        self._sync_gains: Real | None = None
+
+    def set_windows(self, windows_s: Mapping[int, float]) -> None:
+        """The delay on which each code's window is centred."""
+        if windows_s == self.windows_s:
+            return
+        self.windows_s = dict(windows_s)
+        self._cache = {
+            key: self._cache[key] if key in self._cache else self._reference(*key) for key in windows_s.items()
+        }
+        both = np.stack(list(self._cache.values()), axis=-1)
+        self._references, self._sync = both[0].conj(), both[1].conj()
+        # How each cell's pilot, and its SCH, appear in every cell's lines.
+        self._coupling, self._sync_coupling = (part.swapaxes(2, 3) @ self._references for part in both)
+        cells = np.arange(len(windows_s))
+        self._coupling[:, :, cells, cells] -= (self._pulse * np.float32(self._unit))[:, None]
+        self._sync_gains = None
+
+    def _reference(self, code: int, delay_s: float) -> Samples:
+        """(2, BLOCKS, lines, bins in a line): the spectra of a cell's pilot and SCH."""
+        harmonics, total = UMTS.harmonics, BLOCKS * self._length
+        inside = np.abs(harmonics) < total // 2
+        shift = phasors(harmonics * (-delay_s / UMTS.period_s))
+        series = np.array(
+            [UMTS.lines(chips) * shift for chips in (UMTS.pilot_chips(code), sync_chips(code))], np.complex64
+        )
+        waves = to_delays(series[:, inside], harmonics[inside], total).reshape(2, BLOCKS, self._length)
+        return self._in_band(fft.fft(waves, self._size)).reshape(2, BLOCKS, len(self._lines), self._width)
+
+    def _in_band(self, spectra: Samples) -> Samples:
+        end = self._first_bin + len(self._lines) * self._width
+        return np.concatenate([spectra[..., self._first_bin :], spectra[..., :end]], axis=-1)
+
+    def transform(self, chunk: Chunk, clock: Clock) -> tuple[Spectra | None, Chunk]:
+        """The whole milliseconds of a chunk, and the samples left after them."""
+        start_s, length = float(clock.time_s(chunk.index)), self._length
+        numbers = int(start_s / SNAPSHOT_S) - 1 + np.arange(len(chunk.samples) // length + 3)
+        starts = np.rint(((numbers + 0.5) * SNAPSHOT_S - start_s) * clock.true_rate_hz - length / 2).astype(int)
+        whole = (starts >= 0) & (starts + length <= len(chunk.samples))
+        numbers, starts = numbers[whole], starts[whole]
+        if not len(starts):
+            return None, chunk
+        mixer = phasors(np.arange(length) * (-clock.carrier_hz / clock.sample_rate_hz))
+        samples = chunk.samples.conj() if clock.inverted else chunk.samples
+        slots = numbers - numbers[0] // BLOCKS * BLOCKS
+        present = np.zeros((slots[-1] // BLOCKS + 1, BLOCKS), bool)
+        present.flat[slots] = True
+        bins = np.zeros((BLOCKS, len(self._lines), len(present), self._width), np.complex64)
+        for first in range(0, len(starts), 8):  # a few at a time stay in cache
+            some = starts[first : first + 8]
+            blocks = np.empty((len(some), length), np.complex64)
+            for block, start in zip(blocks, some, strict=True):
+                np.multiply(samples[start : start + length], mixer, out=block)
+            spectra = self._in_band(fft.fft(blocks, self._size, overwrite_x=True))
+            for spectrum, slot in zip(spectra, slots[first : first + 8], strict=True):
+                bins[slot % BLOCKS, :, slot // BLOCKS] = spectrum.reshape(-1, self._width)
+        used = starts[-1] + length - 2  # a slow clock makes blocks overlap by a sample
+        return Spectra(bins, present, chunk.index + starts + length / 2), Chunk(
+            chunk.samples[used:], chunk.index + used
+        )
+
+    def despread(self, spectra: Spectra) -> Despread:
+        parts = spectra.bins.view(np.float32)
+        energy = np.einsum("blfw,blfw->fbl", parts, parts)[spectra.present]
+        lines = spectra.bins @ self._references
+        if self._sync_gains is None:
+            self._sync_gains = self._measure_sync(spectra, lines)
+        return Despread(lines, spectra.present, spectra.centres, energy.sum(axis=1), energy.sum(axis=0))
+
+    def _channels(self, lines: Samples) -> Samples:
+        """Each cell's channel by line, smoothed by keeping only the delays that hold paths."""
+        size = fft.next_fast_len(len(self._lines) + 8)
+        delays = fft.ifft(lines, size, axis=1)
+        profile = power(delays[:, :, :20]).sum(axis=(0, 2))
+        ratio = profile / np.maximum(np.median(profile, axis=0), 1e-30)
+        delays *= np.where(ratio > _CANCEL_ABOVE, 1 - 1 / np.maximum(ratio, 1), 0).astype(np.float32)[:, None]
+        smooth = fft.fft(delays, axis=1, overwrite_x=True)[:, : len(self._lines)]
+        return np.asarray(smooth / (self._pulse * np.float32(self._unit))[:, None, None])
+
+    def _measure_sync(self, spectra: Spectra, lines: Samples) -> Real:
+        """Each cell's SCH amplitude over its pilot's; negative when the cell signals no transmit diversity."""
+        channels = self._channels(lines)
+        leak = np.einsum("blwc,blwc->blc", self._references.conj(), self._sync)[:, :, None]
+        seen = spectra.bins @ self._sync - channels * leak
+        expected = channels * power(self._sync).sum(axis=2)[:, :, None]
+        gains = (seen * expected.conj()).real.sum(axis=(0, 1, 2)) / np.maximum(
+            power(expected).sum(axis=(0, 1, 2)), 1e-30
+        )
+        return np.asarray(np.clip(gains, -2, 2))
+
+    def forget_sync(self) -> None:
+        self._sync_gains = None
+
+    def cancel(self, lines: Samples) -> Samples:
+        """Removes every cell's pilot and SCH from the others' lines, without another pass over the samples."""
+        assert self._sync_gains is not None
+        return np.asarray(
+            lines - self._channels(lines) @ (self._coupling + self._sync_gains[:, None] * self._sync_coupling)
+        )
+
+    def remainder(self, spectra: Spectra, clock: Clock, chunk: Chunk) -> Samples:
+        """The chunk's samples, as a clock that is not inverted would see them, less the cells' pilots and SCH."""
+        lines = self.despread(spectra).lines
+        assert self._sync_gains is not None
+        known = (self._references + self._sync * self._sync_gains).conj().swapaxes(2, 3)
+        bins = (
+            (self._channels(self.cancel(lines)) @ known)
+            .transpose(2, 0, 1, 3)[spectra.present]
+            .reshape(len(spectra.centres), -1)
+        )
+        waves = to_delays(bins, self._first_bin + np.arange(bins.shape[1]), self._size)[:, : self._length]
+        waves *= phasors(np.arange(self._length) * (clock.carrier_hz / clock.sample_rate_hz)) / np.float32(self._size)
+        samples = chunk.samples.conj() if clock.inverted else chunk.samples
+        result = np.zeros_like(samples)
+        for wave, centre in zip(waves, spectra.centres, strict=True):
+            start = round(centre - self._length / 2) - chunk.index
+            result[start : start + self._length] = samples[start : start + self._length] - wave
+        return result
+
+    def snapshots(self, parts: list[Despread], lines: Samples, clock: Clock, centre_index: float) -> list[Snapshots]:
+        """`lines` is the parts' own, joined along frames, before or after cancellation."""
+        present, centres = (
+            np.concatenate([part.present for part in parts]),
+            np.concatenate([part.centres for part in parts]),
+        )
+        period_s = 1 / (self._spacing * clock.true_rate_hz)
+        # Blocks start on whole samples, a little off their place in the code.
+        late_s = clock.time_s(centres) % SNAPSHOT_S - SNAPSHOT_S / 2
+        turns = (
+            np.outer(late_s / period_s, -self._lines)
+            - ((centres - centres[0]) * clock.carrier_hz / clock.sample_rate_hz)[:, None]
+        )
+        noise = sum(part.line_power for part in parts) + np.zeros(len(self._lines))
+        noise = noise / max(np.median(noise), 1e-30) + _WHITENING_FLOOR
+        whitening = 1 / np.sqrt(self._pulse * noise)
+        scale = phasors(turns) * (whitening / self._unit).astype(np.float32)
+        block_power = np.concatenate([part.block_power for part in parts])
+        weights = 1 / (block_power / max(np.mean(block_power), 1e-30) + _QUIETEST_BLOCK)
+        times_s = (centres - centre_index) / clock.true_rate_hz
+        template: Complex = (self._pulse * whitening)[None].astype(complex)
+        return [
+            Snapshots(
+                (lines[..., cell].transpose(2, 0, 1)[present] * scale)[:, None],
+                times_s,
+                weights,
+                self._lines,
+                period_s,
+                (code,),
+                template,
+                PASSBAND,
+                window_s + clock.origin_s(centre_index),
+            )
+            for cell, (code, window_s) in enumerate(self.windows_s.items())
+        ]

@@ -1,0 +1,39 @@
+"""What the window's commands do to a run."""
+
+from dataclasses import replace
+
+from receiver.cli.playback import Player
+from receiver.output import messages
+from receiver.output.sample_tap import SampleTap
+from receiver.pipeline import Pipeline
+from receiver.stages.timer import TimingStage
+
+
+def obey(
+    command: messages.Command, pipeline: Pipeline, player: Player | None, tap: SampleTap, stage: TimingStage | None
+) -> None:
+    """Only a recording has a player, and only a live source can be tapped."""
+    match command:
+        case messages.Method(name):
+            pipeline.settings = replace(pipeline.settings, method=name)
+        case messages.Compare(on):
+            pipeline.compare = on
+        case messages.Exclude(station, on) if stage and any(s.id == station for s in stage.network.stations):
+            excluded = pipeline.settings.excluded
+            pipeline.settings = replace(
+                pipeline.settings, excluded=excluded | {station} if on else excluded - {station}
+            )
+        case messages.Record(True) if player is None:
+            tap.start()
+        case messages.Record(False):
+            tap.stop()
+        case messages.Pause(on) if player:
+            player.pause(on)
+        case messages.Step() if player:
+            player.step()
+        case messages.Speed(factor) if player:
+            player.speed = factor
+        case messages.Seek(time_s) if player:
+            player.seek(time_s)
+    if player and isinstance(command, messages.Method | messages.Compare | messages.Exclude):
+        player.show_again()

@@ -1,0 +1,84 @@
+"""How a run is going, for the window and for standard error."""
+
+import logging
+import secrets
+import time
+
+from receiver.cli.playback import Player
+from receiver.iq.block import IqBlock
+from receiver.iq.files.sidecars import TRUTH, sidecar
+from receiver.iq.streams.subscriber import Subscriber
+from receiver.jobs.locate import Locating
+from receiver.output import messages
+from receiver.output.sample_tap import SampleTap
+from receiver.stages.timer import TimedFrame, TimingStage
+
+log = logging.getLogger("eotd")
+
+_WAITING_NOTE_S = 2.0
+_LAG_WARNING_S = 0.5
+
+
+class Monitor(logging.Handler):
+    """As a handler it keeps the last warning for the window, whose user cannot see standard error."""
+
+    def __init__(self, job: Locating, player: Player | None, tap: SampleTap) -> None:
+        super().__init__(logging.WARNING)
+        self._job, self._source, self._player, self._tap = job, job.source, player, tap
+        self.stage: TimingStage | None = None  # of the last frame
+        self._run_id, self._time_s = secrets.randbits(40), -1.0
+        self._warning: str | None = None
+        self._started_s = time.monotonic()
+        self._heard_s: float | None = None
+        self._load, self._load_since = 0.0, (time.monotonic(), time.process_time())
+        self._told_waiting = self._told_lag = False
+
+    def emit(self, record: logging.LogRecord) -> None:
+        self._warning = record.getMessage()
+
+    def saw_block(self, block: IqBlock | None) -> None:
+        if block is not None:
+            self._heard_s = time.monotonic()
+        elif self._heard_s is None and not self._told_waiting and time.monotonic() > self._started_s + _WAITING_NOTE_S:
+            log.info("waiting for samples on %s; `eotd-tx run` sends some", self._source.name)
+            self._told_waiting = True
+
+    def saw_frame(self, frame: TimedFrame) -> None:
+        moved = self.stage is not None and frame.stage.network != self.stage.network
+        self._run_id += moved or frame.timing.time_s <= self._time_s
+        self.stage, self._time_s = frame.stage, frame.timing.time_s
+        if (lag_s := self._lag_s()) > _LAG_WARNING_S and not self._told_lag:
+            log.warning("the receiver is %.1f s behind its source; if it stays behind, samples will be lost", lag_s)
+            self._told_lag = True
+
+    def saw_seek(self) -> None:
+        self._run_id, self._time_s = self._run_id + 1, -1.0
+
+    def _lag_s(self) -> float:
+        return self._source.lag_s if isinstance(self._source, Subscriber) else 0.0
+
+    def status(self, control_endpoint: str) -> messages.Status:
+        now_s, pipeline, stage = time.monotonic(), self._job.pipeline, self.stage
+        if now_s - self._load_since[0] > 2 * max(pipeline.settings.frame_s, 0.5):
+            self._load = (time.process_time() - self._load_since[1]) / (now_s - self._load_since[0])
+            self._load_since = (now_s, time.process_time())
+        truth = sidecar(self._job.recording.path, TRUTH).resolve() if self._job.recording else None
+        return messages.Status(
+            self._source.name,
+            self._run_id,
+            pipeline.settings.method,
+            pipeline.settings.frame_s,
+            stage.signal.name if stage and not stage.target.guessed else None,
+            stage.info.sample_rate_hz if stage else None,
+            None if self._heard_s is None else round(now_s - self._heard_s, 2),
+            round(self._lag_s(), 3),
+            round(self._load, 3),
+            self._source.counters,
+            sorted(pipeline.settings.excluded),
+            pipeline.compare,
+            self._tap.name,
+            self._player.state() if self._player else None,
+            control_endpoint,
+            str(truth) if truth and truth.is_file() else None,
+            self._warning,
+        )

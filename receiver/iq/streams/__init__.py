@@ -1,0 +1,1 @@
+"""Live samples over ZeroMQ and pipes."""

@@ -1,0 +1,92 @@
+"""Measuring the stations' RTDs at a known place."""
+
+import logging
+import math
+from contextlib import suppress
+from dataclasses import replace
+
+from receiver.errors import InputError
+from receiver.iq.block import Source
+from receiver.iq.files.recording import Recording
+from receiver.iq.sources import limited
+from receiver.iq.stream_log import StreamLog
+from receiver.jobs.choice import Choice
+from receiver.network.geodesy import Place, parse_place
+from receiver.network.rtd import UNKNOWN_DRIFT_PPB, measure_rtds
+from receiver.network.stations import Network, Station
+from receiver.pipeline import Pipeline
+from receiver.settings import Settings
+from receiver.stages.timer import Timing, TimingStage
+from receiver.support.constants import SPEED_OF_LIGHT_M_S
+from receiver.support.endpoints import is_endpoint
+from receiver.support.program import Stop
+from receiver.support.progress import Progress
+
+log = logging.getLogger("eotd")
+
+LIVE_DURATION_S = 20.0
+WANDER_PPB = 0.1  # assumed: no oscillator holds its drift better than this for long
+
+
+def _timings(
+    source: Source, choice: Choice, settings: Settings, place: Place, duration_s: float | None, progress: Progress
+) -> tuple[TimingStage | None, list[Timing]]:
+    stage, timings = None, list[Timing]()
+    length_s = duration_s or (source.span_s if isinstance(source, Recording) else math.inf)
+    frames = Pipeline(settings, source.counters).timed(choice.aim(limited(source.blocks(), duration_s)))
+    with suppress(Stop):  # Ctrl-C keeps what was heard
+        for frame in filter(None, frames):
+            if stage is None or (stage.target.guessed and frame.stage is not stage):
+                parse_place(place, "--at", frame.stage.network)
+                timings.clear()
+            elif frame.timing.time_s <= timings[-1].time_s or frame.stage.network != stage.network:
+                log.warning("the stream restarted: calibrating on what came before")
+                break
+            stage = frame.stage
+            timings.append(frame.timing.without_detail())
+            progress(len(timings) * settings.frame_s / length_s)
+    return stage, timings
+
+
+def calibrate_source(
+    source: Source, choice: Choice, settings: Settings, place: Place, duration_s: float | None, progress: Progress
+) -> Network:
+    """The station list, with the RTDs of those heard."""
+    duration_s = duration_s or (LIVE_DURATION_S if is_endpoint(source.name) else None)
+    stage, timings = _timings(source, choice, settings, place, duration_s, progress)
+    StreamLog(source).update(last=True)
+    if stage is None:
+        raise InputError(f"no samples came from {source.name}")
+    network = stage.network
+    place_m = (*parse_place(place, "--at", network), network.z_m(settings.height_m))
+    fitted = measure_rtds(
+        [(timing.time_s, timing.arrivals) for timing in timings], network, place_m, stage.signal.period_s
+    )
+    if len(fitted) < 3:
+        raise InputError(
+            f"only {len(fitted)} listed station(s) heard, and a fix needs 3; `eotd-rx scan` shows what is on the air"
+        )
+    measured = {station.id: _finished(station, timings[0]) for station in fitted}
+    unheard = [station.id for station in network.stations if station.id not in measured]
+    if unheard:
+        log.warning("not heard, so left without an RTD: %s", ", ".join(unheard))
+    stations = tuple(
+        measured.get(s.id, Station(s.id, s.x_m, s.y_m, s.z_m, s.code, position_sigma_m=s.position_sigma_m))
+        for s in network.stations
+    )
+    worst_ppb = max(station.rtd_drift_sigma_ppb for station in measured.values())
+    log.info(
+        "calibrated from %d frame(s). The uncertainty grows by up to %.2g m a second%s",
+        len(timings),
+        worst_ppb * 1e-9 * SPEED_OF_LIGHT_M_S,
+        "; record for 10 s or more to measure the drift" if worst_ppb > UNKNOWN_DRIFT_PPB / 10 else "",
+    )
+    return replace(network, stations=stations, signal=stage.signal.name)
+
+
+def _finished(station: Station, first: Timing) -> Station:
+    return replace(
+        station,
+        rtd_drift_sigma_ppb=math.hypot(station.rtd_drift_sigma_ppb, WANDER_PPB),
+        rtd_unix_s=None if first.unix_s is None else first.unix_s - first.time_s + station.rtd_time_s,
+    )

@@ -1,0 +1,87 @@
+"""A source, its stations and any reference receiver, joined to the pipeline."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing
+from dataclasses import dataclass, replace
+
+from receiver.errors import InputError
+from receiver.iq.block import IqBlock
+from receiver.iq.files.recording import Recording
+from receiver.iq.options import SourceOptions
+from receiver.iq.sources import limited, open_source
+from receiver.jobs.choice import Choice
+from receiver.network.geodesy import Place, parse_place
+from receiver.network.rtd import RtdSource
+from receiver.network.station_list import ListOptions, Stations
+from receiver.pipeline import Outcome, Pipeline, listed_rtds
+from receiver.settings import Settings
+from receiver.stages.reference_feed import ReferenceFeed
+from receiver.stages.timer import Target, TimedFrame
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LocateOptions:
+    settings: Settings
+    source: SourceOptions
+    lists: ListOptions
+    start_s: float = 0.0
+    duration_s: float | None = None
+    reference: object = None  # a second source
+    reference_at: Place | None = None
+
+
+class Locating:
+    """Open until closed."""
+
+    def __init__(self, source: object, stations: Stations | None, options: LocateOptions) -> None:
+        if (options.reference is None) != (options.reference_at is None):
+            raise InputError("--reference and --reference-at go together: the second receiver, and where it stands")
+        self._options = options
+        self._feed: ReferenceFeed | None = None
+        with ExitStack() as stack:
+            self.source = stack.enter_context(closing(open_source(source, options.source)))
+            self.recording = self.source if isinstance(self.source, Recording) else None
+            self.start_index = self._start_index()
+            lists = replace(options.lists, near=options.reference_at) if options.lists.near is None else (options.lists)
+            self._choice = Choice(self.source, stations, lists, options.settings)
+            self._second = None
+            if options.reference is not None:
+                self._second = stack.enter_context(closing(open_source(options.reference, options.source)))
+                stack.callback(self._stop_feed)
+            self.pipeline = Pipeline(options.settings, self.source.counters, self._rtds)
+            self.close = stack.pop_all().close
+
+    def _start_index(self) -> int:
+        start_s, recording = self._options.start_s, self.recording
+        if not start_s:
+            return 0
+        if recording is None:
+            raise InputError(f"--start is for recordings, and {self.source.name} is not one")
+        index = recording.first_index + round(start_s * recording.info.sample_rate_hz)
+        if index >= recording.end_index:
+            raise InputError(f"--start {start_s:g} is past the end of {recording.name}")
+        return index
+
+    def blocks(self, start_index: int) -> Iterator[IqBlock | None]:
+        blocks = self.recording.blocks(start_index) if self.recording else self.source.blocks()
+        return limited(blocks, self._options.duration_s)
+
+    def frames(self, blocks: Iterable[IqBlock | None]) -> Iterator[TimedFrame | None]:
+        return self.pipeline.timed(self._choice.aim(blocks))
+
+    def outcomes(self) -> Iterator[Outcome]:
+        return (self.pipeline.position(frame) for frame in self.frames(self.blocks(self.start_index)) if frame)
+
+    def _rtds(self, target: Target) -> RtdSource:
+        second, place, settings = self._second, self._options.reference_at, self._options.settings
+        if second is None or place is None:
+            return listed_rtds(target)
+        if self._feed is None or self._feed.target != target:
+            self._stop_feed()
+            place_m = (*parse_place(place, "--reference-at", target.network), target.network.z_m(settings.height_m))
+            self._feed = ReferenceFeed(second.blocks(), second.live, second.counters, settings, target, place_m)
+        return self._feed
+
+    def _stop_feed(self) -> None:
+        if self._feed:
+            self._feed.close()

@@ -1,0 +1,149 @@
+"""Real time differences: how far apart the stations' clocks are, and how that is measured."""
+
+import logging
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from receiver.network.stations import Network, Station
+from receiver.support.arrays import Real
+from receiver.support.constants import EARTH_RADIUS_M, SPEED_OF_LIGHT_M_S
+from receiver.timing.arrival import Arrival, wrap
+
+log = logging.getLogger("eotd")
+
+PPB = 1e-9
+UNKNOWN_DRIFT_PPB = 50 / math.sqrt(3)  # anywhere within the 50 ppb that a wide-area station may err
+NO_RTD_REASON = (
+    "no RTDs: these stations are not synchronised, so their timings give no position yet. Either measure the "
+    "RTDs at a known place with `eotd-rx calibrate`, or give --reference and --reference-at for a second receiver"
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Rtd:
+    rtd_s: float
+    sigma_s: float = 0.0
+
+
+class RtdSource(Protocol):
+    def at(
+        self, time_s: float, unix_s: float | None, names: Sequence[str], arrivals: Sequence[Arrival]
+    ) -> dict[str, Rtd]: ...
+
+    @property
+    def missing_reason(self) -> str | None: ...
+
+    def learn(self, arrivals: list[Arrival], xy_m: Real, residuals_m: Mapping[str, float]) -> None:
+        """Takes a frame's fix, and the residuals of the stations that it used."""
+
+
+def rtd_at(station: Station, age_s: float) -> Rtd:
+    drifted_s = (station.rtd_s or 0.0) + station.rtd_drift_ppb * PPB * age_s
+    return Rtd(drifted_s, math.hypot(station.rtd_sigma_s, station.rtd_drift_sigma_ppb * PPB * age_s))
+
+
+class ListedRtds:
+    """The station file's RTDs, carried forward by their drift and less certain as they age."""
+
+    def __init__(self, network: Network, synchronised: bool) -> None:
+        self._stations = {
+            station.id: station for station in network.stations if synchronised or station.rtd_s is not None
+        }
+        self._warned = False
+
+    def at(
+        self, time_s: float, unix_s: float | None, names: Sequence[str], arrivals: Sequence[Arrival] = ()
+    ) -> dict[str, Rtd]:
+        rtds = {}
+        for station in filter(None, map(self._stations.get, names)):
+            if unix_s is not None and station.rtd_unix_s is not None:
+                rtds[station.id] = rtd_at(station, unix_s - station.rtd_unix_s)
+                continue
+            rtds[station.id] = rtd_at(station, time_s - station.rtd_time_s)
+            if station.rtd_drift_sigma_ppb and not self._warned:
+                log.warning(
+                    "the calibration's age is unknown without time stamps on both streams, so it is taken to come "
+                    "from this same stream. If it does not, the fix is wrong by up to 15 m for each second between them"
+                )
+                self._warned = True
+        return rtds
+
+    @property
+    def missing_reason(self) -> str | None:
+        return None if self._stations else NO_RTD_REASON
+
+    def learn(self, arrivals: list[Arrival], xy_m: Real, residuals_m: Mapping[str, float]) -> None:
+        """A list learns nothing from a fix."""
+
+
+def measure_rtds(
+    frames: Sequence[tuple[float, list[Arrival]]],
+    network: Network,
+    place_m: tuple[float, float, float],
+    period_s: float,
+) -> list[Station]:
+    """Fits each station's RTD and drift to (time, arrivals) heard at a known place.
+
+    RTDs are against the station heard most and best, which removes the receiver's own clock.
+    """
+    counts: Counter[str] = Counter()
+    for _, arrivals in frames:
+        ranked = sorted(arrivals, key=lambda arrival: arrival.sigma_s or 0.0)
+        counts.update({arrival.station_id: 100 - min(rank, 9) for rank, arrival in enumerate(ranked)})
+    if not counts:
+        return []
+    anchor = counts.most_common(1)[0][0]
+    x_m, y_m, z_m = place_m
+    z_m -= (x_m**2 + y_m**2) / (2 * EARTH_RADIUS_M) if network.geographic else 0.0
+    flights_s = {s.id: math.dist((s.x_m, s.y_m, s.z_m), (x_m, y_m, z_m)) / SPEED_OF_LIGHT_M_S for s in network.stations}
+    series: dict[str, list[tuple[float, float, float]]] = {}
+    for time_s, arrivals in frames:
+        base = next((arrival for arrival in arrivals if arrival.station_id == anchor), None)
+        for arrival in arrivals if base else ():
+            assert base is not None
+            rtd_s = arrival.toa_s - flights_s[arrival.station_id] - base.toa_s + flights_s[anchor]
+            series.setdefault(arrival.station_id, []).append((time_s, rtd_s, arrival.sigma_s or 1e-8))
+    return [
+        _fit_line(station, np.array(series[station.id]), period_s)
+        for station in network.stations
+        if station.id in series
+    ]
+
+
+def _fit_line(station: Station, series: Real, period_s: float) -> Station:
+    """Reweighted least squares from the median slope, so that a blocked frame does no harm."""
+    times_s, rtds_s, sigmas_s = series.T
+    middle_s = float(np.average(times_s, weights=sigmas_s**-2.0))
+    centre_s = float(np.angle(np.exp(2j * np.pi * rtds_s / period_s).sum())) / (2 * np.pi) * period_s
+    # In nanoseconds, a slope is in ppb.
+    values_ns, sigmas_ns, ages_s = (
+        np.unwrap(wrap(rtds_s - centre_s, period_s), period=period_s) / PPB,
+        sigmas_s / PPB,
+        times_s - middle_s,
+    )
+    half = len(ages_s) // 2
+    slope = (
+        float(np.median((values_ns[-half:] - values_ns[:half]) / (ages_s[-half:] - ages_s[:half]))) if half > 1 else 0.0
+    )
+    line = np.array([np.median(values_ns - slope * ages_s), slope])
+    design = np.stack([np.ones(len(ages_s)), ages_s], axis=1)
+    for _ in range(5):
+        errors = (values_ns - design @ line) / sigmas_ns
+        scale = max(1.48 * float(np.median(np.abs(errors))), 1.0)
+        weights = 1 / (scale * sigmas_ns) ** 2 / (1 + (errors / (3 * scale)) ** 2)
+        covariance = np.linalg.inv((design.T * weights) @ design + np.diag([0, UNKNOWN_DRIFT_PPB**-2]))
+        line = covariance @ (design.T @ (weights * values_ns))
+    return replace(
+        station,
+        rtd_s=round(wrap(centre_s + float(line[0]) * PPB, period_s), 15) + 0.0,
+        rtd_sigma_s=math.sqrt(covariance[0, 0]) * PPB,
+        rtd_drift_ppb=float(line[1]),
+        rtd_drift_sigma_ppb=math.sqrt(covariance[1, 1]),
+        rtd_time_s=middle_s,
+        rtd_unix_s=None,
+    )

@@ -1,0 +1,1 @@
+"""Text, tables, units, storage, sockets and child processes."""

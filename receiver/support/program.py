@@ -1,0 +1,79 @@
+"""What every command does around its work: threads, signals, messages and exit status."""
+
+import contextlib
+import errno
+import logging
+import os
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from typing import NoReturn
+
+from receiver.errors import InputError
+from receiver.support.text import printable
+
+PARENT_VARIABLE = "EOTD_PARENT_PID"  # set for a child process that must not outlive its parent
+_STOP_WITHIN_S = 0.7
+
+
+class Stop(BaseException):
+    """Ctrl-C, SIGTERM or a closed pipe. Not KeyboardInterrupt, which the option parser would report as a failure."""
+
+
+class _Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        return printable(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+
+
+def _on_signal(number: int, frame: object) -> None:
+    for kind in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(kind, signal.SIG_IGN)
+    # An exception raised inside a finaliser is swallowed. Files are whole at every moment, so a hard exit is safe.
+    deadline = threading.Timer(_STOP_WITHIN_S, os._exit, [0])
+    deadline.daemon = True
+    deadline.start()
+    raise Stop
+
+
+def follow_parent(parent_pid: int) -> None:
+    def watch() -> None:
+        while os.getppid() == parent_pid:
+            time.sleep(0.2)
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _fail(name: str, message: str, status: int) -> NoReturn:
+    with contextlib.suppress(OSError):
+        print(f"{name}: error: {printable(message)}", file=sys.stderr)
+    sys.exit(status)
+
+
+def run_program(name: str, load: Callable[[], Callable[[], object]]) -> None:
+    """`load` imports the command line, which must wait until the thread count is set."""
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
+        os.environ.setdefault(variable, "1")  # the matrices are small, and three processes share the cores
+    handler = logging.StreamHandler()
+    handler.setFormatter(_Formatter())
+    logging.getLogger("eotd").addHandler(handler)
+    logging.getLogger("eotd").setLevel(logging.INFO)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        for kind in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(kind, _on_signal)
+        if (parent := os.environ.pop(PARENT_VARIABLE, "")).isdecimal():
+            follow_parent(int(parent))
+        load()()
+    except Stop:
+        sys.exit(0)
+    except InputError as error:
+        _fail(name, str(error), 2)
+    except OSError as error:
+        bad_path = error.errno in (errno.ENAMETOOLONG, errno.ENOTDIR, errno.ELOOP, errno.EACCES)
+        _fail(name, f"{error.filename}: {error.strerror}" if error.filename else str(error), 2 if bad_path else 1)
+    except MemoryError:
+        _fail(name, "out of memory", 1)

@@ -1,0 +1,172 @@
+"""Delimited tables as people and spreadsheets save them."""
+
+import csv
+import io
+import logging
+import math
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from receiver.errors import InputError
+from receiver.support.text import Text
+
+log = logging.getLogger("eotd")
+
+Aliases = Mapping[str, Sequence[str]]
+_HEADER_WITHIN_LINES = 100
+_FORMULA_STARTS = ("=", "+", "-", "@")
+_EMPTY = {"", "-", "na", "n/a", "#n/a", "null", "none"}
+_PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,500: one and a half, or fifteen hundred
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    table: "Table"
+    line: int
+    cells: dict[str, str]
+
+    def error(self, cause: str) -> InputError:
+        return InputError(f"{self.table.name}, line {self.line}: {cause}")
+
+    def name(self, column: str) -> str:
+        value = unicodedata.normalize("NFC", self.cells.get(column, ""))
+        if not value:
+            raise self.error(f"{column} is empty")
+        if self.table.guessed_code_page and not value.isascii():
+            # Western names hold a few accents among plain letters; other scripts hold none of the latter.
+            if re.search(r"[^\x00-\x7f]{3}|\ufffd", value) or not re.search("[A-Za-z]", value):
+                raise self.error(
+                    f"the name {value!r} is in an unknown code page: save the file as UTF-8, "
+                    "or name the code page, as in --encoding cp1251"
+                )
+            self.table.warn_of_code_page(value)
+        return value[1:] if value[0] == "'" and value[1:].startswith(_FORMULA_STARTS) else value
+
+    def optional(self, column: str) -> float | None:
+        cell = self.cells.get(column, "")
+        if cell.lower() in _EMPTY:
+            return None
+        text, mark = _bare_number(cell), self.table.decimal_mark
+        if mark is None and _EITHER_MARK.fullmatch(text) and "," in text:
+            raise self.error(f"{column} {cell!r} is ambiguous: is the comma a decimal mark? Write it with a point")
+        grouping = "." if mark == "," else ","
+        if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{grouping}\d{{3}})+(\{mark or '.'}\d*)?", text):
+            text = text.replace(grouping, "")
+        text = text.replace(",", ".")
+        if not _PLAIN_NUMBER.fullmatch(text) or not math.isfinite(float(text)):
+            raise self.error(f"{column} {cell!r} is not a number")
+        return float(text)
+
+    def number(self, column: str, limit: float = math.inf) -> float:
+        value = self.optional(column)
+        if value is None:
+            raise self.error(f"{column} has no value ({self.cells.get(column, '')!r})")
+        if abs(value) > limit:
+            raise self.error(f"{column} {self.cells[column]!r} is outside -{limit:g} to {limit:g}")
+        return value
+
+    def number_or(self, column: str, default: float, limit: float) -> float:
+        return default if self.optional(column) is None else self.number(column, limit)
+
+
+class Table:
+    """The rows under the first line that names one of the `layouts` of columns."""
+
+    def __init__(self, text: Text, aliases: Aliases, layouts: Sequence[Sequence[str]], names: str = "") -> None:
+        """`aliases` gives each column's other spellings; `names` is the column that holds text."""
+        self.name = text.name
+        self.guessed_code_page = text.guessed_code_page
+        self._content = text.content
+        self._warned = False
+        spellings = {_key(alias): column for column, others in aliases.items() for alias in (column, *others)}
+        self._delimiter, self._header_line, header = self._find_header(spellings, layouts)
+        self._width = len(header)
+        self.columns: dict[str, int] = {}
+        for column in aliases:
+            # The proper name wins over an alias, so that `id` and `name` may stand side by side.
+            for spelling in (column, *aliases[column]):
+                places = [place for place, cell in enumerate(header) if _key(cell) == _key(spelling)]
+                if len(places) > 1:
+                    raise InputError(f"{self.name}, line {self._header_line}: two columns are called {spelling}")
+                if places:
+                    self.columns.setdefault(column, places[0])
+        for cell in header:
+            # Read as an extra column, rtd_us would leave every RTD at zero without a word.
+            unit = re.fullmatch(r"(.+?)(ns|us|\u03bcs|ms|km|cm|mm|ft)", _key(cell))
+            if unit and _key(cell) not in spellings and spellings.get(unit[1]) not in (None, names, *self.columns):
+                raise InputError(f"{self.name}, line {self._header_line}: convert {cell!r} to {spellings[unit[1]]}")
+        self.decimal_mark = self._find_decimal_mark(names)
+
+    def __iter__(self) -> Iterator[Row]:
+        for line, cells in self._records(self._delimiter):
+            if line <= self._header_line or not any(cells):
+                continue
+            if cells[0].startswith("#") and (not any(cells[1:]) or cells[0].startswith("# ")):
+                continue
+            row = Row(self, line, {name: cells[at] for name, at in self.columns.items() if at < len(cells)})
+            if any(cells[self._width :]):
+                raise row.error(f"{len(cells)} values under {self._width} headings: {self._delimiter.join(cells)!r}")
+            yield row
+
+    def warn_of_code_page(self, example: str) -> None:
+        if not self._warned:
+            log.warning("%s is not UTF-8: read as Windows-1252, giving %r (see --encoding)", self.name, example)
+            self._warned = True
+
+    def _records(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+        reader = csv.reader(io.StringIO(self._content), delimiter=delimiter, skipinitialspace=True)
+        try:
+            for cells in reader:
+                yield reader.line_num, [cell.strip().strip("\u200b\ufeff") for cell in cells]
+        except csv.Error as error:
+            raise InputError(f"{self.name}, line {reader.line_num}: {error}") from error
+
+    def _find_header(self, spellings: dict[str, str], layouts: Sequence[Sequence[str]]) -> tuple[str, int, list[str]]:
+        closest: tuple[int, str] = (0, "is empty" if not self._content.strip() else "has no header line")
+        for delimiter in ",;\t| ":
+            for line, cells in islice(self._records(delimiter), _HEADER_WITHIN_LINES):
+                found = {spellings.get(_key(cell)) for cell in cells}
+                for layout in layouts:
+                    missing = [column for column in layout if column not in found]
+                    if not missing:
+                        return delimiter, line, cells
+                    if len(layout) - len(missing) > closest[0]:
+                        closest = (len(layout) - len(missing), f"has no column {missing[0]} on line {line}")
+        wanted = " or ".join(",".join(layout) for layout in layouts)
+        raise InputError(f"{self.name} {closest[1]}: it needs the columns {wanted}")
+
+    def _find_decimal_mark(self, names: str) -> str | None:
+        for row in self:
+            for column, cell in row.cells.items():
+                text = _bare_number(cell)
+                marks = re.findall("[.,]", text)
+                if column == names or not marks or _EITHER_MARK.fullmatch(text):
+                    continue
+                if re.fullmatch(r"[-+\d.,eE]+", text) and marks.count(marks[-1]) == 1:
+                    return str(marks[-1])
+        return "," if self._delimiter == ";" and "," in self._content else None
+
+
+def _key(heading: str) -> str:
+    return re.sub(r"[\W_]", "", heading.casefold())
+
+
+def _bare_number(cell: str) -> str:
+    text = unicodedata.normalize("NFKC", cell).replace("\u2212", "-").replace("\u2013", "-").lstrip("'").rstrip("°")
+    return re.sub(r"(?<=\d)[ '\u2019](?=\d{3}(\D|$))", "", text)
+
+
+def format_table(header: Sequence[str], rows: Iterable[Sequence[str | float | None]]) -> str:
+    """CSV in which a spreadsheet takes no name for a formula."""
+    out = io.StringIO()
+    writer = csv.writer(out, lineterminator="\n")
+    writer.writerow(header)
+    for row in rows:
+        writer.writerow(
+            f"'{cell}" if isinstance(cell, str) and cell.startswith(_FORMULA_STARTS) else cell for cell in row
+        )
+    return out.getvalue()

@@ -1,0 +1,23 @@
+"""What timing hands to positioning."""
+
+from dataclasses import dataclass
+from typing import TypeVar
+
+from receiver.support.arrays import Real
+
+Seconds = TypeVar("Seconds", float, Real)
+
+
+@dataclass(frozen=True, slots=True)
+class Arrival:
+    """When one station's pilot first reached the antenna, modulo the code period."""
+
+    station_id: str
+    toa_s: float
+    sigma_s: float | None = None  # None when the measurer does not say
+    snr_db: float | None = None
+
+
+def wrap(value: Seconds, period: float | None) -> Seconds:
+    """Into half a period either side of zero. Without a period, the value is not ambiguous."""
+    return value if period is None else (value + period / 2) % period - period / 2

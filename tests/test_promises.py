@@ -1,0 +1,105 @@
+"""Programs written against a release keep working, and files stored with one keep opening."""
+
+import json
+
+import numpy as np
+import pytest
+
+import receiver
+from receiver.network.station_files import format_network, read_network
+from tests.helpers import ROOT, read_rows, rx, tx
+from tests.released import describe
+
+RELEASES = sorted(path.parent for path in (ROOT / "tests/released").glob("*/surface.json"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name)
+def release(request):
+    return request.param
+
+
+def stored(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
+
+
+def assert_same_shape(old, new, where=""):
+    """Keys may be added, but none may go or change its type."""
+    assert type(new) is type(old), where
+    if isinstance(old, dict):
+        for key, value in old.items():
+            assert key in new, f"{where}.{key}"
+            if value is not None:
+                assert_same_shape(value, new[key], f"{where}.{key}")
+    elif isinstance(old, list):
+        for pair in zip(old, new, strict=True):
+            assert_same_shape(*pair, where)
+
+
+def test_the_first_release_is_among_them():
+    assert "add8934" in [path.name for path in RELEASES]
+
+
+@pytest.mark.parametrize("part", ["flags", "api"])
+def test_flags_and_arguments_keep_their_names_places_and_defaults(release, part):
+    today = getattr(describe, part)()
+    for name, old in stored(release / "surface.json")[0][part].items():
+        for key, facts in old.items():
+            now = today[name][key]
+            if facts["required"]:  # it may since have gained a default
+                now = now | {"required": True, "default": facts["default"]}
+            assert now == facts, (name, key)
+        assert not [key for key, facts in today[name].items() if facts["required"] and key not in old], name
+
+
+def test_input_errors_are_value_errors_raised_while_iterating(release):
+    reports = receiver.locate(release / "recording", method="best")
+    with pytest.raises(ValueError, match="best") as caught:
+        next(reports)
+    assert type(caught.value) is receiver.InputError
+
+
+def test_run_keeps_its_json_its_track_file_and_its_answer(release, tmp_path):
+    old = stored(release / "run.json")
+    new = rx("run", release / "recording", "--origin", "48,11", "--track", tmp_path / "t.csv", "--json").lines
+    assert_same_shape(old, new)
+    for before, now in zip(old, new, strict=True):
+        assert (now["time_s"], now["unix_s"]) == (before["time_s"], before["unix_s"])
+        assert (now["fix"]["x_m"], now["fix"]["y_m"]) == pytest.approx(
+            (before["fix"]["x_m"], before["fix"]["y_m"]), abs=1
+        )
+    columns = list(read_rows(release / "track.csv")[0])
+    assert list(read_rows(tmp_path / "t.csv")[0])[: len(columns)] == columns
+
+
+def test_scan_and_info_keep_their_json(release):
+    old, new = stored(release / "scan.json"), rx("scan", release / "recording", "--json").lines
+    assert_same_shape(old, new)
+    assert {cell["code"] for cell in new} == {cell["code"] for cell in old}
+    facts = {fact["name"]: fact for fact in rx("info", release / "recording", "--json").lines}
+    for fact in stored(release / "info.json"):
+        assert_same_shape(fact, facts[fact["name"]])
+        if fact["origin"] in ("metadata", "file size"):
+            assert facts[fact["name"]] == fact
+
+
+def test_a_stored_recording_opens_whole(release, tmp_path):
+    for name in ("recording", "copy"):
+        assert rx("record", release / name, "--to-format", "ci8", "--to", tmp_path / f"{name}.sigmf-meta").status == 0
+        for suffix in (".sigmf-data", ".stations.csv"):
+            assert (tmp_path / f"{name}{suffix}").read_bytes() == (release / f"{name}{suffix}").read_bytes()
+        old, new = (json.loads((folder / f"{name}.sigmf-meta").read_text()) for folder in (release, tmp_path))
+        assert (new["captures"], new["global"]["eotd:signal"]) == (old["captures"], old["global"]["eotd:signal"])
+
+
+def test_a_stored_calibration_opens_whole_and_gives_its_place(release):
+    path = release / "calibration.csv"
+    assert format_network(read_network(path)) == path.read_text()
+    for report in receiver.locate(release / "recording", path):
+        assert (report.fix.x_m, report.fix.y_m) == pytest.approx((402.5, 402.5), abs=5)
+
+
+def test_a_stored_scenario_gives_the_same_samples(release, tmp_path):
+    arguments = ["--duration", 2, "--burst", 0.01, "--format", "ci8", "--to", tmp_path / "a.sigmf-meta"]
+    assert tx("run", release / "scenario.toml", *arguments).status == 0
+    old, new = (np.fromfile(path, np.int8) for path in (release / "recording.sigmf-data", tmp_path / "a.sigmf-data"))
+    assert np.abs(new.astype(int) - old).max() <= 1  # another processor may round differently
