@@ -25,7 +25,7 @@ from receiver.air.correlator import Band
 from receiver.air.gold127.symbols import GOLD127
 from receiver.iq.files.recorder import Recorder
 from receiver.iq.framing import Chunk
-from transmitter_sim.scenario import load_scenario
+from transmitter_sim.scenario_files import load_scenario
 from transmitter_sim.simulation import Simulation
 
 SYSTEM_PYTHON = "/usr/bin/python3"

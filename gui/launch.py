@@ -12,7 +12,7 @@ from receiver.jobs.choice import Choice
 from receiver.network.station_list import ListOptions
 from receiver.settings import Settings
 from receiver.support.children import Child, free_endpoint
-from transmitter_sim.scenario import load_scenario
+from transmitter_sim.scenario_files import load_scenario
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,7 +8,7 @@ from typing import Protocol
 from gui.controls import Controls
 from gui.docks import Docks
 from gui.qt import QtWidgets, present
-from transmitter_sim.scenario import built_in_names
+from transmitter_sim.scenario_files import built_in_names
 
 
 class Commands(Protocol):

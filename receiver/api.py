@@ -19,7 +19,7 @@ from receiver.jobs.choice import Choice
 from receiver.jobs.info import describe_source
 from receiver.jobs.locate import LocateOptions, Locating
 from receiver.jobs.record import record_source
-from receiver.jobs.scan import scan_source
+from receiver.jobs.scan import check_export, scan_source, with_places
 from receiver.jobs.solve import solve_file
 from receiver.network.geodesy import Place
 from receiver.network.station_files import format_network
@@ -109,6 +109,7 @@ def scan(
     *,
     signal: str | None = None,
     deep: bool = False,
+    stations: str | os.PathLike[str] | None = None,
     sample_rate_hz: float | None = None,
     datatype: str | None = None,
     centre_hz: float | None = None,
@@ -117,10 +118,13 @@ def scan(
     conjugate: bool = False,
     progress: Progress = no_progress,
 ) -> list[Cell]:
-    """The cells in the first 100 ms, strongest first."""
+    """The cells in the first 100 ms, strongest first. `stations` is an OpenCellID export, to look them up in."""
+    if stations is not None:
+        check_export(Path(stations))
     settings = Settings(signal=signal, offset_hz=offset_hz)
     with closing(open_source(source, SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate))) as opened:
-        return scan_source(opened, settings, deep, progress)
+        cells = scan_source(opened, settings, deep, progress)
+    return cells if stations is None else with_places(cells, Path(stations))
 
 
 @checked_arguments

@@ -48,7 +48,9 @@ class Pipeline:
 
     def _new_stage(self, target: Target, info: StreamInfo) -> TimingStage:
         if target != self._target:
-            target.network.check_names(self.settings.excluded if self._target is None else (), "--exclude")
+            target.network.check_names(
+                self.settings.excluded if target.network.stations and self._target is None else (), "--exclude"
+            )
             self._target, self._navigators, self._rtds = target, {}, self._new_rtds(target)
         self._latest_rtds_s = target.listed_rtds_s()
         return TimingStage(target, info, self.settings, self._counters, lambda: self._latest_rtds_s)

@@ -16,7 +16,7 @@ import pytest
 from receiver.errors import InputError
 from transmitter_sim.evaluation.summary import summarise
 from transmitter_sim.evaluation.trial import Trial, run_trial
-from transmitter_sim.scenario import load_scenario
+from transmitter_sim.scenario_files import load_scenario
 
 ROOT = Path(__file__).resolve().parents[1]
 CAPTURES = ROOT / "captures"

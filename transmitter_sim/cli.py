@@ -55,7 +55,7 @@ def run(
 ) -> None:
     """Send a scenario's samples to a socket or a SigMF recording."""
     from receiver.iq.datatypes import datatype as parse_datatype
-    from transmitter_sim.scenario import load_scenario
+    from transmitter_sim.scenario_files import load_scenario
     from transmitter_sim.simulation import Simulation
     from transmitter_sim.transmit import SendOptions, run_scenario
 
@@ -153,7 +153,7 @@ def scenarios(
 ) -> None:
     """List the built-in scenarios, or print one to copy and edit."""
     from receiver.output import terminal
-    from transmitter_sim.scenario import built_in_names, built_in_text, load_scenario
+    from transmitter_sim.scenario_files import built_in_names, built_in_text, load_scenario
 
     rows = [[item, load_scenario(item).description] for item in built_in_names()]
     terminal.emit(built_in_text(name).rstrip() if name else terminal.table(["scenario", "what"], rows, 2))

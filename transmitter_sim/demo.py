@@ -11,7 +11,7 @@ from receiver.report import Report
 from receiver.support.children import Child, free_endpoint
 from transmitter_sim.evaluation.summary import PERCENTS, percentiles_m
 from transmitter_sim.motion import position_m
-from transmitter_sim.scenario import load_scenario
+from transmitter_sim.scenario_files import load_scenario
 
 
 def run_demo(duration_s: float) -> int:

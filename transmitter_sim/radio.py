@@ -6,7 +6,7 @@ from scipy import fft
 from receiver.air.cdma.pulse import CHIP_RATE_HZ
 from receiver.support.arrays import Complex, Real, Samples
 from receiver.support.spectra import phasors
-from transmitter_sim.channel import Draw, generator
+from transmitter_sim.draws import Draw, generator
 from transmitter_sim.scenario import Radio, Scenario
 
 FIXED_GAIN = 0.01  # a station 1 km away is at -40 dBFS

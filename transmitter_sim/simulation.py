@@ -1,7 +1,7 @@
 """A scenario as one receiver hears it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import count
 
 import msgspec
@@ -11,14 +11,26 @@ from receiver.errors import InputError
 from receiver.iq.block import IqBlock, StreamInfo
 from receiver.network.station_files import format_network
 from receiver.support.arrays import Real, Samples
-from transmitter_sim.channel import Propagation, Rays
+from transmitter_sim.channel import Medium, Propagation, Rays
 from transmitter_sim.motion import position_m
 from transmitter_sim.radio import FrontEnd
 from transmitter_sim.scenario import Mobile, Scenario
-from transmitter_sim.waveforms import TILE_S, new_waveform
+from transmitter_sim.traced import TracedPropagation
+from transmitter_sim.waveforms.gold127 import PilotWaveform
+from transmitter_sim.waveforms.lte import LteWaveform
+from transmitter_sim.waveforms.tiles import TILE_S, Waveform
+from transmitter_sim.waveforms.umts import DenseUmtsWaveform, UmtsWaveform
 
 # Simulated time always starts here, so that two runs of one scenario share a calibration.
 START_UTC_NS = 1_735_689_600 * 10**9  # 2025-01-01
+
+
+def _waveform_of(scenario: Scenario) -> Callable[[Scenario, Medium, FrontEnd], Waveform]:
+    channel = scenario.channel
+    if scenario.signal == "umts":
+        dense = channel.paths or channel.taps or scenario.diversity or channel.filter_error_db is not None
+        return DenseUmtsWaveform if dense else UmtsWaveform
+    return LteWaveform if scenario.signal == "lte" else PilotWaveform
 
 
 class Simulation:
@@ -32,8 +44,11 @@ class Simulation:
             radio = msgspec.structs.replace(radio, crystal_ppm=reference.crystal_ppm)
             self.start_s, stamp_s = reference.start_s, reference.start_s + reference.stamp_error_s
         self.front_end = FrontEnd(scenario, radio, at_reference)
-        self.propagation = Propagation(scenario, self.mobile, at_reference)
-        self._waveform = new_waveform(scenario, self.propagation, self.front_end)
+        traced = scenario.channel.paths is not None and not at_reference
+        self.propagation: Medium = (
+            TracedPropagation(scenario) if traced else Propagation(scenario, self.mobile, at_reference)
+        )
+        self._waveform = _waveform_of(scenario)(scenario, self.propagation, self.front_end)
         rate_hz = radio.sample_rate_hz
         self.frame_samples = round(scenario.frame_s * rate_hz)
         self.burst_samples = min(round((scenario.burst_s or scenario.frame_s) * rate_hz), self.frame_samples)
@@ -65,7 +80,7 @@ class Simulation:
             frame_start = index - index % self.frame_samples
             length = min(self._tile_samples, frame_start + self.frame_samples - index)
             if self._level[0] != frame_start:  # a radio's gain holds for a frame
-                self._level = (frame_start, float(self.rays(frame_start).powers.sum()))
+                self._level = (frame_start, float(self.rays(frame_start).powers.sum()) * self._waveform.band_share)
             signal_power = self._level[1]
             gain = self.front_end.gain(signal_power)
             samples = self._waveform.tile(self.rays(index + length / 2), gain, self.true_time_s(index), length)

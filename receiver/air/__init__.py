@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from receiver.air.interface import AirInterface
 
 # The registry, in the order in which they are listened for: quickest to rule out first.
-SIGNALS = ("gold127", "umts")
+SIGNALS = ("gold127", "lte", "umts")
 
 
 def checked_signal(name: str) -> str:

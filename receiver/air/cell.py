@@ -4,6 +4,8 @@ from typing import Self
 
 import msgspec
 
+from receiver.air.identity import Identity
+
 
 class Cell(msgspec.Struct, frozen=True, kw_only=True):
     code: int
@@ -14,17 +16,26 @@ class Cell(msgspec.Struct, frozen=True, kw_only=True):
     signal: str
     first_path_samples: float | None  # the same on the first path; None if the cell is too weak to time
     clock_error_ppm: float  # the sample clock's, against the cells'; positive when it runs fast
+    lat: float | None = None  # of its site, if an export has its identity
+    lon: float | None = None
 
     def later(self, samples: int, period_samples: float) -> Self:
         """Referred to a sample that much earlier. `period_samples` is at the nominal rate."""
         start = (self.frame_start_samples + samples) % (period_samples * (1 + self.clock_error_ppm * 1e-6))
+        return self.moved(start - self.frame_start_samples)
+
+    def moved(self, samples: float) -> Self:
         first = self.first_path_samples
         return msgspec.structs.replace(
             self,
-            frame_start_samples=round(start, 2),
-            first_path_samples=None if first is None else round(start + first - self.frame_start_samples, 2),
+            frame_start_samples=round(self.frame_start_samples + samples, 2) + 0.0,
+            first_path_samples=None if first is None else round(first + samples, 2) + 0.0,
             clock_error_ppm=round(self.clock_error_ppm, 2),
         )
+
+    def identity(self) -> Identity | None:
+        """If the cell's broadcast has been read."""
+        return None
 
     def columns(self) -> dict[str, str]:
         """Its row of a table, by heading."""
@@ -33,4 +44,5 @@ class Cell(msgspec.Struct, frozen=True, kw_only=True):
             "frame start (samples)": f"{self.frame_start_samples:.2f}",
             "Ec/Io (dB)": f"{self.ec_io_db:.1f}",
             "carrier offset (Hz)": f"{self.cfo_hz:.1f}",
+            "place": "" if self.lat is None else f"{self.lat:.6f},{self.lon:.6f}",
         }

@@ -89,6 +89,9 @@ def scan(
     source: opt.SourceName,
     signal: opt.Signal = None,
     deep: Annotated[bool, opt.flag("--deep", "Subtract the cells found, and try every code.")] = False,
+    stations: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="An OpenCellID export, to look cells up in.")
+    ] = None,
     json: opt.Json = False,
     rate: opt.Rate = None,
     datatype: opt.Format = None,
@@ -105,6 +108,7 @@ def scan(
             source,
             signal=signal,
             deep=deep,
+            stations=stations,
             sample_rate_hz=rate,
             datatype=datatype,
             centre_hz=freq,

@@ -21,6 +21,7 @@ from receiver.iq.files.recording import Recording
 from receiver.iq.files.sidecars import STATIONS, sidecar
 from receiver.iq.framing import Chunk
 from receiver.network.station_list import ListOptions, StationList, Stations
+from receiver.network.stations import Network
 from receiver.settings import Settings
 from receiver.stages.timer import Aimed, Target
 from receiver.support.text import Text
@@ -74,7 +75,10 @@ class Choice:
         targets, refusals = [], []
         for signal in holding(band, [stated]) if stated else signals_in(band):
             try:
-                targets.append(Target(signal, stations.network(signal)))
+                # Which of an export's sites are in use is known only once their cells have said who they are.
+                targets.append(
+                    Target(signal, Network(()) if stations.matches_identities(signal) else stations.network(signal))
+                )
             except InputError as error:
                 refusals.append((signal.code_count, error))
         if not targets:
@@ -88,7 +92,7 @@ class Choice:
             if block and block.epoch != epoch:
                 yield from listener.release() if listener else ()
                 band = Band.of(block.info, self._settings.offset_hz)
-                epoch, listener = block.epoch, _Listener(self.candidates(block.info), band)
+                epoch, listener = block.epoch, _Listener(self.candidates(block.info), band, self._list(block.info))
             if listener:
                 yield from listener.take(block) if block else listener.release()
             if block is None:
@@ -99,9 +103,9 @@ class Choice:
 class _Listener:
     """Until a signal is heard, the first candidate stands in, so that every frame still gets its report."""
 
-    def __init__(self, candidates: list[Target], band: Band) -> None:
-        self._candidates, self._band = {target.signal: target for target in candidates}, band
-        self._target = replace(candidates[0], guessed=len(candidates) > 1)
+    def __init__(self, candidates: list[Target], band: Band, stations: StationList) -> None:
+        self._candidates, self._band, self._stations = {target.signal: target for target in candidates}, band, stations
+        self._target = replace(candidates[0], guessed=len(candidates) > 1 or not candidates[0].network.stations)
         self._held: list[IqBlock] = []
         self._next_index, self._retry_s = 0, _FIRST_RETRY_S
 
@@ -120,8 +124,12 @@ class _Listener:
         if held and held[-1].end_index - held[0].index >= SHORTEST_S * self._band.sample_rate_hz:
             samples = joined(held, SEARCH_S, StreamCounters()).samples
             if heard := listen(Chunk(samples, 0), self._band, self._candidates):
-                self._target = self._candidates[heard[0]]
-                log.info("nothing states the signal; %s is heard", heard[0].name)
+                self._target = self._candidates[signal := heard[0]]
+                if len(self._candidates) > 1:
+                    log.info("nothing states the signal; %s is heard", signal.name)
+                if self._stations.matches_identities(signal):
+                    cells = signal.scan(Chunk(samples, 0), self._band, deep=True)
+                    self._target = Target(signal, self._stations.network(signal, cells))
             self._next_index = held[0].index + round(self._retry_s * self._band.sample_rate_hz)
             self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
         return ((block, self._target) for block in held)

@@ -2,6 +2,9 @@
 
 import logging
 from contextlib import suppress
+from pathlib import Path
+
+import msgspec
 
 from receiver.air.cell import Cell
 from receiver.air.correlator import Band
@@ -15,9 +18,10 @@ from receiver.iq.framing import Chunk
 from receiver.iq.health import Health, health_facts, inspect
 from receiver.iq.stream_log import StreamLog
 from receiver.jobs.choice import list_beside, signals_in, stated_signal
+from receiver.network.opencellid import is_export, matched, read_cells, site_of
 from receiver.network.station_list import ListOptions, StationList
 from receiver.settings import Settings
-from receiver.support.progress import Progress
+from receiver.support.progress import Progress, progress_bar
 from receiver.support.text import Text
 from receiver.support.units import format_hz
 
@@ -73,3 +77,23 @@ def _advice(health: Health, band: Band, signals: list[AirInterface]) -> str:
         widths = " or ".join(f"{width_hz / 1e6:.3g}" for width_hz in widths_hz)
         return f"One carrier is {widths} MHz wide: check --rate, or pick one of several with --offset."
     return "The band looks right: check --freq, --rate and --signal."
+
+
+def check_export(path: Path) -> None:
+    if not is_export(path):
+        raise InputError(f"{path} is not an OpenCellID export" if path.exists() else f"{path}: no such file")
+
+
+def with_places(cells: list[Cell], export: Path) -> list[Cell]:
+    sites = {site_of(identity) for cell in cells if (identity := cell.identity())}
+    if not sites:
+        log.warning("no cell's identity was read, so none can be looked up: that takes an LTE carrier's whole band")
+        return cells
+    with progress_bar(f"reading {export.name}") as progress:
+        rows = matched(read_cells(export, lambda row: row.site in sites, progress), cells)
+    return [
+        msgspec.structs.replace(cell, lat=round(row.lat, 7), lon=round(row.lon, 7))
+        if (row := rows.get(cell.code))
+        else cell
+        for cell in cells
+    ]

@@ -1,14 +1,17 @@
-"""UMTS cells near a place, from an OpenCellID or Mozilla Location Service export."""
+"""Cells from an OpenCellID or Mozilla Location Service export."""
 
 import gzip
 import logging
 import math
 import re
 import zlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from pathlib import Path
+from statistics import fmean
 
+from receiver.air.cell import Cell
+from receiver.air.identity import Identity
 from receiver.air.interface import AirInterface
 from receiver.errors import InputError
 from receiver.network.geodesy import to_local
@@ -17,6 +20,7 @@ from receiver.support import limits
 from receiver.support.constants import EARTH_RADIUS_M
 from receiver.support.progress import Progress
 from receiver.support.text import GZIP_MAGIC, unreadable
+from receiver.timing.arrival import wrap
 
 log = logging.getLogger("eotd")
 
@@ -26,16 +30,41 @@ _FIRST_LINE = re.compile(rb'(\xef\xbb\xbf)?("?radio"?,"?mcc|"?(GSM|UMTS|LTE|CDMA
 _PIECE_BYTES = 2**22
 
 
+_SECTORS_PER_SITE = 256  # an LTE cell's number is 256 times its site's, plus its own
+
+Site = tuple[str, int]
+
+
 @dataclass(frozen=True, slots=True)
 class ExportedCell:
-    distance_m: float
     radio: str
     operator: str
-    name: str
-    code: int
+    area: int
+    number: int
+    code: int  # negative if unknown
     lat: float
     lon: float
     estimated: bool
+
+    @property
+    def name(self) -> str:
+        return f"{self.operator}-{self.area}-{self.number}"
+
+    @property
+    def site(self) -> Site | None:
+        return (self.operator, self.number // _SECTORS_PER_SITE) if self.radio == "LTE" else None
+
+    def distance_m(self, place: GeoOrigin) -> float:
+        east = wrap(self.lon - place.lon, 360.0) * math.cos(math.radians(place.lat))
+        return math.radians(EARTH_RADIUS_M) * math.hypot(self.lat - place.lat, east)
+
+
+def _operator(mcc: int | str, mnc: int | str) -> str:
+    return f"{int(mcc)}-{int(mnc):02d}"
+
+
+def site_of(identity: Identity) -> Site:
+    return _operator(identity.mcc, identity.mnc), identity.cell // _SECTORS_PER_SITE
 
 
 def _batches(path: Path, size_bytes: int) -> Iterator[tuple[list[bytes], float]]:
@@ -54,81 +83,146 @@ def is_export(path: Path) -> bool:
     return path.is_file() and any(_FIRST_LINE.match(line) for line in next(_batches(path, 64), ([], 0))[0][:1])
 
 
-def read_cells(path: Path, near: GeoOrigin, radius_m: float, progress: Progress) -> list[ExportedCell]:
-    """Nearest first."""
-    return sorted(_cells_near(path, near, radius_m, progress), key=lambda cell: cell.distance_m)
-
-
-def network_of(
-    cells: list[ExportedCell], signal: AirInterface, path: Path, near: GeoOrigin, radius_m: float, operator: str | None
-) -> Network:
-    """The nearest cell for each code, since codes are reused."""
-    if signal.export_radio is None:
-        raise InputError(f"{path} is an OpenCellID export, which has no {signal.name} stations")
-    cells = [cell for cell in cells if cell.radio == signal.export_radio and 0 <= cell.code < signal.code_count]
-    operators = sorted({cell.operator for cell in cells})
-    if operator is not None:
-        wanted = re.fullmatch(r"(\d{3})[-,:/ ]?(\d{1,3})", operator.strip())
-        if not wanted:
-            raise InputError(f"--operator {operator!r} is not MCC-MNC, such as 262-01")
-        cells = [cell for cell in cells if cell.operator == f"{int(wanted[1])}-{int(wanted[2]):02d}"]
-    elif len(operators) > 1:
-        raise InputError(f"{path} has cells of several operators here: give --operator, one of {', '.join(operators)}")
-    if not cells:
-        others = f" for operator {operator}; it has {', '.join(operators)}" if operators else ""
-        raise InputError(
-            f"{path} has no {signal.export_radio} cell with a known code "
-            f"within {radius_m:g} m of {near.lat},{near.lon}{others}"
-        )
-    nearest = list({cell.code: cell for cell in reversed(cells)}.values())
-    if sum(cell.code == 0 for cell in cells) > 1:  # exports write 0 for "unknown" too
-        nearest = [cell for cell in nearest if cell.code != 0]
-        if not nearest:
-            raise InputError(f"{path} gives code 0, which means unknown, for every cell here")
-    nearest = sorted(nearest, key=lambda cell: cell.distance_m)[: limits.MAX_STATIONS_IN_USE]
-    log.warning(
-        "%s: using %d of %d cells. Their positions are estimates from phones, often hundreds of metres "
-        "from the mast, and a fix is no better than they are",
-        path,
-        len(nearest),
-        len(cells),
-    )
-    stations = (
-        Station(
-            cell.name,
-            *to_local(cell.lat, cell.lon, 0.0, near),
-            code=cell.code,
-            position_sigma_m=ESTIMATED_SIGMA_M if cell.estimated else SURVEYED_SIGMA_M,
-        )
-        for cell in {cell.name: cell for cell in nearest}.values()
-    )
-    return Network(tuple(stations), near, geographic=True, signal=signal.name)
-
-
-def _cells_near(path: Path, near: GeoOrigin, radius_m: float, progress: Progress) -> Iterator[ExportedCell]:
-    metres_per_degree = math.radians(EARTH_RADIUS_M)
-    shrink = math.cos(math.radians(near.lat))
-    broken = 0
+def read_cells(path: Path, wanted: Callable[[ExportedCell], bool], progress: Progress) -> list[ExportedCell]:
+    """The UMTS and LTE cells that are wanted. An LTE site's cells are all put at the mean of their places."""
+    cells, broken = [], 0
     for lines, share in _batches(path, _PIECE_BYTES):
         progress(share)
         for line in lines:
-            if b"UMTS" not in line[:8]:
+            if b"UMTS" not in line[:8] and b"LTE" not in line[:8]:
                 continue
             fields = line.replace(b'"', b"").split(b",")
             try:
-                lat, lon = float(fields[7]), float(fields[6])
-                distance_m = metres_per_degree * math.hypot(
-                    lat - near.lat, ((lon - near.lon + 180) % 360 - 180) * shrink
+                cell = ExportedCell(
+                    "LTE" if b"LTE" in fields[0] else "UMTS",
+                    _operator(int(fields[1]), int(fields[2])),
+                    int(fields[3]),
+                    int(fields[4]),
+                    int(fields[5] or -1),
+                    float(fields[7]),
+                    float(fields[6]),
+                    fields[10:11] != [b"0"],
                 )
-                if not distance_m <= radius_m:
-                    continue
-                mcc, net, area, cell, code = map(int, [*fields[1:5], fields[5] or b"-1"])
             except (ValueError, IndexError):
                 broken += 1
                 continue
-            operator = f"{mcc}-{net:02d}"
-            yield ExportedCell(
-                distance_m, "UMTS", operator, f"{operator}-{area}-{cell}", code, lat, lon, fields[10:11] != [b"0"]
-            )
+            if abs(cell.lat) <= 90 and abs(cell.lon) <= 180 and wanted(cell):
+                cells.append(cell)
     if broken:
         log.warning("%s: skipped %d unreadable row(s)", path, broken)
+    return _at_their_sites(cells)
+
+
+def _at_their_sites(cells: list[ExportedCell]) -> list[ExportedCell]:
+    """Phones place each sector out in its own beam, so the sectors' mean is nearer the mast than any of them."""
+    sites: dict[Site, list[ExportedCell]] = {}
+    for cell in cells:
+        if cell.site:
+            sites.setdefault(cell.site, []).append(cell)
+    places = {}
+    for site, own in sites.items():
+        own = [cell for cell in own if not cell.estimated] or own
+        east = fmean(wrap(cell.lon - own[0].lon, 360.0) for cell in own)
+        places[site] = (fmean(cell.lat for cell in own), own[0].lon + east, own[0].estimated)
+    return [
+        replace(cell, lat=places[cell.site][0], lon=places[cell.site][1], estimated=places[cell.site][2])
+        if cell.site
+        else cell
+        for cell in cells
+    ]
+
+
+def matched(cells: list[ExportedCell], heard: Iterable[Cell]) -> dict[int, ExportedCell]:
+    """By code, the heard cells whose identity names a site in the export."""
+    sites, found = {cell.site: cell for cell in cells}, {}
+    for cell in heard:
+        if (identity := cell.identity()) and (row := sites.get(site_of(identity))):
+            found[cell.code] = replace(row, area=identity.area, number=identity.cell, code=cell.code)
+    return found
+
+
+@dataclass(frozen=True, slots=True)
+class Export:
+    """The cells of an export around one place."""
+
+    path: Path
+    near: GeoOrigin
+    radius_m: float
+    operator: str | None
+    cells: list[ExportedCell]  # nearest first
+
+    @classmethod
+    def read(cls, path: Path, near: GeoOrigin, radius_m: float, operator: str | None, progress: Progress) -> "Export":
+        if operator is not None:
+            if not (wanted := re.fullmatch(r"(\d{3})[-,:/ ]?(\d{1,3})", operator.strip())):
+                raise InputError(f"--operator {operator!r} is not MCC-MNC, such as 262-01")
+            operator = _operator(wanted[1], wanted[2])
+        cells = read_cells(path, lambda cell: cell.distance_m(near) <= radius_m, progress)
+        return cls(path, near, radius_m, operator, sorted(cells, key=lambda cell: cell.distance_m(near)))
+
+    def has_sites(self, signal: AirInterface) -> bool:
+        return any(cell.site and cell.radio == signal.export_radio for cell in self.cells)
+
+    def network(self, signal: AirInterface, heard: Iterable[Cell] = ()) -> Network:
+        """Cells matched by their identity, then the nearest cell for each other code, since codes are reused."""
+        if signal.export_radio is None:
+            raise InputError(f"{self.path} is an OpenCellID export, which has no {signal.name} stations")
+        named = matched(self.cells, heard)
+        operator = self.operator or next((cell.operator for cell in named.values()), None)
+        names = {cell.name for cell in named.values()}
+        others = [
+            cell
+            for cell in self._by_code(signal, operator, required=not named)
+            if cell.code not in named and cell.name not in names
+        ]
+        chosen = list({cell.name: cell for cell in [*named.values(), *others]}.values())[: limits.MAX_STATIONS_IN_USE]
+        stations = (
+            Station(
+                cell.name,
+                *to_local(cell.lat, cell.lon, 0.0, self.near),
+                code=cell.code,
+                position_sigma_m=ESTIMATED_SIGMA_M if cell.estimated else SURVEYED_SIGMA_M,
+            )
+            for cell in chosen
+        )
+        log.warning(
+            "%s: using %d %s cells%s. Their positions are estimates from phones, often hundreds of metres "
+            "from the mast, and a fix is no better than they are",
+            self.path,
+            len(chosen),
+            signal.export_radio,
+            f", {len(named)} of them matched by identity" if named else "",
+        )
+        return Network(tuple(stations), self.near, geographic=True, signal=signal.name)
+
+    def _by_code(self, signal: AirInterface, operator: str | None, required: bool) -> list[ExportedCell]:
+        cells = [
+            cell for cell in self.cells if cell.radio == signal.export_radio and 0 <= cell.code < signal.code_count
+        ]
+        operators = sorted({cell.operator for cell in cells})
+        if operator is None and len(operators) > 1:
+            raise InputError(
+                f"{self.path} has cells of several operators here: give --operator, one of {', '.join(operators)}"
+            )
+        cells = [cell for cell in cells if operator in (None, cell.operator)]
+        if sum(cell.code == 0 for cell in cells) > 1:  # exports write 0 for "unknown" too
+            cells = [cell for cell in cells if cell.code != 0]
+            if required and not cells:
+                raise InputError(
+                    f"{self.path} gives code 0, which means unknown, for every cell here{self._advice(signal)}"
+                )
+        if required and not cells:
+            others = f" for operator {operator}; it has {', '.join(operators)}" if operators else ""
+            raise InputError(
+                f"{self.path} has no {signal.export_radio} cell with a known code "
+                f"within {self.radius_m:g} m of {self.near.lat},{self.near.lon}{others}{self._advice(signal)}"
+            )
+        nearest = {cell.code: cell for cell in reversed(cells)}
+        return [cell for cell in cells if nearest[cell.code] is cell]
+
+    def _advice(self, signal: AirInterface) -> str:
+        return (
+            ". No cell was matched by its identity, which takes the carrier's whole band"
+            if self.has_sites(signal)
+            else ""
+        )

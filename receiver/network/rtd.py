@@ -102,20 +102,36 @@ def measure_rtds(
     z_m -= (x_m**2 + y_m**2) / (2 * EARTH_RADIUS_M) if network.geographic else 0.0
     flights_s = {s.id: math.dist((s.x_m, s.y_m, s.z_m), (x_m, y_m, z_m)) / SPEED_OF_LIGHT_M_S for s in network.stations}
     series: dict[str, list[tuple[float, float, float]]] = {}
+    carriers: dict[str, list[tuple[float, float]]] = {}
     for time_s, arrivals in frames:
         base = next((arrival for arrival in arrivals if arrival.station_id == anchor), None)
         for arrival in arrivals if base else ():
             assert base is not None
             rtd_s = arrival.toa_s - flights_s[arrival.station_id] - base.toa_s + flights_s[anchor]
             series.setdefault(arrival.station_id, []).append((time_s, rtd_s, arrival.sigma_s or 1e-8))
+            if arrival.drift_ppb is not None and base.drift_ppb is not None:
+                sigma_ppb = math.hypot(arrival.drift_sigma_ppb, base.drift_sigma_ppb * (arrival is not base))
+                carriers.setdefault(arrival.station_id, []).append((arrival.drift_ppb - base.drift_ppb, sigma_ppb))
     return [
-        _fit_line(station, np.array(series[station.id]), period_s)
+        _fit_line(station, np.array(series[station.id]), period_s, _drift_prior_ppb(carriers.get(station.id, [])))
         for station in network.stations
         if station.id in series
     ]
 
 
-def _fit_line(station: Station, series: Real, period_s: float) -> Station:
+def _drift_prior_ppb(carriers: list[tuple[float, float]]) -> tuple[float, float]:
+    """The mean and sigma of a drift, from (value, sigma) by the carrier in each frame, or from none.
+
+    A second of timings shows a drift only to 10 ppb, where a still receiver's carriers show it to under 1.
+    """
+    values_ppb, sigmas_ppb = np.array([*carriers, (0.0, UNKNOWN_DRIFT_PPB)]).T
+    weights = sigmas_ppb**-2.0
+    mean_ppb = float(weights @ values_ppb / weights.sum())
+    misfit = float(weights @ (values_ppb - mean_ppb) ** 2) / max(len(carriers), 1)
+    return mean_ppb, math.sqrt(max(misfit, 1.0) / weights.sum())
+
+
+def _fit_line(station: Station, series: Real, period_s: float, prior_ppb: tuple[float, float]) -> Station:
     """Reweighted least squares from the median slope, so that a blocked frame does no harm."""
     times_s, rtds_s, sigmas_s = series.T
     middle_s = float(np.average(times_s, weights=sigmas_s**-2.0))
@@ -136,8 +152,8 @@ def _fit_line(station: Station, series: Real, period_s: float) -> Station:
         errors = (values_ns - design @ line) / sigmas_ns
         scale = max(1.48 * float(np.median(np.abs(errors))), 1.0)
         weights = 1 / (scale * sigmas_ns) ** 2 / (1 + (errors / (3 * scale)) ** 2)
-        covariance = np.linalg.inv((design.T * weights) @ design + np.diag([0, UNKNOWN_DRIFT_PPB**-2]))
-        line = covariance @ (design.T @ (weights * values_ns))
+        covariance = np.linalg.inv((design.T * weights) @ design + np.diag([0, prior_ppb[1] ** -2]))
+        line = covariance @ (design.T @ (weights * values_ns) + [0, prior_ppb[0] / prior_ppb[1] ** 2])
     return replace(
         station,
         rtd_s=round(wrap(centre_s + float(line[0]) * PPB, period_s), 15) + 0.0,

@@ -1,15 +1,16 @@
 """A station list from wherever it came, read once and then checked for whichever signal is chosen."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+from receiver.air.cell import Cell
 from receiver.air.interface import AirInterface
 from receiver.errors import InputError
-from receiver.network import opencellid
 from receiver.network.geodesy import Place, parse_lat_lon, place_text
+from receiver.network.opencellid import Export, is_export
 from receiver.network.station_files import format_network, parse_network
 from receiver.network.stations import Network, Station
 from receiver.support import limits
@@ -38,19 +39,29 @@ class StationList:
     def __init__(self, stations: Stations | Text, options: ListOptions) -> None:
         self._options = options
         self._networks: dict[AirInterface | None, Network] = {}
-        self._read: Callable[[AirInterface | None], Network]
-        if isinstance(stations, str | os.PathLike) and opencellid.is_export(Path(stations)):
-            self._read, self.signal = _export_reader(Path(stations), options), None
+        self._export: Export | None = None
+        self.signal: str | None = None  # the air interface, if the list says
+        if isinstance(stations, str | os.PathLike) and is_export(Path(stations)):
+            self._export = _read_export(Path(stations), options)
             return
         if isinstance(stations, str | os.PathLike):
             stations = read_text(Path(stations), limits.MAX_TABLE_BYTES, options.encoding)
         self._read = partial(parse_network, stations) if isinstance(stations, Text) else _object_reader(stations)
-        self.signal = self.network(None).signal  # the air interface, if the list says
+        self.signal = self.network(None).signal
 
-    def network(self, signal: AirInterface | None) -> Network:
+    def matches_identities(self, signal: AirInterface) -> bool:
+        """Whether the cells that a scan hears would make a better list."""
+        return self._export is not None and self._export.has_sites(signal)
+
+    def network(self, signal: AirInterface | None, heard: Sequence[Cell] = ()) -> Network:
         """With a signal, every station must have a code of its own from that signal's range."""
-        if signal not in self._networks:
-            network = self._read(signal)
+        if heard or signal not in self._networks:
+            if self._export is None:
+                network = self._read(signal)
+            elif signal is None:
+                raise InputError(f"{self._export.path} is an OpenCellID export, which names no measured station")
+            else:
+                network = self._export.network(signal, heard)
             if self._options.origin is not None:
                 if network.geographic:
                     raise InputError("--origin is for station lists in metres, and this one is in degrees")
@@ -59,19 +70,12 @@ class StationList:
         return self._networks[signal]
 
 
-def _export_reader(path: Path, options: ListOptions) -> Callable[[AirInterface | None], Network]:
+def _read_export(path: Path, options: ListOptions) -> Export:
     if options.near is None:
         raise InputError(f"{path} is an OpenCellID export: say which cells with --near LAT,LON")
     near = parse_lat_lon(place_text(options.near), "--near")
     with progress_bar(f"reading {path.name}") as progress:
-        cells = opencellid.read_cells(path, near, options.radius_m, progress)
-
-    def read(signal: AirInterface | None) -> Network:
-        if signal is None:
-            raise InputError(f"{path} is an OpenCellID export, which names no station of a measurement file")
-        return opencellid.network_of(cells, signal, path, near, options.radius_m, options.operator)
-
-    return read
+        return Export.read(path, near, options.radius_m, options.operator, progress)
 
 
 def _object_reader(

@@ -99,12 +99,22 @@ class TimingStage:
             if length_s < SHORTEST_S:
                 reason = f"the frame holds only {length_s * 1e3:.2g} ms of samples"
             return Timing(time_s, unix_s, [], reason, None, None, self._excerpt)
+        self._counters.gaps += correlation.lost_s > 0
+        self._counters.lost_samples += round(correlation.lost_s * self.info.sample_rate_hz)
         result = self._timer.measure(correlation)
         while wider := self._correlator.with_strangers(correlation, result.fits):
             correlation, result = wider, self._timer.measure(wider)
         self._correlator.follow(frame.centre_index, result.drift, [heard.code for heard in result.heard])
         result = replace(result, heard=[heard for heard in result.heard if heard.code in self._stations])
-        return Timing(time_s, unix_s, self._arrivals(result.heard), None, correlation, result, self._excerpt)
+        return Timing(
+            time_s,
+            unix_s,
+            self._arrivals(result.heard, correlation.drifts_ppb),
+            None,
+            correlation,
+            result,
+            self._excerpt,
+        )
 
     def strongest_peaks(self, timing: Timing) -> list[Arrival]:
         """The paper's arrivals for a frame. The joint fit gives it the crystal's error and no timing."""
@@ -114,11 +124,17 @@ class TimingStage:
         peaks = strongest_peaks(snapshots, self._stations, self._allowed_lag_s, self.signal.period_s)
         # Every code has a highest peak, on the air or not, and the paper has no threshold to tell which.
         on_air = {heard.code for heard in timing.result.heard}
-        return self._arrivals([peak for peak in peaks if len(on_air) >= 3 or peak.code in on_air])
+        return self._arrivals([peak for peak in peaks if len(on_air) >= 3 or peak.code in on_air], {})
 
-    def _arrivals(self, heard: list[Heard]) -> list[Arrival]:
+    def _arrivals(self, heard: list[Heard], drifts_ppb: Mapping[int, tuple[float, float]]) -> list[Arrival]:
         return [
-            Arrival(self._stations[item.code].id, item.toa_s % self.signal.period_s, item.sigma_s, item.snr_db)
+            Arrival(
+                self._stations[item.code].id,
+                item.toa_s % self.signal.period_s,
+                item.sigma_s,
+                item.snr_db,
+                *drifts_ppb.get(item.code, ()),
+            )
             for item in heard
         ]
 

@@ -33,7 +33,8 @@ def to_delays(lines: Complex, bins: Integers, size: int) -> Complex:
 
 
 def power(values: Complex) -> Real:
-    return np.asarray(values.real**2 + values.imag**2)
+    sizes = np.asarray(np.abs(values))
+    return np.asarray(np.square(sizes, out=sizes))
 
 
 def peak_position(profile: Real) -> float:

@@ -16,6 +16,9 @@ class Arrival:
     toa_s: float
     sigma_s: float | None = None  # None when the measurer does not say
     snr_db: float | None = None
+    # How fast it grows later, by its carrier. One unknown, the receiver's own, is common to a frame's arrivals.
+    drift_ppb: float | None = None
+    drift_sigma_ppb: float = 0.0
 
 
 def wrap(value: Seconds, period: float | None) -> Seconds:

@@ -1,9 +1,11 @@
 """Thresholds from a false-alarm probability."""
 
+from functools import cache
+
 import numpy as np
 from scipy import special
 
-from receiver.support.arrays import Complex
+from receiver.support.arrays import Complex, Real
 from receiver.support.spectra import power
 
 
@@ -26,3 +28,14 @@ def effective_dof(rows: Complex) -> float:
     chance = float(np.sum((traces / total) ** 2)) / rows.shape[-1]
     overlap = float(power(gram / total).sum()) - chance
     return 1 / min(max(overlap, 1 / (rows.shape[0] * rows.shape[1])), 1.0)
+
+
+@cache
+def doppler_runs(count: int, widths: tuple[int, ...]) -> Real:
+    """Rows of ones over half-overlapping runs of bins."""
+    spans = {
+        (min(start, count - width), width)
+        for width in (min(width, count) for width in widths)
+        for start in range(0, count - width + max(width // 2, 1), max(width // 2, 1))
+    }
+    return np.array([[start <= at < start + width for at in range(count)] for start, width in sorted(spans)], float)

@@ -1,8 +1,8 @@
 """What a correlator makes of a frame: the pilots' spectrum, once a millisecond."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import fft
@@ -98,3 +98,6 @@ class Correlation:
     cancelled: list[Snapshots]  # with whatever the correlator can remove of other pilots gone
     plain: Callable[[], list[Snapshots]]  # made only when asked for
     new_lock: bool  # the clock was found afresh in this frame
+    # By code: how fast its arrival grows later, by its carrier, and the sigma of that. One unknown is common to all.
+    drifts_ppb: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    lost_s: float = 0.0  # of samples that the stream did not know were missing

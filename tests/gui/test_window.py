@@ -234,11 +234,15 @@ def test_a_dropped_raw_file_is_asked_about_and_names_stay_plain(window, tmp_path
     assert "not known" in window.docks.errors.caption.text()
 
 
-def test_errors_appear_in_the_window(window, tmp_path, until):
+def test_errors_appear_in_the_window(window, tmp_path, until, monkeypatch):
     window.open_recording(tmp_path / "absent.wav")
     until(lambda: "absent.wav: no such file" in window.headline.label.text())
     (tmp_path / "slow_1Msps.cs8").write_bytes(bytes(100))
-    window.start(Launch(capture=tmp_path / "slow_1Msps.cs8", stations=CAPTURES / "paper.stations.csv"))
+    slow = Launch(capture=tmp_path / "slow_1Msps.cs8", stations=CAPTURES / "paper.stations.csv")
+    window.start(slow)
+    until(lambda: window.headline.label.text().startswith("a sample rate of 1 Msps"))
+    monkeypatch.setattr("gui.window.check_capture", lambda launch: None)  # so that the receiver meets the fault
+    window.start(slow)
     until(lambda: "The receiver stopped: a sample rate of 1 Msps" in window.headline.label.text())
 
 

@@ -9,7 +9,7 @@ from receiver.timing.detection import effective_dof, threshold_over_mean
 from tests.helpers import CAPTURES, MASTS, PAPER, paper_errors_m, rx, scored, trials
 from transmitter_sim.evaluation.summary import summarise
 from transmitter_sim.evaluation.trial import Trial, run_trial
-from transmitter_sim.scenario import load_scenario
+from transmitter_sim.scenario_files import load_scenario
 from transmitter_sim.simulation import Simulation
 
 OTHER_MASTS = (

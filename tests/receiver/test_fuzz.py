@@ -23,7 +23,7 @@ from receiver.iq.streams.decoder import StreamDecoder
 from receiver.network.measurements import read_measurements
 from receiver.network.station_files import format_network, parse_network
 from receiver.support.text import decode
-from transmitter_sim.scenario import built_in_text, load_scenario
+from transmitter_sim.scenario_files import built_in_text, load_scenario
 
 PIECES = st.binary(max_size=6) | st.sampled_from(
     [

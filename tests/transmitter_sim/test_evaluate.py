@@ -9,7 +9,7 @@ from receiver.support.children import free_endpoint
 from tests.helpers import PAPER, C, finish, read_rows, run, tx, wait_until
 from transmitter_sim.evaluation.bound import fix_bound_m2, percentile_m
 from transmitter_sim.evaluation.summary import percentiles_m
-from transmitter_sim.scenario import load_scenario
+from transmitter_sim.scenario_files import load_scenario
 from transmitter_sim.simulation import Simulation
 
 

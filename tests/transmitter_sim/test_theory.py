@@ -11,9 +11,9 @@ from tests.helpers import C, read_rows, tx
 from transmitter_sim.channel import hata_loss_db
 from transmitter_sim.motion import position_m
 from transmitter_sim.radio import FIXED_GAIN
-from transmitter_sim.scenario import built_in_names, built_in_text, load_scenario
+from transmitter_sim.scenario_files import built_in_names, built_in_text, load_scenario
 from transmitter_sim.simulation import Simulation
-from transmitter_sim.waveforms import cell_chips
+from transmitter_sim.waveforms.umts import cell_chips
 
 STEADY = ["station_count=1", "channel.fading=false", "channel.amplitudes=[1]", "mobile.y_m=0"]
 

@@ -3,11 +3,17 @@
 import numpy as np
 
 from receiver.air.cdma.pulse import BAND_EDGE_HZ, CHIP_RATE_HZ, pulse_spectrum
+from receiver.air.clock import Clock
 from receiver.air.gold127.symbols import GOLD127
-from receiver.support.arrays import Complex, Real
+from receiver.air.lte.baseband import Grid
+from receiver.air.lte.frame import FRAME_S, SPACING_HZ, Format, bins_of
+from receiver.support.arrays import Complex, Integers, Real
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
+from receiver.support.spectra import power
+from transmitter_sim.channel import Rays
 from transmitter_sim.simulation import Simulation
-from transmitter_sim.waveforms import BROADCAST_SHARE, DATA_SHARE, PILOT_SHARE
+from transmitter_sim.waveforms.lte_cell import downlink_symbols
+from transmitter_sim.waveforms.umts import BROADCAST_SHARE, DATA_SHARE, PILOT_SHARE
 
 _POINTS = 100  # at which the fading is taken
 
@@ -15,18 +21,20 @@ _POINTS = 100  # at which the fading is taken
 def fix_bound_m2(simulation: Simulation, start: int, end: int) -> Real | None:
     """For these samples' own echoes and fading. Every delay and gain is unknown; the number of paths is known.
 
-    The gains are free functions of time. Other W-CDMA channels count as Gaussian noise.
+    The gains are free functions of time. Traffic counts as Gaussian noise.
     """
     scenario, rate_hz = simulation.scenario, simulation.info.sample_rate_hz
     rays, length_s = simulation.rays((start + end) / 2), (end - start) / rate_hz
     on_air = np.flatnonzero(rays.powers.sum(axis=1))
-    if rays.blocked.any() or len(on_air) < 3:
+    if scenario.channel.paths or scenario.diversity or rays.blocked.any() or len(on_air) < 3:
         return None
     fading = simulation.propagation.fading(simulation.true_time_s(start), length_s / _POINTS, _POINTS)
     gains = (fading * np.sqrt(rays.powers)[..., None])[on_air]
     delays_s, noise = rays.delays_s[on_air], 10 ** (-scenario.channel.snr_db / 10)
     chips = length_s * CHIP_RATE_HZ / _POINTS
-    if scenario.signal == "umts":
+    if scenario.signal == "lte":
+        covariance_s2 = np.diag(_lte_variances_s2(simulation, rays, on_air, start, length_s))
+    elif scenario.signal == "umts":
         frequencies_hz = np.linspace(-BAND_EDGE_HZ, BAND_EDGE_HZ, 301)
         pulse = pulse_spectrum(frequencies_hz)
         traffic = (scenario.load * DATA_SHARE + BROADCAST_SHARE) * np.sum(np.abs(gains) ** 2, axis=(0, 1))
@@ -51,6 +59,41 @@ def fix_bound_m2(simulation: Simulation, start: int, end: int) -> Real | None:
         [away_m[:, :2] / (np.linalg.norm(away_m, axis=1, keepdims=True) + 1e-9), np.ones(len(on_air))]
     )
     return np.asarray(np.linalg.pinv(design.T @ np.linalg.solve(covariance_s2 * SPEED_OF_LIGHT_M_S**2, design))[:2, :2])
+
+
+def _lte_variances_s2(simulation: Simulation, rays: Rays, on_air: Integers, start: int, length_s: float) -> list[float]:
+    """From every reference element in the band that the radio holds, each against the noise at its time and frequency.
+
+    That noise is the thermal noise and the other cells' traffic. A cell's own traffic is orthogonal to it.
+    """
+    scenario, lte, front_end = simulation.scenario, simulation.scenario.lte, simulation.front_end
+    form = Format(lte.duplex == "tdd", lte.extended_prefix, lte.bandwidth_rb)
+    grid = Grid.within(form, Clock(simulation.info.sample_rate_hz, FRAME_S, front_end.carrier_offset_hz))
+    frequencies_hz, step_s = bins_of(grid.subcarriers[::3]) * SPACING_HZ, length_s / _POINTS
+    fading = [
+        simulation.propagation.fading(simulation.true_time_s(start), step_s, _POINTS, port) for port in range(lte.ports)
+    ]
+    gains = (np.array(fading) * np.sqrt(rays.powers)[..., None])[:, on_air].transpose(
+        1, 3, 0, 2
+    )  # cells, times, ports, paths
+    delays_s = rays.delays_s[on_air] - rays.delays_s[on_air, :1]
+    paths = np.exp(-2j * np.pi * delays_s[..., None] * frequencies_hz)
+    symbols = np.arange(form.frame_symbols)
+    sent = symbols[symbols % form.subframe_symbols < downlink_symbols(lte)[symbols // form.subframe_symbols]]
+    free = 1 - form.crs_mask(0, lte.ports, sent, np.arange(12)).mean()
+    traffic = scenario.load * free * power(gains @ paths[:, None]).mean(axis=2)
+    thermal = 10 ** (-scenario.channel.snr_db / 10) * 12 * form.blocks * SPACING_HZ / CHIP_RATE_HZ
+    # Each port's elements on one line, in one step of time.
+    counts = np.array([np.isin(form.crs_symbols(port), sent).sum() / 2 * step_s / FRAME_S for port in range(lte.ports)])
+    variances_s2 = []
+    for cell in range(len(on_air)):
+        plain = paths[cell].T / np.sqrt(thermal + traffic.sum(axis=0) - traffic[cell])[..., None]
+        slopes = plain * (-2j * np.pi * frequencies_hz / CHIP_RATE_HZ)[:, None]
+        outside = slopes - plain @ (np.linalg.pinv(plain, 1e-10) @ slopes)
+        products = (gains[cell].conj().swapaxes(1, 2) * counts) @ gains[cell]
+        information = 2 * ((outside.conj().swapaxes(1, 2) @ outside) * products).real.sum(axis=0)
+        variances_s2.append(float(np.linalg.inv(information + 1e-6 * np.eye(len(information)))[0, 0]) / CHIP_RATE_HZ**2)
+    return variances_s2
 
 
 def _first_path_covariance_s2(templates: Complex, frequencies_hz: Real, delays_s: Real, gains: Complex) -> Real:

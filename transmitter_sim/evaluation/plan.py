@@ -9,7 +9,7 @@ from receiver.errors import InputError
 from receiver.iq.files.sidecars import base_path, main_file
 from receiver.settings import Settings
 from transmitter_sim.evaluation.trial import Trial
-from transmitter_sim.scenario import built_in_names, load_scenario
+from transmitter_sim.scenario_files import built_in_names, load_scenario
 
 DEFAULT_BURST_S = 0.02
 

@@ -12,7 +12,7 @@ from receiver.air.umts import symbols as umts
 from receiver.air.umts.symbols import FRAME_CHIPS, SCH_CHIPS, SLOT_CHIPS, SLOTS, UMTS
 from receiver.support.arrays import Complex, Integers, Real, Samples
 from receiver.support.spectra import peak_position, phasors, power, to_delays
-from receiver.timing.detection import threshold_over_mean
+from receiver.timing.detection import doppler_runs, threshold_over_mean
 from receiver.timing.snapshots import SNAPSHOT_S
 
 _FRAME_S = UMTS.period_s
@@ -74,7 +74,7 @@ class Spectrum:
         floors = profiles.mean(axis=1)
         if not floors.all():
             return None
-        runs = _doppler_runs(len(key), tuple(widths))
+        runs = doppler_runs(len(key), tuple(widths))
         sums = (runs / floors).astype(np.float32) @ profiles
         # Fading interference ties the Doppler bins together, which shows in the spread across delays.
         means, spreads = sums.mean(axis=1), sums[:, ::3].var(axis=1)
@@ -95,17 +95,6 @@ def _favour_quiet(samples: Samples, length: int) -> None:
     blocks = samples[: len(samples) // length * length].reshape(-1, length)
     if len(blocks) and (powers := power(blocks[:, ::7]).mean(axis=1)).any():
         blocks *= (1.2 / (powers / powers.mean() + 0.2))[:, None]
-
-
-@cache
-def _doppler_runs(count: int, widths: tuple[int, ...]) -> Real:
-    """Rows of ones over half-overlapping runs of bins."""
-    spans = {
-        (min(start, count - width), width)
-        for width in (min(width, count) for width in widths)
-        for start in range(0, count - width + max(width // 2, 1), max(width // 2, 1))
-    }
-    return np.array([[start <= at < start + width for at in range(count)] for start, width in sorted(spans)], float)
 
 
 def slot_profile(spectrum: Spectrum, shift_bins: int = 0) -> Real:

@@ -48,6 +48,12 @@ def pilot_chips(code: int) -> Samples:
     return _UNIT * scrambling_chips(code)
 
 
+def second_pilot_chips(code: int) -> Samples:
+    """The P-CPICH of a diversity cell's second antenna: symbols + - - + from the start of each frame (5.3.3.1)."""
+    signs = np.resize(np.array([1, -1, -1, 1], np.float32), FRAME_CHIPS // SCH_CHIPS)
+    return pilot_chips(code) * np.repeat(signs, SCH_CHIPS)
+
+
 _A = _signs("++++++--+-+-+--+")
 PRIMARY_SYNC_CHIPS: Samples = np.asarray(_UNIT * np.kron(_signs("+++--+--+++-+-++"), _A), np.complex64)
 _Z = np.kron(_signs("+++-++--+-+-----"), _A * np.repeat([1, -1], 8))

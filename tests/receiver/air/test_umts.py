@@ -9,7 +9,7 @@ from receiver.pipeline import Pipeline
 from receiver.settings import Settings
 from receiver.stages.timer import Target
 from tests.helpers import CAPTURES, error_m, paper_errors_m, read_rows, rx, tx
-from transmitter_sim.scenario import load_scenario
+from transmitter_sim.scenario_files import load_scenario
 from transmitter_sim.simulation import Simulation
 
 

@@ -12,7 +12,7 @@ from receiver.iq.streams.publisher import Publisher
 from receiver.support import sockets
 from receiver.support.children import free_endpoint
 from tests.helpers import CAPTURES, PAPER, ROOT, finish, need_peer, paper_errors_m, rx, tx, wait_until
-from transmitter_sim.scenario import load_scenario
+from transmitter_sim.scenario_files import load_scenario
 from transmitter_sim.simulation import Simulation
 
 SYSTEM_PYTHON = "/usr/bin/python3"

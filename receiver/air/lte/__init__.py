@@ -1,0 +1,19 @@
+"""The LTE downlink, FDD and TDD."""
+
+from receiver.air.interface import AirInterface
+from receiver.air.lte.correlator import LteCorrelator
+from receiver.air.lte.frame import FRAME_S, PCI_COUNT, SMALLEST_FFT, SPACING_HZ
+from receiver.air.lte.search import search
+from receiver.air.lte.tables import BANDWIDTHS_RB
+
+AIR = AirInterface(
+    name="lte",
+    period_s=FRAME_S,
+    code_count=PCI_COUNT,
+    synchronised=False,
+    widths_hz=tuple(12 * SPACING_HZ * blocks for blocks in BANDWIDTHS_RB),
+    min_rate_hz=SMALLEST_FFT * SPACING_HZ,
+    export_radio="LTE",
+    new_correlator=LteCorrelator,
+    search=search,
+)

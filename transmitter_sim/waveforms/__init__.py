@@ -1,0 +1,1 @@
+"""Every station's signal through the channel, ten milliseconds at a time."""
