@@ -4,13 +4,17 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from scipy import fft
 
 from receiver.support.arrays import Complex, Integers, Real
-from receiver.support.spectra import power
-from receiver.timing.snapshots import MAX_DOPPLER_HZ, SNAPSHOT_S
+from receiver.support.spectra import power, to_delays
+from receiver.timing.detection import threshold_over_mean
+from receiver.timing.snapshots import MAX_DOPPLER_HZ, SNAPSHOT_S, Snapshots
 
 _SIGNIFICANT_SIGMAS = 3.0  # a row's energy over the floor; one row in 700 passes by chance
 FEWEST_ROWS = 3  # a mean, a slope and a bend
+_FALSE_ROW = 0.03  # a band widened by chance costs a decibel or two
+_WEAKEST_ROW = 1e-3  # of the strongest path's energy
 _FULL_SHARE = 0.7  # of the largest group's snapshots; a judgement
 
 
@@ -73,3 +77,18 @@ def occupied_rows(rows: Complex) -> int:
     # Two in a row, or one far above, so that chance seldom widens the band.
     above &= np.roll(above, 1) | (energy[:widest] > 2 * noise)
     return max(min(FEWEST_ROWS, size), int(np.max(np.flatnonzero(above), initial=-1)) + 1)
+
+
+def rows_with_paths(rows: Complex, snapshots: Snapshots) -> int:
+    """How many of one station's (Doppler rows, antennas x lines) hold a peak at some delay.
+
+    Other stations' pilots repeat, and so fill some rows with cross-talk; but that has no peak.
+    """
+    widest = min(round(2 * MAX_DOPPLER_HZ * SNAPSHOT_S * len(rows)) + 2, len(rows))
+    lines = rows[:widest].reshape(widest, snapshots.antennas, -1) * snapshots.templates[0].conj().astype(np.complex64)
+    size = fft.next_fast_len(round(1.3 * np.ptp(snapshots.bins)))
+    profiles = power(to_delays(lines, snapshots.bins, size)).sum(axis=1)
+    floors = np.median(profiles, axis=1) / threshold_over_mean(snapshots.antennas, 0.5)
+    floors *= threshold_over_mean(snapshots.antennas, _FALSE_ROW / profiles.size)
+    above = profiles.max(axis=1) > np.maximum(floors, _WEAKEST_ROW * profiles.sum(axis=0).max())
+    return min(max(int(np.max(np.flatnonzero(above), initial=0)) + 2, FEWEST_ROWS), len(rows))

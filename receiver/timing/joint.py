@@ -1,15 +1,16 @@
 """First-path timing from a joint fit of every station's paths (`--method joint`)."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from receiver.support.arrays import Complex, Real
+from receiver.support.arrays import Complex
 from receiver.support.spectra import power
-from receiver.timing.arrival import wrap
-from receiver.timing.doppler import FEWEST_ROWS, Groups, group_snapshots, occupied_rows
-from receiver.timing.path_model import Fit, Paths, Problem, refine
-from receiver.timing.path_search import find_paths, in_order, stands_out, thresholds
+from receiver.timing.doppler import FEWEST_ROWS, Groups, group_snapshots, occupied_rows, rows_with_paths
+from receiver.timing.first_path import FirstPaths
+from receiver.timing.path_model import RIDGE, Fit, Paths, Problem, refine
+from receiver.timing.path_search import MAX_PATHS_EACH, find_paths, stands_out, thresholds
 from receiver.timing.radio import RadioModel
 from receiver.timing.snapshots import SNAPSHOT_S, Correlation, FitTuning, Snapshots
 
@@ -18,7 +19,8 @@ _FIRST_MODEL_ERRORS_DB = (-15.0, -21.0, -27.0, -33.0, -39.0, -46.0)
 _MOVING_MODEL_ERROR_DB = -38.0  # 25 m/s smears a path this much within a group
 _USEFUL_SHARE = 0.98  # of a station's energy; leaving out the rest costs 0.1 dB
 _SPARE_ROWS = 3  # so that the Doppler band can widen from one frame to the next
-_SAME_PATH_TAPS = 0.02  # two paths this close are one, split by the search
+_FIRM_RIDGE = 1e-4  # ten times more begins to push apart true paths a fifth of a tap from each other
+_TEACHERS = 8  # weaker stations add little to what is known of the radio
 _LEARNING_STEPS = 4
 
 
@@ -82,6 +84,7 @@ class JointTimer:
             passband,
             snapshots.antennas,
             snapshots.reach_s / passband.tap_s,
+            _FIRM_RIDGE if self._tuning.own_filters else RIDGE,
         )
 
     def _middle_rows(self, snapshots: Snapshots, groups: Groups) -> Complex:
@@ -91,31 +94,56 @@ class JointTimer:
         values = snapshots.part(members).without_drift(self._radio.drift).values
         return alone.rows(values, groups.centre, count).reshape(count, -1)
 
-    def _middle_problems(self, snapshots: list[Snapshots], groups: list[Groups]) -> list[Problem]:
-        """The mobile's speed sets the Doppler band, so the widest that any station shows serves them all."""
+    def _row_counts(self, snapshots: list[Snapshots], groups: list[Groups]) -> tuple[list[int], list[int]]:
+        """How many Doppler rows each needs, and their order from the strongest.
+
+        The mobile's speed sets the band, so a station too weak to show its own takes that of the strongest.
+        """
         rows = [self._middle_rows(*pair) for pair in zip(snapshots, groups, strict=True)]
-        count = max(map(occupied_rows, rows))
-        count = min(count, self._most_rows or count)
-        return [
-            self._problem(item, own[:count].reshape(1, -1, len(item.bins)), group, group.centre)
-            for item, own, group in zip(snapshots, rows, groups, strict=True)
+        counts = [
+            occupied_rows(own) if len(item.codes) > 1 else rows_with_paths(own, item)
+            for item, own in zip(snapshots, rows, strict=True)
         ]
+        strengths = [
+            power(own[:count]).mean() / (power(own[len(own) // 2 :]).mean() + 1e-35) * count - count
+            for own, count in zip(rows, counts, strict=True)
+        ]
+        order = np.argsort(strengths)[::-1].tolist()
+        least = max(counts[at] for at in order[:2])
+        return [
+            min(max(count, least), self._most_rows or len(own), len(own))
+            for count, own in zip(counts, rows, strict=True)
+        ], order
 
     def _fit_middle(
         self, snapshots: list[Snapshots], groups: list[Groups], model_error: float, new_lock: bool
     ) -> list[Fit]:
-        """Finds the paths in one group, where they stand still, and learns the radio from them."""
-        first = [10 ** (level_db / 10) for level_db in _FIRST_MODEL_ERRORS_DB if new_lock]
+        """Finds the paths in one group, where they stand still, and learns the radio from the strongest stations."""
+        counts, order = self._row_counts(snapshots, groups)
+        teachers = order[:_TEACHERS]
+
+        def problem(at: int) -> Problem:
+            rows = self._middle_rows(snapshots[at], groups[at])[: counts[at]]
+            return self._problem(
+                snapshots[at], rows.reshape(1, -1, len(snapshots[at].bins)), groups[at], groups[at].centre
+            )
+
+        def searched(at: int, level: float, most_each: int = MAX_PATHS_EACH) -> Fit:
+            return find_paths(problem(at), Paths.none(len(snapshots[at].codes)), level, most_each)
+
+        stages = [(10 ** (level_db / 10), MAX_PATHS_EACH) for level_db in _FIRST_MODEL_ERRORS_DB if new_lock]
+        if new_lock and self._tuning.own_filters:
+            # A narrow filter looks like two paths in every station, so it has the first chance to explain them.
+            stages.insert(0, (stages[0][0], 1))
         fits: list[Fit] = []
-        for level in [*(level for level in first if level > model_error), model_error]:
-            problems = self._middle_problems(snapshots, groups)
-            fits = [find_paths(problem, Paths.none(len(problem.templates)), level) for problem in problems]
+        for level, most_each in [*(stage for stage in stages if stage[0] > model_error), (model_error, MAX_PATHS_EACH)]:
+            fits = [searched(at, level, most_each) for at in teachers]
             for _ in range(_LEARNING_STEPS):
-                if self._radio.learn(fits, [item.time_operator for item in groups], level) < level / 4:
+                if self._radio.learn(fits, [groups[at].time_operator for at in teachers], level) < level / 4:
                     break
-                problems = self._middle_problems(snapshots, groups)
-                fits = [refine(Fit(problem, fit.paths), 6) for problem, fit in zip(problems, fits, strict=True)]
-        return fits
+                fits = [refine(Fit(problem(at), fit.paths), 6) for at, fit in zip(teachers, fits, strict=True)]
+        found = dict(zip(teachers, fits, strict=True))
+        return [found.get(at) or searched(at, model_error) for at in range(len(snapshots))]
 
     def _fit_whole(self, snapshots: Snapshots, middle: Fit, row_count: int, groups: Groups, model_error: float) -> Fit:
         rows = groups.rows(snapshots.without_drift(self._radio.drift).values, count=row_count)
@@ -125,28 +153,20 @@ class JointTimer:
         if not len(fit.paths.stations):
             return []
         totals, tap_s = fit.station_energies(), snapshots.passband.tap_s
-        covariance, levels = fit.delay_covariance(), thresholds(fit, model_error)
+        levels = thresholds(fit, model_error)
+        firsts = FirstPaths(fit, levels, self._tuning)
         heard = []
         for station in np.unique(fit.paths.stations):
             if not stands_out(fit, station, totals[station], levels):
                 continue
-            shares, delay_taps = self._first_path(fit, station, totals[station])
-            sigma_s = float(np.sqrt(shares @ covariance @ shares * tap_s**2 + self._tuning.sigma_floor_s**2))
+            first = firsts.of(station)
+            sigma_s = math.hypot(first.sigma_taps * tap_s, self._tuning.sigma_floor_s)
             taps_heard = len(snapshots.values) * SNAPSHOT_S / tap_s
             snr_db = 10 * float(np.log10(totals[station] / fit.noise / taps_heard))
-            heard.append(Heard(snapshots.codes[station], snapshots.origin_s + delay_taps * tap_s, sigma_s, snr_db))
+            heard.append(
+                Heard(snapshots.codes[station], snapshots.origin_s + first.delay_taps * tap_s, sigma_s, snr_db)
+            )
         return heard
-
-    def _first_path(self, fit: Fit, station: int, total: float) -> tuple[Real, float]:
-        """Each path's share (paths,) in the first that is strong enough to believe, and that one's delay."""
-        energies = fit.path_energies()
-        order, behind = in_order(fit, station, energies)
-        weakest = min(total, energies[order].max()) * 10 ** (self._tuning.weakest_first_path_db / 10)
-        believed = energies[order] >= weakest
-        same = believed & (np.abs(behind - behind[np.argmax(believed)]) < _SAME_PATH_TAPS)
-        shares = np.zeros(len(energies))
-        shares[order[same]] = energies[order[same]] / energies[order[same]].sum()
-        return shares, float(wrap(fit.paths.delays_taps[order[0]] + shares[order] @ behind, fit.problem.period_taps))
 
 
 def _common_rate(fits: list[Fit]) -> float:

@@ -39,6 +39,8 @@ class Problem:
     passband: Passband
     antennas: int  # rows for each Doppler frequency
     reach_taps: float
+    # Two paths may not explain a model's error by being huge and cancelling: it is noise over an amplitude's variance.
+    ridge: float = RIDGE
 
     @property
     def frequencies_hz(self) -> Real:
@@ -85,12 +87,12 @@ class Fit:
         if self.moving:
             self.basis = self.centred * self.motion()[:, paths.stations]
         self._adjoint = self.basis.conj().swapaxes(1, 2)
-        self.inverse = np.linalg.inv(self.basis @ self._adjoint + RIDGE * np.eye(count))
+        self.inverse = np.linalg.inv(self.basis @ self._adjoint + problem.ridge * np.eye(count))
         self.amplitudes = problem.rows @ self._adjoint @ self.inverse  # (groups, rows, paths)
         self.residual = problem.rows - self.amplitudes @ self.basis
         parts = self.residual.reshape(-1, len(problem.bins)).view(float)
         by_line = np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1)
-        self.cost = float(by_line.sum())
+        self.cost = float(by_line.sum()) + (problem.ridge - RIDGE) * float(power(self.amplitudes).sum())
         # The floor across delays, as the pilots see it: a filter may have thinned the noise at the band's edges.
         shares = problem.line_shares
         left = max(1 - count * float(shares @ shares), _LEAST_NOISE_LEFT)

@@ -15,10 +15,10 @@ from receiver.timing.path_model import RIDGE, Fit, Paths, Problem, refine
 _FALSE_ECHO = 0.03  # ... a path too many. It costs little, and a missed echo biases the first path.
 _FALSE_SPLIT = 1e-3  # ... a first path just ahead of a true one
 _FALSE_ARRIVAL = 1e-6  # ... a first path anywhere else
-_NEAR_TAPS = 1.5  # what "just ahead" means: within the true path's main lobe and first sidelobe
+NEAR_TAPS = 1.5  # what "just ahead" means: within the true path's main lobe and first sidelobe
 _NEAR_DELAYS = 4  # independent delays in that span, either side
 # Unless a reason is given, the numbers below were tuned on the simulated scenarios.
-_MAX_PATHS_EACH = 10
+MAX_PATHS_EACH, _EARLY_PATHS = 10, 4
 _MAX_SHARE_OF_LINES = 0.7  # the rest are left to measure the noise
 _MOST_NEW_PATHS = 8  # in a round
 _GRID_PER_TAP = 2.4  # delays tried; the worst loses 0.6 dB
@@ -54,13 +54,11 @@ def thresholds(fit: Fit, model_error: float) -> Thresholds:
     return Thresholds(echo, np.maximum(split, _KEEP_SHARE * echo), arrival)
 
 
-def find_paths(problem: Problem, start: Paths, model_error: float) -> Fit:
+def find_paths(problem: Problem, start: Paths, model_error: float, most_each: int = MAX_PATHS_EACH) -> Fit:
     """`model_error` is the share of a station's energy below which a path is not believed."""
     fit = refine(Fit(problem, start), 8)
     for _ in range(_ROUNDS):
-        levels = thresholds(fit, model_error).echo
-        counts = np.bincount(fit.paths.stations, minlength=len(levels))
-        stations, delays_taps = _candidates(fit, np.where(counts >= _MAX_PATHS_EACH, np.inf, levels))
+        stations, delays_taps = _candidates(fit, thresholds(fit, model_error).echo, most_each)
         if not len(stations):
             break
         fit = refine(Fit(problem, fit.paths.plus(stations, delays_taps)), 8, _ROUGHLY)
@@ -92,13 +90,26 @@ def _new_shares(fit: Fit, size: int) -> Real:
     return np.asarray(np.maximum(outside, _LEAST_NEW_SHARE) * (1 - others / len(problem.bins)))
 
 
-def _candidates(fit: Fit, levels: Real) -> tuple[Integers, Real]:
-    """For each station, the delay at which one more path would explain the most, if that is enough."""
+def new_path_gains(fit: Fit, stations: Integers) -> tuple[Real, Real]:
+    """Delays across the period, and for each station (stations, delays) what one more path there would explain."""
     problem = fit.problem
     size = fft.next_fast_len(round(_GRID_PER_TAP * problem.period_taps))
     delays_taps = np.arange(size) * (problem.period_taps / size)
-    gains = _matched_energies(fit, np.flatnonzero(np.isfinite(levels)), size) / _new_shares(fit, size)
+    gains = _matched_energies(fit, stations, size) / _new_shares(fit, size)
     gains[:, np.abs(wrap(delays_taps, problem.period_taps)) > problem.reach_taps] = 0
+    return delays_taps, gains
+
+
+def _candidates(fit: Fit, levels: Real, most_each: int) -> tuple[Integers, Real]:
+    """For each station, the delay at which one more path would explain the most, if that is enough.
+
+    A street has more echoes than are worth fitting, but a station that has its fill may still gain an earlier path.
+    """
+    problem, counts = fit.problem, np.bincount(fit.paths.stations, minlength=len(levels))
+    delays_taps, gains = new_path_gains(fit, np.flatnonzero(counts < most_each + _EARLY_PATHS * (most_each > 1)))
+    for station in np.flatnonzero(counts >= most_each):
+        first_taps = fit.paths.delays_taps[in_order(fit, station, fit.path_energies())[0][0]]
+        gains[station] *= wrap(delays_taps - first_taps, problem.period_taps) < NEAR_TAPS
     best = gains.max(axis=1)
     chosen = np.flatnonzero(best > levels)
     room = max(int(_MAX_SHARE_OF_LINES * len(problem.bins)) - len(fit.paths.stations), 0)
@@ -150,7 +161,7 @@ def _tidy(fit: Fit, model_error: float) -> Fit:
         for station in np.unique(fit.paths.stations):
             order, behind = in_order(fit, station, energies)
             needed = np.full(len(order), _KEEP_SHARE * levels.echo[station])
-            needed[0] = (levels.split if len(order) > 1 and behind[1] < _NEAR_TAPS else levels.arrival)[station]
+            needed[0] = (levels.split if len(order) > 1 and behind[1] < NEAR_TAPS else levels.arrival)[station]
             weakest = np.argmin(unique[order] / needed)
             keep[order[weakest]] = unique[order[weakest]] >= needed[weakest]
         if not keep.all():

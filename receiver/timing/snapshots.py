@@ -91,6 +91,8 @@ class FitTuning:
     model_error_db: float  # a path explaining less of its station's energy is an artefact
     weakest_first_path_db: float
     sigma_floor_s: float
+    # Each transmitter's filter differs a little, which looks like a split path unless the two parts fade apart.
+    own_filters: bool = False
 
 
 @dataclass(frozen=True, slots=True)

@@ -92,12 +92,12 @@ class UmtsWaveform:
 def diversity_chips(seed: int, code: int, load: float, frame: int) -> Samples:
     """(2 antennas, chips). Each has a pilot and half the traffic, and they take the SCH by turns (TS 25.211, 5.3)."""
     known = _known_chips(code)[1]
-    sync = np.sqrt(BROADCAST_SHARE / 2) * umts.sync_chips(code)  # its sign says that the cell has diversity
-    turns = np.arange(umts.FRAME_CHIPS) // umts.SLOT_CHIPS % 2 == np.arange(2)[:, None]
-    pilots = np.sqrt(PILOT_SHARE / 2) * np.array([umts.pilot_chips(code), umts.second_pilot_chips(code)])
+    # The SCH's sign says that the cell has diversity.
+    sync = np.sqrt(BROADCAST_SHARE / 2) * np.array([umts.antenna_sync_chips(code, at) for at in range(2)])
+    pilots = np.sqrt(PILOT_SHARE / 2) * np.array([umts.antenna_pilot_chips(code, at) for at in range(2)])
     # To any other cell, and to the pilots, space-time coded traffic is as good as independent traffic.
     traffic = np.array([cell_chips(seed, code, load, 2 * frame + at) - known for at in range(2)]) * np.sqrt(0.5)
-    return np.asarray(pilots + sync * turns + traffic, np.complex64)
+    return np.asarray(pilots + sync + traffic, np.complex64)
 
 
 class DenseUmtsWaveform:

@@ -19,7 +19,7 @@ from receiver.timing.snapshots import Correlation, FitTuning, Snapshots
 
 log = logging.getLogger("eotd")
 
-TUNING = FitTuning(group_s=0.1, model_error_db=-30.0, weakest_first_path_db=-15.0, sigma_floor_s=1e-9)
+TUNING = FitTuning(group_s=0.1, model_error_db=-30.0, weakest_first_path_db=-25.0, sigma_floor_s=1e-9, own_filters=True)
 _SEARCH_EVERY_S = 0.9
 _SEARCHES_AT_ONCE = 3  # listed cells, after the first lock
 _SEARCH_WIDTH = 4  # times 1.92 MHz

@@ -3,18 +3,20 @@
 import logging
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from receiver.air.clock import Clock, carrier_error_hz
 from receiver.air.correlator import SHORTEST_S, Band, Guess
-from receiver.air.umts.despread import Despread, Despreader
+from receiver.air.umts.despread import BLOCKS, Despread, Despreader
 from receiver.air.umts.lock import find_lock
 from receiver.air.umts.spectrum import Spectrum
 from receiver.air.umts.symbols import UMTS
 from receiver.iq.framing import Chunk
 from receiver.support.spectra import peak_position, power
 from receiver.timing.arrival import wrap
+from receiver.timing.detection import threshold_over_mean
 from receiver.timing.path_model import Fit
 from receiver.timing.snapshots import Correlation, FitTuning, Snapshots
 
@@ -26,12 +28,16 @@ _SEARCH_FALSE_ALARM = 1e-4  # a false window costs only time: arrivals have thei
 _SEARCH_EVERY_S = 0.9
 _SEARCHES_AT_ONCE = 2  # after the first lock; each takes about 40 ms
 _RECENTRE_S = 4e-6
+_PROBE_EVERY_S = 10.0  # for a second antenna
+_SECOND_FALSE_ALARM, _WEAKEST_SECOND = 1e-4, 0.02  # under this share of the first, it is the first one's leak
 _QUICK_RETRIES = 2  # a search for the lock is slower than real time, so later ones wait
 
 
 class UmtsCorrelator:
     chunk_s = 0.1
-    tuning = FitTuning(group_s=0.1, model_error_db=-30.0, weakest_first_path_db=-15.0, sigma_floor_s=1e-9)
+    tuning = FitTuning(
+        group_s=0.1, model_error_db=-30.0, weakest_first_path_db=-25.0, sigma_floor_s=1e-9, own_filters=True
+    )
 
     def __init__(self, codes: Sequence[int], band: Band) -> None:
         self.clock: Clock | None = None
@@ -40,6 +46,8 @@ class UmtsCorrelator:
         self._windows_s: dict[int, float] = {}
         self._heard: list[int] = []  # strongest first
         self._searched: dict[int, int] = {}  # the index at which each code was last sought
+        self._diverse: set[int] = set()
+        self._probed: dict[int, int] = {}  # the index at which each code's second antenna was last sought
         self._last: list[Snapshots] = []
         self._failed = (0, 0)  # searches for the lock in a row, and the index of the last
         self._warned = False
@@ -79,7 +87,10 @@ class UmtsCorrelator:
             if later_s is not None and (code in self._windows_s or len(self._windows_s) < MAX_CELLS):
                 self._move_window(code, self._windows_s[self._heard[0]] + later_s)
         if self._windows_s:
-            self._despreader.set_windows(self._windows_s)
+            due = chunk.index - _PROBE_EVERY_S * self._band.sample_rate_hz
+            tried = [code for code in self._heard if self._probed.get(code, due) <= due]
+            self._probed |= dict.fromkeys(tried, chunk.index)
+            self._despreader.set_windows(self._windows_s, self._diverse, tried)
             self._despreader.forget_sync()
 
     def _search(self, chunk: Chunk, clock: Clock) -> None:
@@ -94,10 +105,13 @@ class UmtsCorrelator:
         cells = []
         for code in missing if self._new_lock else missing[:_SEARCHES_AT_ONCE]:
             self._searched[code] = chunk.index
-            cells.append(spectrum.find(code, range(-reach, reach + 1), (2, reach), _SEARCH_FALSE_ALARM))
+            find = partial(spectrum.find, code, range(-reach, reach + 1), (2, reach), _SEARCH_FALSE_ALARM)
+            # A still receiver may sit in a null of one antenna. Most networks have no second, so it waits for evidence.
+            cells.append(find() or (find(antenna=1) if self._new_lock or self._diverse else None))
         for cell in sorted(filter(None, cells), key=lambda cell: -cell.score):
             if len(self._heard) < MAX_CELLS:
                 self._heard.append(cell.code)
+                self._diverse |= {cell.code} if cell.antenna else set()
                 self._move_window(cell.code, float(clock.time_s(chunk.index)) + cell.delay_s)
         silent = [code for code in self._windows_s if code not in self._heard]
         for code in silent[: max(len(self._windows_s) - MAX_CELLS, 0)]:
@@ -115,9 +129,18 @@ class UmtsCorrelator:
             return None
         lines = np.concatenate([part.lines for part in parts], axis=2)
         parts = [replace(part, lines=lines[:0]) for part in parts]  # a long frame's are large, and now held once
-        self._last = self._despreader.snapshots(parts, self._despreader.cancel(lines), clock, centre_index)
+        both = self._despreader.snapshots(parts, self._despreader.cancel(lines), clock, centre_index)
+        self._diverse |= {item.codes[0] for item in both if item.codes[0] not in self._diverse and _has_second(item)}
+        self._last = self._with_own_antennas(both)
         self.clock = clock.corrected(centre_index, carrier_step_hz=carrier_error_hz(self._last))
-        return Correlation(self._last, lambda: self._despreader.snapshots(parts, lines, clock, centre_index), new_lock)
+        return Correlation(
+            self._last,
+            lambda: self._with_own_antennas(self._despreader.snapshots(parts, lines, clock, centre_index)),
+            new_lock,
+        )
+
+    def _with_own_antennas(self, cells: list[Snapshots]) -> list[Snapshots]:
+        return [item if item.codes[0] in self._diverse else replace(item, values=item.values[:, :1]) for item in cells]
 
     def with_strangers(self, correlation: Correlation, fits: list[Fit]) -> Correlation | None:
         return None  # an unlisted cell is mostly traffic, which cannot be cancelled
@@ -133,3 +156,16 @@ class UmtsCorrelator:
             late_s = wrap(peak_position(profile) / 256 * item.period_s, item.period_s)
             self._move_window(item.codes[0], self._windows_s[item.codes[0]] + late_s)
         self._heard = sorted(strength, key=lambda code: -strength[code])
+
+
+def _has_second(snapshots: Snapshots) -> bool:
+    """Whether a second antenna's pilot stands out where the two together are strongest."""
+    if snapshots.antennas == 1:
+        return False
+    some = snapshots.part(slice(100))
+    first, second = power(some.responses(0, 256)).reshape(-1, 2, 256).sum(axis=0)
+    top = int(np.argmax(first + second))
+    # Cross-talk repeats every frame, so one frame's snapshots are all that are independent.
+    floor = float(np.median(second))
+    needed = floor * threshold_over_mean(min(len(some.values), BLOCKS), _SECOND_FALSE_ALARM)
+    return bool(second[top] > needed and second[top] - floor > _WEAKEST_SECOND * first[top])

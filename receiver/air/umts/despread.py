@@ -4,7 +4,7 @@ Each millisecond is transformed once. Multiplying by a cell's spectrum and addin
 leaves about 140 lines, which describe the 31 us around the cell's delay and nothing else.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy import fft
 
 from receiver.air.cdma.pulse import CHIP_RATE_HZ, PASSBAND, pulse_spectrum, usable_band_hz
 from receiver.air.clock import Clock
-from receiver.air.umts.symbols import UMTS, sync_chips
+from receiver.air.umts.symbols import UMTS, antenna_pilot_chips, antenna_sync_chips, sync_chips
 from receiver.iq.framing import Chunk
 from receiver.support.arrays import Complex, Integers, Mask, Real, Samples
 from receiver.support.spectra import phasors, power, to_delays
@@ -37,7 +37,7 @@ class Spectra:
 
 @dataclass(frozen=True, slots=True)
 class Despread:
-    lines: Samples  # (BLOCKS, lines, frames, cells)
+    lines: Samples  # (BLOCKS, lines, frames, antennas of every cell)
     present: Mask
     centres: Real
     block_power: Real
@@ -61,35 +61,41 @@ class Despreader:
         self._first_bin = int(self._lines[0]) * self._width - self._width // 2
         # The mean energy in one line of a unit pilot.
         self._unit = self._length * self._size * self._spacing * sample_rate_hz / CHIP_RATE_HZ
-        self._cache: dict[tuple[int, float], Samples] = {}
+        self._cache: dict[tuple[int, int, bool, float], Samples] = {}
         self.windows_s: dict[int, float] = {}
         self._references = np.empty((BLOCKS, len(self._lines), self._width, 0), np.complex64)
         self._coupling = self._references
         self._sync_gains: Real | None = None
 
-    def set_windows(self, windows_s: Mapping[int, float]) -> None:
-        """The delay on which each code's window is centred."""
-        if windows_s == self.windows_s:
+    def set_windows(
+        self, windows_s: Mapping[int, float], diverse: Collection[int] = (), tried: Collection[int] = ()
+    ) -> None:
+        """The delay on which each code's window is centred. `diverse` codes have two antennas; `tried` ones may."""
+        columns = [
+            (code, antenna, code in diverse or antenna > 0, delay_s)
+            for code, delay_s in windows_s.items()
+            for antenna in range(1 + (code in diverse or code in tried))
+        ]
+        if columns == list(self._cache):
             return
         self.windows_s = dict(windows_s)
-        self._cache = {
-            key: self._cache[key] if key in self._cache else self._reference(*key) for key in windows_s.items()
-        }
+        self._cache = {key: self._cache[key] if key in self._cache else self._reference(*key) for key in columns}
         both = np.stack(list(self._cache.values()), axis=-1)
         self._references, self._sync = both[0].conj(), both[1].conj()
         # How each cell's pilot, and its SCH, appear in every cell's lines.
         self._coupling, self._sync_coupling = (part.swapaxes(2, 3) @ self._references for part in both)
-        cells = np.arange(len(windows_s))
+        cells = np.arange(len(columns))
         self._coupling[:, :, cells, cells] -= (self._pulse * np.float32(self._unit))[:, None]
         self._sync_gains = None
 
-    def _reference(self, code: int, delay_s: float) -> Samples:
+    def _reference(self, code: int, antenna: int, diverse: bool, delay_s: float) -> Samples:
         """(2, BLOCKS, lines, bins in a line): the spectra of a cell's pilot and SCH."""
         harmonics, total = UMTS.harmonics, BLOCKS * self._length
         inside = np.abs(harmonics) < total // 2
         shift = phasors(harmonics * (-delay_s / UMTS.period_s))
+        sync = antenna_sync_chips(code, antenna) if diverse else sync_chips(code)
         series = np.array(
-            [UMTS.lines(chips) * shift for chips in (UMTS.pilot_chips(code), sync_chips(code))], np.complex64
+            [UMTS.lines(chips) * shift for chips in (antenna_pilot_chips(code, antenna), sync)], np.complex64
         )
         waves = to_delays(series[:, inside], harmonics[inside], total).reshape(2, BLOCKS, self._length)
         return self._in_band(fft.fft(waves, self._size)).reshape(2, BLOCKS, len(self._lines), self._width)
@@ -204,10 +210,11 @@ class Despreader:
         block_power = np.concatenate([part.block_power for part in parts])
         weights = 1 / (block_power / max(np.mean(block_power), 1e-30) + _QUIETEST_BLOCK)
         times_s = (centres - centre_index) / clock.true_rate_hz
+        codes = np.array([key[0] for key in self._cache])
         template: Complex = (self._pulse * whitening)[None].astype(complex)
         return [
             Snapshots(
-                (lines[..., cell].transpose(2, 0, 1)[present] * scale)[:, None],
+                lines[..., np.flatnonzero(codes == code)].transpose(2, 0, 3, 1)[present] * scale[:, None],
                 times_s,
                 weights,
                 self._lines,
@@ -217,5 +224,5 @@ class Despreader:
                 PASSBAND,
                 window_s + clock.origin_s(centre_index),
             )
-            for cell, (code, window_s) in enumerate(self.windows_s.items())
+            for code, window_s in self.windows_s.items()
         ]

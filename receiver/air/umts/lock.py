@@ -11,7 +11,7 @@ from receiver.air.clock import Clock, carrier_error_hz
 from receiver.air.correlator import Band
 from receiver.air.umts.despread import Despreader
 from receiver.air.umts.spectrum import Sighting, Spectrum, frame_hypotheses, pilot_symbols, slot_peaks, slot_profile
-from receiver.air.umts.symbols import CODES_PER_GROUP, SCH_CHIPS, UMTS
+from receiver.air.umts.symbols import CODES_PER_GROUP, SCH_CHIPS, SECOND_ANTENNA_SIGNS, UMTS
 from receiver.iq.framing import Chunk
 from receiver.support.arrays import Samples
 from receiver.support.spectra import phasors
@@ -31,7 +31,7 @@ def find_lock(chunk: Chunk, band: Band, codes: Iterable[int]) -> tuple[Clock, Si
     clock = Clock.starting_at(chunk.index, band.sample_rate_hz, UMTS.period_s, carrier_hz)
     clock = replace(clock, inverted=inverted)
     despreader = Despreader(band.sample_rate_hz)
-    despreader.set_windows({cell.code: clock.anchor_s + cell.delay_s})
+    despreader.set_windows({cell.code: clock.anchor_s + cell.delay_s}, [cell.code] * cell.antenna)
     spectra, _ = despreader.transform(chunk, clock)
     if spectra is None:
         return None
@@ -59,13 +59,17 @@ def _by_sch(samples: Samples, band: Band) -> tuple[float, bool, Sighting] | None
         for group, frame_start in frame_hypotheses(half_chips, slot_start, 2):
             for inverted in (False, True):
                 symbols = pilot_symbols(half_chips.conj() if inverted else half_chips, frame_start, group, SCH_CHIPS)
+                symbols = np.vstack([symbols, symbols * np.resize(SECOND_ANTENNA_SIGNS, symbols.shape[1])])
                 turns = symbols[:, 1:] * symbols[:, :-1].conj()
                 sigmas = np.abs(turns.sum(axis=1)) / np.maximum(np.linalg.norm(turns, axis=1), 1e-30)
                 if sigmas.max() > _LOCK_SIGMAS:
                     member = int(np.argmax(sigmas))
                     carrier_hz = (band.offset_hz + shift_bins * spectrum.bin_hz) * (-1 if inverted else 1)
                     carrier_hz += float(np.angle(turns[member].sum())) / (2 * np.pi * SCH_CHIPS * CHIP_S)
-                    cell = Sighting(group * CODES_PER_GROUP + member, frame_start * CHIP_S / 2, float(sigmas.max()))
+                    antenna, member = divmod(member, CODES_PER_GROUP)
+                    cell = Sighting(
+                        group * CODES_PER_GROUP + member, frame_start * CHIP_S / 2, float(sigmas.max()), antenna=antenna
+                    )
                     return carrier_hz, inverted, cell
     return None
 

@@ -28,6 +28,7 @@ class Sighting:
     delay_s: float  # of chip 0 after the first sample, modulo a frame
     score: float  # over the threshold
     doppler_hz: float = 0.0
+    antenna: int = 0
 
 
 class Spectrum:
@@ -58,7 +59,7 @@ class Spectrum:
         return np.asarray(to_delays(self.matched(self.band, shift_bins), self.band, 2 * FRAME_CHIPS * self.frames))
 
     def find(
-        self, code: int, doppler_bins: Sequence[int], widths: Sequence[int], false_alarm: float
+        self, code: int, doppler_bins: Sequence[int], widths: Sequence[int], false_alarm: float, antenna: int = 0
     ) -> Sighting | None:
         """The code's strongest delay, adding up its power over each run of `widths` Doppler bins.
 
@@ -69,7 +70,7 @@ class Spectrum:
         if key not in self._rows:
             rows = self.matched(_HARMONICS * self.frames, np.array(key)[:, None])
             self._rows = {key: rows}
-        code_lines = fft.fftshift(fft.fft(UMTS.pilot_chips(code))).conj()
+        code_lines = fft.fftshift(fft.fft(umts.antenna_pilot_chips(code, antenna))).conj()
         profiles = power(fft.ifft(self._rows[key] * code_lines, _SEARCH_SIZE, overwrite_x=True))
         floors = profiles.mean(axis=1)
         if not floors.all():
@@ -87,7 +88,7 @@ class Spectrum:
         place = peak_position(scores[run])
         weights = runs[run] * profiles[:, round(place) % _SEARCH_SIZE]
         doppler_hz = float(weights @ key / weights.sum()) * self.bin_hz
-        return Sighting(code, place / _SEARCH_SIZE * _FRAME_S, float(scores[run].max()), doppler_hz)
+        return Sighting(code, place / _SEARCH_SIZE * _FRAME_S, float(scores[run].max()), doppler_hz, antenna)
 
 
 def _favour_quiet(samples: Samples, length: int) -> None:

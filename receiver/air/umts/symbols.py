@@ -48,10 +48,17 @@ def pilot_chips(code: int) -> Samples:
     return _UNIT * scrambling_chips(code)
 
 
-def second_pilot_chips(code: int) -> Samples:
-    """The P-CPICH of a diversity cell's second antenna: symbols + - - + from the start of each frame (5.3.3.1)."""
-    signs = np.resize(np.array([1, -1, -1, 1], np.float32), FRAME_CHIPS // SCH_CHIPS)
-    return pilot_chips(code) * np.repeat(signs, SCH_CHIPS)
+# What a diversity cell's second antenna multiplies its pilot's symbols by, from the start of each frame (5.3.3.1).
+SECOND_ANTENNA_SIGNS = np.resize(np.array([1, -1, -1, 1], np.float32), FRAME_CHIPS // SCH_CHIPS)
+
+
+def antenna_pilot_chips(code: int, antenna: int) -> Samples:
+    return pilot_chips(code) * np.repeat(SECOND_ANTENNA_SIGNS, SCH_CHIPS) if antenna else pilot_chips(code)
+
+
+def antenna_sync_chips(code: int, antenna: int) -> Samples:
+    """A diversity cell's antennas take the slots by turns (5.3.3.5.1)."""
+    return np.asarray(sync_chips(code) * (np.arange(FRAME_CHIPS) // SLOT_CHIPS % 2 == antenna))
 
 
 _A = _signs("++++++--+-+-+--+")

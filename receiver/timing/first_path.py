@@ -1,0 +1,155 @@
+"""Which of a station's fitted paths is the first, and how far that can be trusted.
+
+The numbers here were chosen on the over-the-air recordings and the ray-traced cities together.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from receiver.support.arrays import Integers, Real
+from receiver.support.spectra import peak_position, power
+from receiver.timing.arrival import wrap
+from receiver.timing.path_model import RIDGE, Fit
+from receiver.timing.path_search import NEAR_TAPS, Thresholds, in_order, new_path_gains
+from receiver.timing.snapshots import FitTuning
+
+_SAME_PATH_TAPS = 0.02  # two paths this close are one, split by the search
+_SPLIT_TAPS = 0.6  # and this close, unless they fade apart
+# A second fading process tells two paths from one, if it has this share of an echo's threshold and of the first.
+_APART, _APART_SHARE = 0.7, 0.003
+_FADING_SHARE = 0.1  # of the first process, in the others: a channel that plainly fades
+_RINGING_TAPS, _RINGING_DB = 2.0, -18.0  # this near a stronger path, a weaker one than this is a filter's ringing
+_SURE = 3.0  # times its threshold, from which a path does not come and go between frames; likewise under it
+_HIDDEN_TAPS = 0.025  # the sigma for echoes too close to resolve, in a channel that does not fade
+_UNSEEN, _PULL = 1.15, 0.36  # for an echo of the paper's 2.5 dB less power, in a flat band
+_USUAL_ECHO_S = 0.4e-6  # the paper's urban figure; much closer ones are rarer, about as the square
+_CROWDED = 0.15  # the sigma for a fitted echo within a tap, over its distance
+_EARLY_REACH_TAPS = 12.0  # in which a path that just missed its threshold is more likely real than noise
+
+
+@dataclass(frozen=True, slots=True)
+class FirstPath:
+    delay_taps: float
+    sigma_taps: float
+
+
+class FirstPaths:
+    def __init__(self, fit: Fit, levels: Thresholds, tuning: FitTuning) -> None:
+        self._fit, self._levels, self._tuning = fit, levels, tuning
+        self._energies, self._unique, self._totals = fit.path_energies(), fit.unique_energies(), fit.station_energies()
+        self._covariance = fit.delay_covariance()
+
+    def of(self, station: int) -> FirstPath:
+        fit, real = self._fit, self._tuning.own_filters
+        order, behind = in_order(fit, station, self._energies)
+        origin_taps, margins = fit.paths.delays_taps[order[0]], self._margins(station, order, behind)
+        first = int(np.argmax(margins >= 1))
+        group = first + np.flatnonzero((margins[first:] >= 1) & (behind[first:] - behind[first] < _SAME_PATH_TAPS))
+        if real:
+            group = self._unresolved(station, order, behind, first)
+        shares = self._energies[order[group]] / self._energies[order[group]].sum()
+        late_taps = float(shares @ behind[group])
+        variance = float(shares @ self._covariance[np.ix_(order[group], order[group])] @ shares)
+        if real and len(group) > 1:
+            late_taps, variance = self._as_one(order[group], origin_taps + late_taps)
+            late_taps -= origin_taps
+        if real:
+            variance += self._doubt(station, order, behind - late_taps, margins, group, origin_taps + late_taps)
+        return FirstPath(float(wrap(origin_taps + late_taps, fit.problem.period_taps)), float(np.sqrt(variance)))
+
+    def _margins(self, station: int, order: Integers, behind: Real) -> Real:
+        """Each path's energy over the least that would let it be the first."""
+        energies = self._energies[order]
+        needed = np.full(
+            len(order), min(self._totals[station], energies.max()) * 10 ** (self._tuning.weakest_first_path_db / 10)
+        )
+        if self._tuning.own_filters:
+            near = np.abs(behind - behind[:, None]) < _RINGING_TAPS
+            needed = np.maximum(
+                needed, np.minimum((near * energies).max(axis=1), self._totals[station]) * 10 ** (_RINGING_DB / 10)
+            )
+        return np.asarray(energies / needed)
+
+    def _processes(self, paths: Integers) -> Real:
+        """The energies of the independent fading processes in these paths together, strongest first."""
+        fit = self._fit
+        root = np.linalg.cholesky(fit.centred[paths] @ fit.centred[paths].conj().T + RIDGE * np.eye(len(paths)))
+        return np.asarray(
+            np.linalg.svd(fit.amplitudes.reshape(-1, len(fit.paths.stations))[:, paths] @ root, compute_uv=False) ** 2
+        )
+
+    def _unresolved(self, station: int, order: Integers, behind: Real, first: int) -> Integers:
+        """The first path, and its neighbours for as long as all of them fade as one."""
+        group = np.array([first])
+        for other in np.argsort(np.abs(behind - behind[first]), kind="stable"):
+            apart_taps = abs(behind[other] - behind[first])
+            if other != first and apart_taps < _SPLIT_TAPS:
+                both = self._processes(order[np.append(group, other)])
+                if apart_taps < _SAME_PATH_TAPS or both[1] < _APART * self._levels.echo[station] + _APART_SHARE * both[0]:
+                    group = np.append(group, other)
+        return group
+
+    def _as_one(self, paths: Integers, near_taps: float) -> tuple[float, float]:
+        """The delay of the one path that is most like these together, and its Cramer-Rao variance."""
+        fit, problem = self._fit, self._fit.problem
+        tried_taps, template = (
+            near_taps + np.linspace(-_SPLIT_TAPS, _SPLIT_TAPS, 25),
+            problem.templates[fit.paths.stations[paths[0]]],
+        )
+        overlaps = fit.centred[paths] @ (template * np.exp(np.outer(tried_taps, problem.slopes))).conj().T
+        profile = power(fit.amplitudes.reshape(-1, len(fit.paths.stations))[:, paths] @ overlaps).sum(axis=0)
+        delay_taps = np.interp(peak_position(profile), np.arange(len(tried_taps)), tried_taps)
+        return float(delay_taps), fit.noise / (
+            2 * float(profile.max()) * float(power(template) @ power(problem.slopes))
+        )
+
+    def _doubt(
+        self, station: int, order: Integers, offsets_taps: Real, margins: Real, group: Integers, delay_taps: float
+    ) -> float:
+        """The variance that the fit's own equations leave out. Offsets are from the delay chosen."""
+        levels, others = self._levels, np.setdiff1d(np.arange(len(order)), group)
+        processes = self._processes(order)
+        # Fading averages hidden echoes out, as one over the number of independent processes in time.
+        by_row = power(self._fit.amplitudes[..., order[group]].sum(axis=-1)).ravel()
+        variance = _HIDDEN_TAPS**2 * float(by_row @ by_row / by_row.sum() ** 2) * self._fit.problem.antennas
+        variance += self._drowned(station, float(self._energies[order[group]].max()))
+        variance += (float(np.ptp(offsets_taps[group])) / 4) ** 2
+        steady = 1 - min(processes[1:].sum() / (levels.echo[station] + _FADING_SHARE * processes[0]), 1)
+        close = others[np.abs(offsets_taps[others]) < 1]
+        variance += steady * float(np.sum((_CROWDED * offsets_taps[close]) ** 2))
+        # What the answer would be if the first path went, or if one that was left out came.
+        later = others[(offsets_taps[others] > 0) & (margins[others] >= 1)]
+        if len(later):
+            threshold = (levels.split if offsets_taps[later[0]] < NEAR_TAPS else levels.arrival)[station]
+            sureness = min(
+                margins[group].max(), self._unique[order[group]].max() / threshold if len(group) == 1 else _SURE
+            )
+            variance += _toss(sureness) * offsets_taps[later[0]] ** 2
+        earlier = others[offsets_taps[others] < 0]
+        variance += sum(_toss(margins[at]) * offsets_taps[at] ** 2 for at in earlier)
+        return variance + self._missed(station, delay_taps)
+
+    def _drowned(self, station: int, energy: float) -> float:
+        """An echo d taps late goes unseen while energy d^2 is under the threshold, and then makes the path late."""
+        fit = self._fit
+        excess = self._levels.echo[station] - fit.noise * fit.problem.row_count
+        unseen_taps = min(_UNSEEN * float(np.sqrt(excess / energy)), _SPLIT_TAPS)
+        chance = min(unseen_taps * fit.problem.passband.tap_s / _USUAL_ECHO_S, 1.0) ** 2
+        return chance * (_PULL * unseen_taps) ** 2
+
+    def _missed(self, station: int, delay_taps: float) -> float:
+        delays_taps, gains = new_path_gains(self._fit, np.array([station]))
+        early_taps = wrap(delay_taps - delays_taps, self._fit.problem.period_taps)
+        ahead = np.flatnonzero((early_taps > 0) & (early_taps < _EARLY_REACH_TAPS))
+        best = ahead[np.argmax(gains[station, ahead])]
+        mean = self._fit.noise * self._fit.problem.row_count
+        threshold = (self._levels.split if early_taps[best] < NEAR_TAPS else self._levels.arrival)[station]
+        weakest_db = _RINGING_DB if early_taps[best] < _RINGING_TAPS else self._tuning.weakest_first_path_db
+        needed = max(threshold - mean, self._totals[station] * 10 ** (weakest_db / 10))
+        return _toss(max(gains[station, best] - mean, 1e-30) / needed, _SURE**0.4) * float(early_taps[best]) ** 2
+
+
+def _toss(margin: float, sure: float = _SURE) -> float:
+    """p (1 - p) for a path this far over or under its threshold: a quarter on it, and nothing from `sure` times off."""
+    return max(1 - abs(np.log(margin)) / np.log(sure), 0.0) ** 2 / 4
