@@ -1,6 +1,6 @@
 """The seam between an air interface's correlator and the timing methods."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -42,3 +42,8 @@ class Correlator(Protocol):
 
     def follow(self, centre_index: float, drift: float, heard: Collection[int]) -> None:
         """Takes what timing learnt from the frame: the clock's remaining error and the codes heard."""
+
+
+def lock_is_lost(before: Sequence[int], heard: Collection[int]) -> bool:
+    """Losing most cells at once means that the clock jumped, unless the strongest is left and has drowned them."""
+    return not heard or (2 * len(heard) < len(before) and before[0] not in heard)

@@ -10,12 +10,13 @@ import numpy as np
 
 from receiver.support.arrays import Real
 
-_ROUGH_SHARE, _ROUGH_WIDTH = 0.04, 4.0  # of clear paths: an echo too close to resolve
+ROUGH_SHARE, ROUGH_WIDTH = 0.04, 4.0  # of clear paths: an echo too close to resolve
 # A blocked path's delay is one of three gamma laws, for a near, a usual and a distant reflector.
 LATE_SIZES = np.array([1 / 3, 1.0, 3.0])
 _WILD_SHARE = 0.002
 _WILD_WIDTHS = 30.0  # in usual delays
 _EDGE_SLOPE = 0.85  # (1 + tanh(0.85 z)) / 2 is within 0.01 of the normal distribution function
+_REACH_LIMITS = (0.4, 1.6)  # so that a very near or far mast is not taken for always clear or always wild
 _MEMORY = 0.97  # a frame
 _PRIOR_COUNT = 4.0  # the starting delay weighs as much as this many arrivals
 _FIRM_PRIOR_COUNT = 15.0  # likewise for the finer points, which need more evidence
@@ -45,6 +46,11 @@ class Densities:
     late_peaks_m: Real
 
 
+def reaches(ranges_m: Real) -> Real:
+    """Each station's usual delay over the mean one. It grows as the root of distance (Greenstein and others, 1997)."""
+    return np.asarray(np.clip(np.sqrt(ranges_m / ranges_m.mean()), *_REACH_LIMITS))
+
+
 def densities(residuals_m: Real, sigmas_m: Real, lates_m: Real, model: ErrorModel) -> Densities:
     """Residuals are (guesses, stations), and the others (stations,).
 
@@ -52,10 +58,10 @@ def densities(residuals_m: Real, sigmas_m: Real, lates_m: Real, model: ErrorMode
     """
     normalised = residuals_m / sigmas_m
     squares = np.minimum(normalised**2, 1e4)
-    fine = (1 - _ROUGH_SHARE) * np.exp(-np.minimum(squares / 2, 400))
-    rough = _ROUGH_SHARE / _ROUGH_WIDTH * np.exp(squares * (-0.5 / _ROUGH_WIDTH**2))
+    fine = (1 - ROUGH_SHARE) * np.exp(-np.minimum(squares / 2, 400))
+    rough = ROUGH_SHARE / ROUGH_WIDTH * np.exp(squares * (-0.5 / ROUGH_WIDTH**2))
     clear = fine + rough
-    clear_weights = (fine + rough / _ROUGH_WIDTH**2) / (clear * sigmas_m**2)
+    clear_weights = (fine + rough / ROUGH_WIDTH**2) / (clear * sigmas_m**2)
     # Each law has shape 2, and its edge at zero is blurred by the timing noise.
     sizes = LATE_SIZES[:, None, None]
     positive_m = np.maximum(residuals_m, np.minimum(0.6 * sigmas_m, lates_m / 2))
@@ -92,7 +98,7 @@ class ErrorLearner:
     """Online expectation-maximisation. It carries statistics between frames, never a position."""
 
     def __init__(self, start: ErrorModel, lowest_scale: float) -> None:
-        self.model = self._start = start
+        self.model = self.start = start
         self._lowest_scale = lowest_scale
         self._sums = np.zeros(3 + len(LATE_SIZES))
         self._share_logs = np.zeros(len(BLOCKED_SHARES))
@@ -103,7 +109,7 @@ class ErrorLearner:
         self._share_logs = _MEMORY * self._share_logs + evidence.share_logs
         shares = _BLOCKED_PRIOR * np.exp(self._share_logs - self._share_logs.max())
         (late_sum_m, squares, dof), by_size = self._sums[:3], self._sums[3:]
-        start, blocked, prior, firm = self._start, by_size.sum(), _PRIOR_COUNT, _FIRM_PRIOR_COUNT
+        start, blocked, prior, firm = self.start, by_size.sum(), _PRIOR_COUNT, _FIRM_PRIOR_COUNT
         self.model = ErrorModel(
             float(shares @ BLOCKED_SHARES / shares.sum()),
             float((late_sum_m + prior * start.late_m) / (blocked + prior)),

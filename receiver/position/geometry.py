@@ -40,11 +40,18 @@ class Geometry:
     def ranges(self, xy_m: Real) -> tuple[Real, Real]:
         """Ranges (..., stations) from points (..., 2), and their gradients (..., stations, 2)."""
         flat = xy_m[..., None, :] - self.masts_m[:, :2]
-        up = self.height_m - self.masts_m[:, 2]
-        if self.curvature_per_m:
-            up = up - self.curvature_per_m / 2 * np.sum(xy_m**2, axis=-1, keepdims=True)
+        up = self._up(xy_m)
         ranges_m = np.sqrt(flat[..., 0] ** 2 + flat[..., 1] ** 2 + (up**2 + _ON_MAST_M**2))
         return ranges_m, flat * ((ranges_m > 5 * _ON_MAST_M) / ranges_m)[..., None]
+
+    def distances(self, xy_m: Real) -> Real:
+        """The ranges alone, which is quicker for many points."""
+        east, north = (xy_m[..., axis, None] - self.masts_m[:, axis] for axis in (0, 1))
+        return np.asarray(np.sqrt(east**2 + north**2 + self._up(xy_m) ** 2))
+
+    def _up(self, xy_m: Real) -> Real:
+        up = self.height_m - self.masts_m[:, 2]
+        return up - self.curvature_per_m / 2 * np.sum(xy_m**2, axis=-1, keepdims=True) if self.curvature_per_m else up
 
     def residuals(self, states_m: Real) -> tuple[Real, Real]:
         """Measured less predicted for states (..., x y offset), and the design matrix (..., stations, 3)."""

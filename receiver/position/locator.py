@@ -1,16 +1,19 @@
 """From a frame's arrivals and the station list to a fix, with an account of every station."""
 
+import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from receiver.network.rtd import Rtd
-from receiver.network.stations import Network, Station
+from receiver.network.stations import Network
 from receiver.position.error_model import ErrorLearner, ErrorModel
 from receiver.position.fix import Fix, NoFixError
 from receiver.position.geometry import Geometry
 from receiver.position.methods import fit_error_model, solve_plainly, solve_robustly
+from receiver.position.ranging import Ranging
+from receiver.support.arrays import Real
 from receiver.support.constants import EARTH_RADIUS_M, SPEED_OF_LIGHT_M_S
 from receiver.timing.arrival import Arrival, wrap
 
@@ -18,12 +21,14 @@ _SAME_MAST_M = 30.0  # sectors on one roof
 _SAME_SENSOR_M = 0.3  # for measured times, whose stations may share a room
 _WORST_RTD_SIGMA_M = 2000.0
 _MODEL_FRAMES = 30
+_LASTING_UNSTATED = 0.7  # of its sigma: equipment that states none is seldom calibrated
 
 
 @dataclass(slots=True)
 class Solution:
     fix: Fix | None = None
     reason: str | None = None
+    ranging: Ranging | None = None
     gtds_s: dict[str, float] = field(default_factory=dict)
     residuals_m: dict[str, float] = field(default_factory=dict)
     notes: dict[str, str] = field(default_factory=dict)  # for each arrival that was not used
@@ -55,6 +60,7 @@ class Locator:
     ) -> Solution:
         solution = Solution()
         chosen = self._choose(arrivals, rtds, excluded, solution)
+        solution.ranging = self._ranging(chosen, rtds, height_m) if chosen else None
         if len(chosen) < 3:
             causes = ", ".join(sorted({note.partition(" as ")[0] for note in solution.notes.values()}))
             left_out = f", of which {len(chosen)} usable ({causes})" if causes else ""
@@ -109,19 +115,38 @@ class Locator:
         rtd_s = rtds[arrival.station_id].rtd_s - rtds[reference.station_id].rtd_s
         return wrap(arrival.toa_s - reference.toa_s - rtd_s, self._period_s)
 
-    def _geometry(self, chosen: list[Arrival], rtds: dict[str, Rtd], height_m: float) -> Geometry:
-        stations: list[Station] = [self._stations[arrival.station_id] for arrival in chosen]
-        variances_m2 = [
-            (1.0 if arrival.sigma_s is None else (arrival.sigma_s * SPEED_OF_LIGHT_M_S) ** 2)
-            + (rtds[station.id].sigma_s * SPEED_OF_LIGHT_M_S) ** 2
-            + station.position_sigma_m**2
-            for arrival, station in zip(chosen, stations, strict=True)
+    def _sigmas_m(self, chosen: list[Arrival], rtds: dict[str, Rtd]) -> tuple[Real, Real]:
+        """Of the timings, and of the masts' places and RTDs together."""
+        timing_m = [
+            1.0 if arrival.sigma_s is None else (arrival.own_sigma_s or arrival.sigma_s) * SPEED_OF_LIGHT_M_S
+            for arrival in chosen
         ]
+        listed_m = [
+            math.hypot(rtds[name].sigma_s * SPEED_OF_LIGHT_M_S, self._stations[name].position_sigma_m)
+            for name in (arrival.station_id for arrival in chosen)
+        ]
+        return np.maximum(timing_m, 1e-3), np.array(listed_m)
+
+    def _geometry(self, chosen: list[Arrival], rtds: dict[str, Rtd], height_m: float) -> Geometry:
+        stations = [self._stations[arrival.station_id] for arrival in chosen]
         return Geometry(
             np.array([(station.x_m, station.y_m, station.z_m) for station in stations]),
             np.array([self._gtd_s(arrival, chosen[0], rtds) for arrival in chosen]) * SPEED_OF_LIGHT_M_S,
-            np.sqrt(np.maximum(variances_m2, 1e-6)),
+            np.hypot(*self._sigmas_m(chosen, rtds)),
             height_m,
             self._curvature_per_m,
             self._period_s and self._period_s * SPEED_OF_LIGHT_M_S,
+        )
+
+    def _ranging(self, chosen: list[Arrival], rtds: dict[str, Rtd], height_m: float) -> Ranging:
+        geometry, (timing_m, listed_m) = self._geometry(chosen, rtds, height_m), self._sigmas_m(chosen, rtds)
+        clock_m = (chosen[0].toa_s - rtds[chosen[0].station_id].rtd_s) * SPEED_OF_LIGHT_M_S
+        unstated, start = np.array([arrival.sigma_s is None for arrival in chosen]), self._learner.start
+        timing_m = timing_m * np.where(unstated, start.sigma_scale, 1.0)
+        return Ranging(
+            replace(geometry, pseudoranges_m=geometry.pseudoranges_m + clock_m, sigmas_m=np.hypot(timing_m, listed_m)),
+            np.hypot(listed_m, _LASTING_UNSTATED * timing_m * unstated),
+            np.array([arrival.snr_db for arrival in chosen], float),
+            self._learner.model,
+            start.late_m,
         )

@@ -6,7 +6,15 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from receiver.position.error_model import BLOCKED_SHARES, LATE_SIZES, Densities, ErrorModel, Evidence, densities
+from receiver.position.error_model import (
+    BLOCKED_SHARES,
+    LATE_SIZES,
+    Densities,
+    ErrorModel,
+    Evidence,
+    densities,
+    reaches,
+)
 from receiver.position.fix import Alternatives
 from receiver.position.geometry import Geometry
 from receiver.support.arrays import Integers, Mask, Real
@@ -18,7 +26,6 @@ _SETTLED_LOG = 0.05  # a step that promises less likelihood than this is not wor
 _NEGLIGIBLE = 1e-7  # of a guess's chance; under the tracker's gate
 _WORTH_SAMPLING, _MOST_SAMPLED = 1e-3, 64  # of the best guess's chance; guesses
 _SAMPLES, _PROPOSAL_WIDTH = 64, 1.4  # a proposal must be wider than its target
-_REACH_LIMITS = (0.4, 1.6)  # so that a very near or far mast is not taken for always clear or always wild
 _LONGEST_LEARNT = 4  # usual delays; one long echo must not set the usual size
 _ELLIPSE_SHARE = 0.97  # of the guesses' weight: a little over the 95 % that the ellipse claims
 _GOLDEN_ANGLE = 2.399963
@@ -62,8 +69,7 @@ class _Guesses:
         self.sigmas_m = geometry.sigmas_m * model.sigma_scale
         self.start = geometry.state_at(start_m)
         self.ranges_m = geometry.ranges(start_m)[0]
-        # Delay spread grows as the root of distance (Greenstein and others, 1997).
-        self.reaches = np.clip(np.sqrt(self.ranges_m / self.ranges_m.mean()), *_REACH_LIMITS)
+        self.reaches = reaches(self.ranges_m)
         self.lates_m = np.maximum(model.late_m * self.reaches, 2 * self.sigmas_m)
         guessed = np.lexsort((geometry.residuals(self.start)[0], self.sigmas_m))[:_GUESSED_STATIONS]
         self.may_be_clear = np.ones((2 ** len(guessed), len(self.sigmas_m)), bool)

@@ -13,8 +13,8 @@ from receiver.settings import Settings
 from receiver.support.arrays import Real
 from receiver.timing.arrival import Arrival
 from receiver.tracking import rule
+from receiver.tracking.arrivals import ArrivalMotion
 from receiver.tracking.gate import GateMotion
-from receiver.tracking.kalman import KalmanMotion
 from receiver.tracking.tracker import Track, Tracker
 
 
@@ -32,7 +32,7 @@ class Navigator:
     def __init__(self, network: Network, period_s: float | None, settings: Settings) -> None:
         paper = settings.method == "paper"
         self.locator = Locator(network, period_s, settings.paper_stations if paper else None)
-        self.tracker = Tracker(GateMotion if paper else KalmanMotion)
+        self.tracker = Tracker(GateMotion if paper else ArrivalMotion)
         self.solution = Solution()
         self.network = network
         self._lists_all = period_s is not None  # a measurement file may name thousands of stations
@@ -49,7 +49,7 @@ class Navigator:
         if time_s <= self._time_s:
             self.tracker.tracks.clear()
         self._time_s = time_s
-        self.tracker.step(time_s, solution.fix)
+        self.tracker.step(time_s, solution.fix, solution.ranging)
         fix, best = solution.fix, self.tracker.best()
         return Report(
             time_s,

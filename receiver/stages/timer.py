@@ -133,7 +133,8 @@ class TimingStage:
                 item.toa_s % self.signal.period_s,
                 item.sigma_s,
                 item.snr_db,
-                *drifts_ppb.get(item.code, ()),
+                *drifts_ppb.get(item.code, (None, 0.0)),
+                item.own_sigma_s,
             )
             for item in heard
         ]

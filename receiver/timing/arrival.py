@@ -19,6 +19,8 @@ class Arrival:
     # How fast it grows later, by its carrier. One unknown, the receiver's own, is common to a frame's arrivals.
     drift_ppb: float | None = None
     drift_sigma_ppb: float = 0.0
+    # The sigma if the right path was timed. Positioning has its own law for an earlier path having been missed.
+    own_sigma_s: float | None = None
 
 
 def wrap(value: Seconds, period: float | None) -> Seconds:

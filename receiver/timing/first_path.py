@@ -4,14 +4,16 @@ The numbers here were chosen on the over-the-air recordings and the ray-traced c
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from receiver.support.arrays import Integers, Real
+from receiver.support.arrays import Complex, Integers, Real
 from receiver.support.spectra import peak_position, power
 from receiver.timing.arrival import wrap
+from receiver.timing.early_tone import early_tone
 from receiver.timing.path_model import RIDGE, Fit
-from receiver.timing.path_search import NEAR_TAPS, Thresholds, in_order, new_path_gains
+from receiver.timing.path_search import NEAR_TAPS, Thresholds, in_order
 from receiver.timing.snapshots import FitTuning
 
 _SAME_PATH_TAPS = 0.02  # two paths this close are one, split by the search
@@ -19,24 +21,25 @@ _SPLIT_TAPS = 0.6  # and this close, unless they fade apart
 # A second fading process tells two paths from one, if it has this share of an echo's threshold and of the first.
 _APART, _APART_SHARE = 0.7, 0.003
 _FADING_SHARE = 0.1  # of the first process, in the others: a channel that plainly fades
-_RINGING_TAPS, _RINGING_DB = 2.0, -18.0  # this near a stronger path, a weaker one than this is a filter's ringing
+_RINGING_TAPS, _RINGING_DB = 2.0, -21.0  # this near a stronger path, a weaker one than this is a filter's ringing
 _SURE = 3.0  # times its threshold, from which a path does not come and go between frames; likewise under it
+_NEAR_MISS = 1.5  # the same for the best of many tries, which noise alone brings near
 _HIDDEN_TAPS = 0.025  # the sigma for echoes too close to resolve, in a channel that does not fade
 _UNSEEN, _PULL = 1.15, 0.36  # for an echo of the paper's 2.5 dB less power, in a flat band
 _USUAL_ECHO_S = 0.4e-6  # the paper's urban figure; much closer ones are rarer, about as the square
 _CROWDED = 0.15  # the sigma for a fitted echo within a tap, over its distance
-_EARLY_REACH_TAPS = 12.0  # in which a path that just missed its threshold is more likely real than noise
 
 
 @dataclass(frozen=True, slots=True)
 class FirstPath:
     delay_taps: float
     sigma_taps: float
+    own_sigma_taps: float  # if it is the right path: without the doubt over paths that come and go
 
 
 class FirstPaths:
-    def __init__(self, fit: Fit, levels: Thresholds, tuning: FitTuning) -> None:
-        self._fit, self._levels, self._tuning = fit, levels, tuning
+    def __init__(self, fit: Fit, levels: Thresholds, tuning: FitTuning, tones: Complex) -> None:
+        self._fit, self._levels, self._tuning, self._tones = fit, levels, tuning, tones
         self._energies, self._unique, self._totals = fit.path_energies(), fit.unique_energies(), fit.station_energies()
         self._covariance = fit.delay_covariance()
 
@@ -54,9 +57,22 @@ class FirstPaths:
         if real and len(group) > 1:
             late_taps, variance = self._as_one(order[group], origin_taps + late_taps)
             late_taps -= origin_taps
+        delay_taps, toss = float(wrap(origin_taps + late_taps, fit.problem.period_taps)), 0.0
         if real:
-            variance += self._doubt(station, order, behind - late_taps, margins, group, origin_taps + late_taps)
-        return FirstPath(float(wrap(origin_taps + late_taps, fit.problem.period_taps)), float(np.sqrt(variance)))
+            variance += self._hidden(station, order, behind - late_taps, group)
+            toss = self._toss_up(station, order, behind - late_taps, margins, group)
+            if tone := early_tone(fit, self._tones, delay_taps, partial(self._least_ahead, station)):
+                toss = (
+                    toss * (tone.margin < 1)
+                    + _toss(tone.margin, _SURE if tone.margin > 1 else _NEAR_MISS) * (delay_taps - tone.delay_taps) ** 2
+                )
+                if tone.margin >= 1:
+                    delay_taps, variance = tone.delay_taps, tone.variance + _HIDDEN_TAPS**2
+        return FirstPath(delay_taps, float(np.sqrt(variance + toss)), float(np.sqrt(variance)))
+
+    def _least_ahead(self, station: int, ahead_taps: Real) -> Real:
+        weakest_db = np.where(ahead_taps < _RINGING_TAPS, _RINGING_DB, self._tuning.weakest_first_path_db)
+        return np.asarray(self._totals[station] * 10 ** (weakest_db / 10))
 
     def _margins(self, station: int, order: Integers, behind: Real) -> Real:
         """Each path's energy over the least that would let it be the first."""
@@ -86,7 +102,10 @@ class FirstPaths:
             apart_taps = abs(behind[other] - behind[first])
             if other != first and apart_taps < _SPLIT_TAPS:
                 both = self._processes(order[np.append(group, other)])
-                if apart_taps < _SAME_PATH_TAPS or both[1] < _APART * self._levels.echo[station] + _APART_SHARE * both[0]:
+                if (
+                    apart_taps < _SAME_PATH_TAPS
+                    or both[1] < _APART * self._levels.echo[station] + _APART_SHARE * both[0]
+                ):
                     group = np.append(group, other)
         return group
 
@@ -104,10 +123,8 @@ class FirstPaths:
             2 * float(profile.max()) * float(power(template) @ power(problem.slopes))
         )
 
-    def _doubt(
-        self, station: int, order: Integers, offsets_taps: Real, margins: Real, group: Integers, delay_taps: float
-    ) -> float:
-        """The variance that the fit's own equations leave out. Offsets are from the delay chosen."""
+    def _hidden(self, station: int, order: Integers, offsets_taps: Real, group: Integers) -> float:
+        """The variance from echoes that the fit could not resolve. Offsets are from the delay chosen."""
         levels, others = self._levels, np.setdiff1d(np.arange(len(order)), group)
         processes = self._processes(order)
         # Fading averages hidden echoes out, as one over the number of independent processes in time.
@@ -117,8 +134,11 @@ class FirstPaths:
         variance += (float(np.ptp(offsets_taps[group])) / 4) ** 2
         steady = 1 - min(processes[1:].sum() / (levels.echo[station] + _FADING_SHARE * processes[0]), 1)
         close = others[np.abs(offsets_taps[others]) < 1]
-        variance += steady * float(np.sum((_CROWDED * offsets_taps[close]) ** 2))
-        # What the answer would be if the first path went, or if one that was left out came.
+        return variance + steady * float(np.sum((_CROWDED * offsets_taps[close]) ** 2))
+
+    def _toss_up(self, station: int, order: Integers, offsets_taps: Real, margins: Real, group: Integers) -> float:
+        """The variance from what the answer would be if the first path went, or if one that was left out came."""
+        levels, others, variance = self._levels, np.setdiff1d(np.arange(len(order)), group), 0.0
         later = others[(offsets_taps[others] > 0) & (margins[others] >= 1)]
         if len(later):
             threshold = (levels.split if offsets_taps[later[0]] < NEAR_TAPS else levels.arrival)[station]
@@ -127,8 +147,7 @@ class FirstPaths:
             )
             variance += _toss(sureness) * offsets_taps[later[0]] ** 2
         earlier = others[offsets_taps[others] < 0]
-        variance += sum(_toss(margins[at]) * offsets_taps[at] ** 2 for at in earlier)
-        return variance + self._missed(station, delay_taps)
+        return float(variance + sum(_toss(margins[at]) * offsets_taps[at] ** 2 for at in earlier))
 
     def _drowned(self, station: int, energy: float) -> float:
         """An echo d taps late goes unseen while energy d^2 is under the threshold, and then makes the path late."""
@@ -137,17 +156,6 @@ class FirstPaths:
         unseen_taps = min(_UNSEEN * float(np.sqrt(excess / energy)), _SPLIT_TAPS)
         chance = min(unseen_taps * fit.problem.passband.tap_s / _USUAL_ECHO_S, 1.0) ** 2
         return chance * (_PULL * unseen_taps) ** 2
-
-    def _missed(self, station: int, delay_taps: float) -> float:
-        delays_taps, gains = new_path_gains(self._fit, np.array([station]))
-        early_taps = wrap(delay_taps - delays_taps, self._fit.problem.period_taps)
-        ahead = np.flatnonzero((early_taps > 0) & (early_taps < _EARLY_REACH_TAPS))
-        best = ahead[np.argmax(gains[station, ahead])]
-        mean = self._fit.noise * self._fit.problem.row_count
-        threshold = (self._levels.split if early_taps[best] < NEAR_TAPS else self._levels.arrival)[station]
-        weakest_db = _RINGING_DB if early_taps[best] < _RINGING_TAPS else self._tuning.weakest_first_path_db
-        needed = max(threshold - mean, self._totals[station] * 10 ** (weakest_db / 10))
-        return _toss(max(gains[station, best] - mean, 1e-30) / needed, _SURE**0.4) * float(early_taps[best]) ** 2
 
 
 def _toss(margin: float, sure: float = _SURE) -> float:

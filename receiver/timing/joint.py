@@ -8,6 +8,7 @@ import numpy as np
 from receiver.support.arrays import Complex
 from receiver.support.spectra import power
 from receiver.timing.doppler import FEWEST_ROWS, Groups, group_snapshots, occupied_rows, rows_with_paths
+from receiver.timing.early_tone import tone_rows
 from receiver.timing.first_path import FirstPaths
 from receiver.timing.path_model import RIDGE, Fit, Paths, Problem, refine
 from receiver.timing.path_search import MAX_PATHS_EACH, find_paths, stands_out, thresholds
@@ -19,6 +20,7 @@ _FIRST_MODEL_ERRORS_DB = (-15.0, -21.0, -27.0, -33.0, -39.0, -46.0)
 _MOVING_MODEL_ERROR_DB = -38.0  # 25 m/s smears a path this much within a group
 _USEFUL_SHARE = 0.98  # of a station's energy; leaving out the rest costs 0.1 dB
 _SPARE_ROWS = 3  # so that the Doppler band can widen from one frame to the next
+_SURE_TEACHER = 2.0  # times the threshold for an arrival
 _FIRM_RIDGE = 1e-4  # ten times more begins to push apart true paths a fifth of a tap from each other
 _TEACHERS = 8  # weaker stations add little to what is known of the radio
 _LEARNING_STEPS = 4
@@ -32,6 +34,7 @@ class Heard:
     toa_s: float
     sigma_s: float
     snr_db: float  # of all its paths together, over the noise in the passband
+    own_sigma_s: float | None = None  # see Arrival
 
 
 @dataclass(frozen=True, slots=True)
@@ -64,7 +67,9 @@ class JointTimer:
             fits = [self._fit_whole(*part, model_error) for part in parts]
             drift += _common_rate(fits)
         self._radio.next_frame()
-        heard = [item for pair in zip(snapshots, fits, strict=True) for item in self._first_paths(*pair, model_error)]
+        heard = [
+            item for part in zip(snapshots, fits, groups, strict=True) for item in self._first_paths(*part, model_error)
+        ]
         # While everyone is heard, the next frame need look little wider in Doppler than this one needed.
         everyone = len(heard) == sum(len(item.codes) for item in snapshots)
         self._most_rows = max(useful_rows) + _SPARE_ROWS if everyone and long else None
@@ -139,7 +144,12 @@ class JointTimer:
         for level, most_each in [*(stage for stage in stages if stage[0] > model_error), (model_error, MAX_PATHS_EACH)]:
             fits = [searched(at, level, most_each) for at in teachers]
             for _ in range(_LEARNING_STEPS):
-                if self._radio.learn(fits, [groups[at].time_operator for at in teachers], level) < level / 4:
+                sure = [
+                    (fit, groups[at].time_operator)
+                    for at, fit in zip(teachers, fits, strict=True)
+                    if at == teachers[0] or _is_sure(fit, level)
+                ]
+                if self._radio.learn(sure, level) < level / 4:
                     break
                 fits = [refine(Fit(problem(at), fit.paths), 6) for at, fit in zip(teachers, fits, strict=True)]
         found = dict(zip(teachers, fits, strict=True))
@@ -149,24 +159,35 @@ class JointTimer:
         rows = groups.rows(snapshots.without_drift(self._radio.drift).values, count=row_count)
         return find_paths(self._problem(snapshots, rows, groups, slice(None)), middle.paths, model_error)
 
-    def _first_paths(self, snapshots: Snapshots, fit: Fit, model_error: float) -> list[Heard]:
+    def _first_paths(self, snapshots: Snapshots, fit: Fit, groups: Groups, model_error: float) -> list[Heard]:
         if not len(fit.paths.stations):
             return []
         totals, tap_s = fit.station_energies(), snapshots.passband.tap_s
         levels = thresholds(fit, model_error)
-        firsts = FirstPaths(fit, levels, self._tuning)
+        count, tones = fit.problem.rows.shape[1] // snapshots.antennas, np.empty((0, 0), complex)
+        if self._tuning.own_filters and not fit.moving:  # over a long frame a ray does not keep to one tone
+            tones = tone_rows(groups, snapshots.times_s, snapshots.weights, count)
+        firsts = FirstPaths(fit, levels, self._tuning, tones)
         heard = []
         for station in np.unique(fit.paths.stations):
             if not stands_out(fit, station, totals[station], levels):
                 continue
             first = firsts.of(station)
-            sigma_s = math.hypot(first.sigma_taps * tap_s, self._tuning.sigma_floor_s)
+            sigma_s, own_s = (
+                math.hypot(taps * tap_s, self._tuning.sigma_floor_s)
+                for taps in (first.sigma_taps, first.own_sigma_taps)
+            )
             taps_heard = len(snapshots.values) * SNAPSHOT_S / tap_s
             snr_db = 10 * float(np.log10(totals[station] / fit.noise / taps_heard))
             heard.append(
-                Heard(snapshots.codes[station], snapshots.origin_s + first.delay_taps * tap_s, sigma_s, snr_db)
+                Heard(snapshots.codes[station], snapshots.origin_s + first.delay_taps * tap_s, sigma_s, snr_db, own_s)
             )
         return heard
+
+
+def _is_sure(fit: Fit, model_error: float) -> bool:
+    """Paths fitted to noise would teach the filter to favour that noise, and so bring more such paths."""
+    return bool(np.any(fit.unique_energies() > _SURE_TEACHER * thresholds(fit, model_error).arrival.min()))
 
 
 def _common_rate(fits: list[Fit]) -> float:

@@ -15,13 +15,14 @@ from receiver.timing.path_model import RIDGE, Fit, Paths, Problem, refine
 _FALSE_ECHO = 0.03  # ... a path too many. It costs little, and a missed echo biases the first path.
 _FALSE_SPLIT = 1e-3  # ... a first path just ahead of a true one
 _FALSE_ARRIVAL = 1e-6  # ... a first path anywhere else
+AHEAD_TAPS = 8.0  # in which a street's weak early paths are looked for
 NEAR_TAPS = 1.5  # what "just ahead" means: within the true path's main lobe and first sidelobe
 _NEAR_DELAYS = 4  # independent delays in that span, either side
 # Unless a reason is given, the numbers below were tuned on the simulated scenarios.
 MAX_PATHS_EACH, _EARLY_PATHS = 10, 4
 _MAX_SHARE_OF_LINES = 0.7  # the rest are left to measure the noise
 _MOST_NEW_PATHS = 8  # in a round
-_GRID_PER_TAP = 2.4  # delays tried; the worst loses 0.6 dB
+GRID_PER_TAP = 2.4  # delays tried; the worst loses 0.6 dB
 _LEAST_NEW_SHARE = 0.01  # of a new path outside the fitted ones' span, so that none is put on top of another
 _KEEP_SHARE = 0.9  # a path stays while it explains this much of what let it in, or it would come and go
 _UNEQUAL_ROWS = 0.6  # the share of their degrees of freedom that very unequal rows have in the far tail
@@ -76,7 +77,7 @@ def _matched_energies(fit: Fit, stations: Integers, size: int) -> Real:
     return energies
 
 
-def _new_shares(fit: Fit, size: int) -> Real:
+def new_shares(fit: Fit, size: int) -> Real:
     """(stations, size): the share of a new path that the fitted ones do not span, which alone can explain anything.
 
     It is exact for the station's own paths. Each other station's path takes one part in the number of lines.
@@ -93,9 +94,9 @@ def _new_shares(fit: Fit, size: int) -> Real:
 def new_path_gains(fit: Fit, stations: Integers) -> tuple[Real, Real]:
     """Delays across the period, and for each station (stations, delays) what one more path there would explain."""
     problem = fit.problem
-    size = fft.next_fast_len(round(_GRID_PER_TAP * problem.period_taps))
+    size = fft.next_fast_len(round(GRID_PER_TAP * problem.period_taps))
     delays_taps = np.arange(size) * (problem.period_taps / size)
-    gains = _matched_energies(fit, stations, size) / _new_shares(fit, size)
+    gains = _matched_energies(fit, stations, size) / new_shares(fit, size)
     gains[:, np.abs(wrap(delays_taps, problem.period_taps)) > problem.reach_taps] = 0
     return delays_taps, gains
 

@@ -49,12 +49,15 @@ class RadioModel:
         self._estimate[0] = 0.0
         self._belief = self._estimate.copy()
 
-    def learn(self, fits: list[Fit], time_operators: list[Real], model_error: float) -> float:
-        """One Gauss-Newton step. Returns the share of the pilots' energy that it should newly explain."""
+    def learn(self, fits: list[tuple[Fit, Real]], model_error: float) -> float:
+        """One Gauss-Newton step, from fits with their groups' time operators.
+
+        Returns the share of the pilots' energy that it should newly explain.
+        """
         matrix = self._information.copy()
         vector = self._information @ (self._belief - self._estimate)
         changes, total = np.zeros_like(matrix), 0.0
-        for fit, time_operator in zip(fits, time_operators, strict=True):
+        for fit, time_operator in fits:
             if energy := float(fit.station_energies().sum()):
                 own_matrix, own_vector = _evidence(fit, time_operator)
                 weight = 2 / (fit.noise + model_error * energy / _MODEL_ERROR_DOF)

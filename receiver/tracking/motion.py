@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from receiver.position.fix import Fix
+from receiver.position.ranging import Ranging
 from receiver.support.arrays import Real
 
 HISTORY_FRAMES = 60  # the smoother looks this far ahead; older points are final
@@ -18,8 +19,8 @@ class Estimate:
 class Motion(Protocol):
     coast_s: float  # for how long frames without a fix are not held against a stable track
 
-    def advance(self, time_s: float, fix: Fix | None) -> bool:
-        """Moves on to a frame, and says whether its fix fell in the gate."""
+    def advance(self, time_s: float, fix: Fix | None, ranging: Ranging | None) -> bool:
+        """Moves on to a frame, and says whether it fell in the gate."""
 
     def estimate(self) -> Estimate: ...
 

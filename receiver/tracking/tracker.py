@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from itertools import count
 
 from receiver.position.fix import Fix
+from receiver.position.ranging import Ranging
 from receiver.tracking import rule
 from receiver.tracking.motion import Motion
 
@@ -25,26 +26,27 @@ class Track:
 
 
 class Tracker:
-    def __init__(self, start_motion: Callable[[float, Fix], Motion], first_id: int = 1) -> None:
+    def __init__(self, start_motion: Callable[[float, Fix, Ranging | None], Motion], first_id: int = 1) -> None:
         self.tracks: list[Track] = []
         self._start_motion = start_motion
         self._ids = count(first_id)
 
-    def step(self, time_s: float, fix: Fix | None) -> None:
+    def step(self, time_s: float, fix: Fix | None, ranging: Ranging | None = None) -> None:
         for track in self.tracks:
-            self._advance(track, time_s, fix)
+            self._advance(track, time_s, fix, ranging)
         self.tracks = [track for track in self.tracks if track.state != rule.DELETED]
         if fix is not None and not any(track.hits_in_a_row for track in self.tracks):
-            self.tracks.append(Track(next(self._ids), self._start_motion(time_s, fix), time_s))
+            self.tracks.append(Track(next(self._ids), self._start_motion(time_s, fix, ranging), time_s))
         # A frame has one observation, so tracks on a run of hits have been taking the same ones.
         rivals = [track for track in self.tracks if track.hits_in_a_row >= _SHARED_HITS_TO_MERGE]
         for loser in sorted(rivals, key=lambda track: track.length)[:-1]:
             self.tracks.remove(loser)
 
-    def _advance(self, track: Track, time_s: float, fix: Fix | None) -> None:
-        hit = track.motion.advance(time_s, fix)
+    def _advance(self, track: Track, time_s: float, fix: Fix | None, ranging: Ranging | None) -> None:
+        hit = track.motion.advance(time_s, fix, ranging)
         coasting = (
-            fix is None
+            not hit
+            and fix is None
             and rule.state_name(track.state) == "stable"
             and time_s - track.last_hit_s <= track.motion.coast_s
         )

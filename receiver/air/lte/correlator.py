@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from receiver.air.clock import carrier_error_hz
-from receiver.air.correlator import SHORTEST_S, Band, Guess
+from receiver.air.correlator import SHORTEST_S, Band, Guess, lock_is_lost
 from receiver.air.lte.broadcast import read_mib, subtract_pbch
 from receiver.air.lte.continuity import FrameMark, doubtful_span_s, find_jump, report_loss
 from receiver.air.lte.finder import MOST_CELLS, Finder
@@ -196,8 +196,7 @@ class LteCorrelator:
         return None  # they were found and subtracted before the fit
 
     def follow(self, centre_index: float, drift: float, heard: Collection[int]) -> None:
-        # Losing most cells at once means that the clock jumped, not that they all faded.
-        if self._lock is None or self._after_break or not heard or 2 * len(heard) < len(self._heard):
+        if self._lock is None or self._after_break or lock_is_lost(list(self._heard), heard):
             self._lock = None
             return
         self._lock = replace(self._lock, clock=self._lock.clock.corrected(centre_index, drift))

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from receiver.air.clock import Clock, carrier_error_hz
-from receiver.air.correlator import SHORTEST_S, Band, Guess
+from receiver.air.correlator import SHORTEST_S, Band, Guess, lock_is_lost
 from receiver.air.umts.despread import BLOCKS, Despread, Despreader
 from receiver.air.umts.lock import find_lock
 from receiver.air.umts.spectrum import Spectrum
@@ -146,8 +146,7 @@ class UmtsCorrelator:
         return None  # an unlisted cell is mostly traffic, which cannot be cancelled
 
     def follow(self, centre_index: float, drift: float, heard: Collection[int]) -> None:
-        # Losing most cells at once means that the clock jumped, not that they all faded.
-        lost = 2 * len(heard) < len(self._heard) or not heard
+        lost = lock_is_lost(self._heard, heard)
         self.clock = self.clock.corrected(centre_index, drift) if self.clock and not lost else None
         strength = {}
         for item in (item for item in self._last if item.codes[0] in heard):

@@ -3,12 +3,12 @@ import pytest
 
 from receiver.position.fix import Alternatives, Fix
 from receiver.tracking import rule
+from receiver.tracking.arrivals import ArrivalMotion
 from receiver.tracking.gate import GATE_FLOOR_M, GateMotion
 from receiver.tracking.history import SmoothedTrack
-from receiver.tracking.kalman import KalmanMotion
 from receiver.tracking.tracker import Tracker
 
-BOTH = pytest.mark.parametrize("motion", [GateMotion, KalmanMotion])
+BOTH = pytest.mark.parametrize("motion", [GateMotion, ArrivalMotion])
 # For each state: a way there from s1, and where a hit and a miss lead. 0 is deleted.
 TRANSITIONS = {
     1: ("", 2, 3),
@@ -93,17 +93,17 @@ def test_filtering_beats_the_fixes_and_smoothing_beats_filtering(motion):
 
 def test_a_stable_track_coasts_through_an_outage_but_not_for_ever():
     moving = [fix(10 * step, sigma_m=0.3) for step in range(10)]
-    before, during = (follow(KalmanMotion, moving + [None] * count).best() for count in (0, 8))
+    before, during = (follow(ArrivalMotion, moving + [None] * count).best() for count in (0, 8))
     assert (during.id, during.state, during.misses) == (1, 5, 8)
     assert during.motion.estimate().state[0] == pytest.approx(170, abs=1)
     assert during.motion.estimate().covariance_m2[0, 0] > 100 * before.motion.estimate().covariance_m2[0, 0]
-    assert follow(KalmanMotion, [*moving, *[None] * 8, fix(180)]).best().misses == 0
-    assert follow(KalmanMotion, moving + [None] * 20).best() is None
+    assert follow(ArrivalMotion, [*moving, *[None] * 8, fix(180)]).best().misses == 0
+    assert follow(ArrivalMotion, moving + [None] * 20).best() is None
 
 
 def test_a_sharp_corner_and_a_dead_stop_keep_the_track():
     path = [(15 * min(step, 20), 15 * np.clip(step - 20, 0, 20)) for step in range(60)]
-    tracker = Tracker(KalmanMotion)
+    tracker = Tracker(ArrivalMotion)
     for time_s, place in enumerate(path):
         tracker.step(time_s, fix(*place, 0.3))
         assert (tracker.best().id, tracker.best().misses) == (1, 0)
@@ -113,6 +113,6 @@ def test_a_sharp_corner_and_a_dead_stop_keep_the_track():
 def test_a_track_picks_the_guess_that_its_own_motion_supports():
     torn = Alternatives(np.array([0.9, 0.1]), np.array([[90.0, 40], [50, 0]]), np.array([np.eye(2)] * 2))
     tracker = follow(
-        KalmanMotion, [*(fix(5 * step) for step in range(10)), Fix(torn.positions_m[0], np.eye(2), 1, torn)]
+        ArrivalMotion, [*(fix(5 * step) for step in range(10)), Fix(torn.positions_m[0], np.eye(2), 1, torn)]
     )
     assert tracker.best().motion.estimate().state[:2] == pytest.approx((50, 0), abs=0.5)

@@ -1,0 +1,184 @@
+"""A particle filter over place, velocity and clock, for delays that last.
+
+An arrival bounds the place on one side only. A Gaussian that is fitted to such bounds afresh in every frame backs away
+to a distance, and in ray-traced Paris that doubled the error.
+"""
+
+import copy
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import special
+
+from receiver.position.ranging import Ranging
+from receiver.support.arrays import Real
+from receiver.timing.arrival import wrap
+from receiver.tracking.delays import Before
+from receiver.tracking.street import MOST_NEWS, change_logs, creeps_m, delay_logs, news, usual_delays_m
+
+_PARTICLES = 6000
+_SEED = 2004  # so that the same arrivals give the same track
+# Tuned on the ray-traced cities. Noises are in m^2 / s^3, and rates are for one second.
+_DRIVING_NOISE, _TURNING_NOISE, _TURN_RATE = 1.5, 20.0, 0.1
+_PACES, _PACE_SHARES, _PACE_RATE = np.array([0.012, 0.12, 1.0]), np.array([0.1, 0.1, 0.8]), 0.01  # walking to driving
+_STOP_RATE, _STOPPED_SHARE = 0.02, 0.3  # braking leaves this much of the speed
+_ALL_LATE = 3.0  # usual delays
+_FAST_M_S, _FAST_PULL = 20.0, 0.5  # a faint pull away from speeds beyond this
+_CLOCK_NOISES, _CLOCK_SHARES, _CLOCK_RATE = np.array([0.0, 0.01, 0.3, 9.0]), np.array([0.2, 0.64, 0.08, 0.08]), 0.004
+_NO_DRIFT_M_S = 1.0  # a clock of noise 0 has no drift either, as round-trip ranges have none; if it was under this
+_SLIP_LATES = 0.012  # the clock's own walk in a second, which also stands for a change common to all the delays
+_STILL_SLIP = 0.3
+_JUMP_SIGMAS = 3.0
+_CLOCKS_TRIED = np.array([-0.3, -0.12, 0.0, 0.08, 0.18, 0.35, 0.7, 1.5])  # usual delays before the earliest arrival
+_SPEED_DOUBT = 0.3  # of the velocity's variance, that counts as speed
+
+
+class Cloud:
+    def __init__(self, state: Real, covariance: Real, ranging: Ranging) -> None:
+        """From a Gaussian over x, y, vx and vy, which then takes its first frame."""
+        self._random = random = np.random.default_rng(_SEED)
+        drawn = random.multivariate_normal(state, covariance, _PARTICLES, method="eigh", check_valid="ignore")
+        self._places_m, self._velocities_m_s = drawn[:, :2], drawn[:, 2:]
+        logs, offsets_m = _clock_logs(ranging, self._places_m)
+        picked = np.argmax(logs + random.gumbel(size=logs.shape), axis=1)
+        self._offsets_m = offsets_m[np.arange(_PARTICLES), picked] + random.normal(0, 0.06 * ranging.late_m, _PARTICLES)
+        self._drifts_m_s, self._has_drift = np.zeros(_PARTICLES), False
+        self._clock_noises = random.choice(_CLOCK_NOISES, _PARTICLES, p=_CLOCK_SHARES)
+        self._paces = random.choice(_PACES, _PARTICLES, p=_PACE_SHARES)
+        self._velocities_m_s = state[2:] + (self._velocities_m_s - state[2:]) * np.sqrt(self._paces)[:, None]
+        self._logs: Real = special.logsumexp(logs, axis=1)
+        self._old_places_m, self._old_offsets_m, self._late_m = self._places_m, self._offsets_m, ranging.late_m
+
+    @property
+    def _weights(self) -> Real:
+        return np.asarray(special.softmax(self._logs))
+
+    def moments(self) -> tuple[Real, Real]:
+        weights, states = self._weights, np.hstack([self._places_m, self._velocities_m_s])
+        offsets = states - weights @ states
+        return weights @ states, (offsets.T * weights) @ offsets + 1e-6 * self._late_m**2 * np.diag([1, 1, 1e-2, 1e-2])
+
+    def motion_noise(self) -> float:
+        return float(self._weights @ self._paces) * (_DRIVING_NOISE + _TURN_RATE * _TURNING_NOISE)
+
+    def predict(self, step_s: float) -> None:
+        random, weights = self._random, self._weights
+        if weights @ weights > 2 / _PARTICLES:
+            kept = np.minimum(
+                np.searchsorted(np.cumsum(weights), (np.arange(_PARTICLES) + random.random()) / _PARTICLES),
+                _PARTICLES - 1,
+            )
+            self._places_m, self._velocities_m_s, self._offsets_m = (
+                self._places_m[kept],
+                self._velocities_m_s[kept],
+                self._offsets_m[kept],
+            )
+            self._drifts_m_s, self._clock_noises, self._logs = (
+                self._drifts_m_s[kept],
+                self._clock_noises[kept],
+                np.zeros(_PARTICLES),
+            )
+            self._paces = self._paces[kept]
+        self._old_places_m, self._old_offsets_m = self._places_m, self._offsets_m
+        self._paces = np.where(
+            random.random(_PARTICLES) < step_s * _PACE_RATE,
+            random.choice(_PACES, _PARTICLES, p=_PACE_SHARES),
+            self._paces,
+        )
+        turning, stopping, changing = random.random((3, _PARTICLES)) < step_s * np.array(
+            [[_TURN_RATE], [_STOP_RATE], [_CLOCK_RATE]]
+        )
+        normals = random.standard_normal((_PARTICLES, 4)) * math.sqrt(step_s)
+        kicks_m_s = (
+            normals[:, :2]
+            * np.sqrt(self._paces * np.where(turning, _TURNING_NOISE / min(step_s, 1), _DRIVING_NOISE))[:, None]
+        )
+        kicks_m_s = np.where(stopping[:, None], (_STOPPED_SHARE - 1) * self._velocities_m_s, kicks_m_s)
+        self._places_m = self._places_m + step_s * (self._velocities_m_s + kicks_m_s / 2)
+        self._velocities_m_s = self._velocities_m_s + kicks_m_s
+        self._clock_noises = np.where(
+            changing, random.choice(_CLOCK_NOISES, _PARTICLES, p=_CLOCK_SHARES), self._clock_noises
+        )
+        self._drifts_m_s = self._drifts_m_s + normals[:, 2] * np.sqrt(self._clock_noises)
+        still = (self._clock_noises == 0) & (np.abs(self._drifts_m_s) < _NO_DRIFT_M_S)
+        self._drifts_m_s[still] = 0
+        self._offsets_m = (
+            self._offsets_m
+            + step_s * self._drifts_m_s
+            + normals[:, 3] * _SLIP_LATES * self._late_m * np.where(still, _STILL_SLIP, 1)
+        )
+        self._logs = self._logs - step_s * _FAST_PULL * np.log1p(
+            (np.sum(self._velocities_m_s**2, axis=1) / _FAST_M_S**2) ** 2
+        )
+
+    def updated(self, ranging: Ranging, before: list[Before | None], step_s: float) -> "Cloud":
+        """A copy that has taken the frame."""
+        cloud, geometry, (state, covariance) = copy.copy(self), ranging.geometry, self.moments()
+        moved_m = step_s * math.sqrt(state[2:] @ state[2:] + _SPEED_DOUBT * np.trace(covariance[2:, 2:]))
+        excess_m = geometry.pseudoranges_m - geometry.distances(self._places_m)
+        again = np.array([at for at, item in enumerate(before) if item], int)
+        if len(again):
+            last = [item for item in before if item]
+            old = replace(geometry, masts_m=np.array([item.mast_m for item in last]))
+            old_m = (
+                [item.pseudorange_m for item in last] - old.distances(self._old_places_m) - self._old_offsets_m[:, None]
+            )
+            sigmas_m = creeps_m(ranging.only(again), last, moved_m, step_s)
+            cloud._follow_clock(
+                wrap(excess_m[:, again] - self._offsets_m[:, None] - old_m, geometry.period_m),
+                sigmas_m,
+                step_s,
+                geometry.period_m,
+            )
+            cloud._logs = cloud._logs + change_logs(
+                wrap(excess_m[:, again] - cloud._offsets_m[:, None] - old_m, geometry.period_m), sigmas_m
+            )
+        delays_m = wrap(excess_m - cloud._offsets_m[:, None], geometry.period_m)
+        delays_m = delays_m - cloud._find_clock(self._weights @ delays_m, ranging)
+        cloud._logs = cloud._logs + delay_logs(ranging, delays_m, news(moved_m, step_s, ranging.late_m))
+        return cloud
+
+    def _follow_clock(self, changes_m: Real, sigmas_m: Real, step_s: float, period_m: float | None) -> None:
+        """When most arrivals have changed alike, it is the clock: its first drift, or a jump."""
+        weights = self._weights
+        around_m = changes_m[np.argmax(weights), 0]
+        changes_m = around_m + wrap(changes_m - around_m, period_m)
+        means_m = weights @ changes_m
+        common_m, sigma_m = float(np.median(means_m)), float(np.median(sigmas_m))
+        doubt_m = np.sqrt(sigmas_m**2 + weights @ (changes_m - means_m) ** 2)
+        jumped = np.sign(common_m) * means_m > _JUMP_SIGMAS * doubt_m
+        alike = np.abs(means_m - common_m) < _JUMP_SIGMAS * doubt_m
+        if self._has_drift and not (len(means_m) > 2 and np.mean(jumped & alike) > 0.7):
+            return
+        steps_m = np.median(changes_m, axis=1) + self._random.normal(0, sigma_m, _PARTICLES)
+        self._offsets_m = self._offsets_m + steps_m
+        # A jump may be a new drift, or may leave the old one.
+        drifting = self._random.random(_PARTICLES) < (0.5 if self._has_drift else 1)
+        self._drifts_m_s, self._has_drift = self._drifts_m_s + drifting * steps_m / step_s, True
+
+    def _find_clock(self, delays_m: Real, ranging: Ranging) -> Real | float:
+        """Takes the clock afresh if the delays are all early, or all very late, as after a pause. Returns the step."""
+        usual_m = usual_delays_m(ranging)
+        if len(delays_m) < 3 or (np.median(delays_m / usual_m) > -1 and np.min(delays_m / usual_m) < _ALL_LATE):
+            return 0.0
+        steps_m = np.sort(delays_m)[len(delays_m) // 4] - self._random.uniform(0, ranging.late_m, _PARTICLES)
+        self._offsets_m, self._has_drift = self._offsets_m + steps_m, False
+        return np.asarray(steps_m[:, None])
+
+    def log_fit(self, xy_m: Real, covariance_m2: Real, ranging: Ranging) -> float:
+        """How well one frame suits a guess at the place, with nothing known of the clock."""
+        places_m = np.random.default_rng(_SEED).multivariate_normal(
+            xy_m, covariance_m2, 500, method="eigh", check_valid="ignore"
+        )
+        return float(special.logsumexp(_clock_logs(ranging, places_m)[0])) / MOST_NEWS
+
+
+def _clock_logs(ranging: Ranging, places_m: Real) -> tuple[Real, Real]:
+    """(places, clocks tried): the log weight of each, and the clock."""
+    geometry = ranging.geometry
+    excess_m = geometry.pseudoranges_m - geometry.distances(places_m)
+    excess_m = excess_m[0, 0] + wrap(excess_m - excess_m[0, 0], geometry.period_m)
+    offsets_m = (excess_m + geometry.sigmas_m).min(axis=1, keepdims=True) - ranging.late_m * _CLOCKS_TRIED
+    logs = delay_logs(ranging, excess_m[:, None] - offsets_m[..., None], MOST_NEWS)
+    return logs + np.log(np.gradient(_CLOCKS_TRIED)), offsets_m

@@ -1,0 +1,90 @@
+"""Whether excess delays last from one frame to the next. Which are late is judged by the fixes, not by a track."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from receiver.position.geometry import Geometry
+from receiver.position.ranging import Ranging
+from receiver.support.arrays import Mask, Real
+from receiver.timing.arrival import wrap
+
+_SAME_MAST_M, _SAME_DIRECTION = 0.2, 2e-3  # in radians: a transmitter that moves, such as a satellite
+_TYPICAL = 30  # the percentile of a frame's excesses that is most likely a clear or nearly clear path
+_LATE_SIGMAS = 3.0
+# A delay has lasted if it changed by under this share of itself. Fresh ones in the paper's channel do 16 % of the time.
+_SAME_SHARE, _SAME_BY_CHANCE = 0.2, 0.17
+_LASTING_SHARE = 0.015  # of all arrivals, beyond chance. The cities give 0.03 to 0.2, and fresh delays under 0
+_PINNED_LATES, _MOSTLY_PINNED, _FIRST_PINNED = 0.012, 0.4, 0.5  # a metre in a town; chance pins one fix in ten
+_MEMORY = 0.98  # a frame
+_FIRST_LASTED = 1.0  # arrivals' worth of belief in a street, if the first fix cannot vouch for its paths
+
+
+@dataclass(frozen=True, slots=True)
+class Before:
+    """An arrival in the last frame."""
+
+    mast_m: Real
+    pseudorange_m: float
+    sigma_m: float
+    excess_m: float  # over the range from the track
+
+
+def excesses_m(geometry: Geometry, xy_m: Real) -> tuple[Real, float]:
+    """Each arrival's delay if the mobile is there, and the clock that they are counted from."""
+    excess_m = geometry.pseudoranges_m - geometry.ranges(xy_m)[0]
+    excess_m = excess_m[0] + wrap(excess_m - excess_m[0], geometry.period_m)
+    clock_m = float(np.sort(excess_m)[len(excess_m) * _TYPICAL // 100])
+    return excess_m - clock_m, clock_m
+
+
+class Delays:
+    def __init__(self, geometry: Geometry, xy_m: Real) -> None:
+        self._last: list[Before] = []
+        vouched = len(geometry.masts_m) > 3 and not _late(geometry, excesses_m(geometry, xy_m)[0]).any()
+        self._lasted, self._compared = _FIRST_LASTED * (not vouched), 0.0
+        self._pinned = self._fixes = 0.0
+
+    @property
+    def last(self) -> bool:
+        """Lasting delays do no harm while four clear paths pin most fixes."""
+        return (
+            self._lasted > _LASTING_SHARE * self._compared
+            and self._pinned < _MOSTLY_PINNED * self._fixes + _FIRST_PINNED
+        )
+
+    def before(self, geometry: Geometry, xy_m: Real) -> list[Before | None]:
+        """A delay belongs to a direction, whatever the cell is called."""
+        if not self._last:
+            return [None] * len(geometry.masts_m)
+        apart_m = np.linalg.norm(geometry.masts_m[:, None] - [item.mast_m for item in self._last], axis=2)
+        near = apart_m.min(axis=1) < np.maximum(_SAME_MAST_M, _SAME_DIRECTION * geometry.ranges(xy_m)[0])
+        return [self._last[at] if found else None for at, found in zip(apart_m.argmin(axis=1), near, strict=True)]
+
+    def note(self, ranging: Ranging, track_m: Real, fix_m: Real | None, before: list[Before | None]) -> None:
+        geometry = ranging.geometry
+        own_m = geometry.pseudoranges_m - geometry.distances(track_m)
+        changes_m = own_m - [item.excess_m if item else np.nan for item in before]
+        if fix_m is not None and np.count_nonzero(compared := np.isfinite(changes_m)) > 2:
+            changes_m = wrap(changes_m - changes_m[compared][0], geometry.period_m)
+            changes_m, delays_m = np.abs(changes_m - np.median(changes_m[compared])), excesses_m(geometry, fix_m)[0]
+            # The median's own station would always seem to have lasted.
+            same = (changes_m < _SAME_SHARE * np.abs(delays_m))[compared & _late(geometry, delays_m) & (changes_m > 0)]
+            self._lasted = _MEMORY * self._lasted + float(np.sum(same - _SAME_BY_CHANCE))
+            self._pinned = _MEMORY * self._pinned + (
+                np.count_nonzero(np.abs(delays_m) < _PINNED_LATES * ranging.late_m) > 3
+            )
+            self._fixes = _MEMORY * self._fixes + 1
+            self._compared = _MEMORY * self._compared + int(compared.sum())
+        self._last = [
+            Before(*item)
+            for item in zip(geometry.masts_m, geometry.pseudoranges_m, geometry.sigmas_m, own_m, strict=True)
+        ]
+
+    def forget(self) -> None:
+        """After a frame that the track did not take."""
+        self._last = []
+
+
+def _late(geometry: Geometry, delays_m: Real) -> Mask:
+    return np.asarray(np.abs(delays_m) > _LATE_SIGMAS * np.hypot(geometry.sigmas_m, np.median(geometry.sigmas_m)))
