@@ -26,6 +26,7 @@ class AirInterface:
     search_is_whole: bool = False  # a deep search finds no more than a plain one
     new_correlator: Callable[[Sequence[int], Band], Correlator]  # for these listed codes
     search: Callable[[Samples, Band, bool, Progress], list[Cell]]  # blind, and deep if asked; unbroken samples
+    hears: Callable[[Chunk, Band], bool]  # whether any cell is there, as quickly as can be and never by chance
 
     def check_band(self, band: Band) -> None:
         rate, least = format_hz(band.sample_rate_hz, "sps"), format_hz(self.min_rate_hz, "sps")
@@ -38,10 +39,14 @@ class AirInterface:
     def scan(self, chunk: Chunk, band: Band, deep: bool = False, progress: Progress = no_progress) -> list[Cell]:
         """The cells, strongest first. The chunk's index counts from the sample to which frame starts are referred."""
         self.check_band(band)
-        if (length_s := len(chunk.samples) / band.sample_rate_hz) < SHORTEST_S:
-            raise InputError(
-                f"{length_s * 1e3:.2g} ms of unbroken samples is too short to scan: it takes {SHORTEST_S * 1e3:g}"
-            )
+        check_length(chunk, band)
         cells = self.search(chunk.samples, band, deep, progress)
         period_samples = self.period_s * band.sample_rate_hz
         return [cell.later(chunk.index, period_samples) for cell in sorted(cells, key=lambda cell: -cell.ec_io_db)]
+
+
+def check_length(chunk: Chunk, band: Band) -> None:
+    if (length_s := len(chunk.samples) / band.sample_rate_hz) < SHORTEST_S:
+        raise InputError(
+            f"{length_s * 1e3:.2g} ms of unbroken samples is too short to scan: it takes {SHORTEST_S * 1e3:g}"
+        )

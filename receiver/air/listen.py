@@ -2,9 +2,8 @@
 
 from collections.abc import Iterable
 
-from receiver.air.cell import Cell
 from receiver.air.correlator import Band
-from receiver.air.interface import AirInterface
+from receiver.air.interface import AirInterface, check_length
 from receiver.errors import InputError
 from receiver.iq.framing import Chunk
 
@@ -23,6 +22,6 @@ def holding(band: Band, signals: Iterable[AirInterface]) -> list[AirInterface]:
     return fitting
 
 
-def listen(chunk: Chunk, band: Band, signals: Iterable[AirInterface]) -> tuple[AirInterface, list[Cell]] | None:
-    """The first of the signals in which a plain search finds cells, and those cells."""
-    return next(((signal, cells) for signal in signals if (cells := signal.scan(chunk, band))), None)
+def listen(chunk: Chunk, band: Band, signals: Iterable[AirInterface]) -> AirInterface | None:
+    check_length(chunk, band)
+    return next((signal for signal in signals if signal.hears(chunk, band)), None)

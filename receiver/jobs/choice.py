@@ -123,8 +123,8 @@ class _Listener:
         held, self._held = self._held, []
         if held and held[-1].end_index - held[0].index >= SHORTEST_S * self._band.sample_rate_hz:
             samples = joined(held, SEARCH_S, StreamCounters()).samples
-            if heard := listen(Chunk(samples, 0), self._band, self._candidates):
-                self._target = self._candidates[signal := heard[0]]
+            if signal := listen(Chunk(samples, 0), self._band, self._candidates):
+                self._target = self._candidates[signal]
                 if len(self._candidates) > 1:
                     log.info("nothing states the signal; %s is heard", signal.name)
                 if self._stations.matches_identities(signal):

@@ -39,9 +39,8 @@ def scan_source(source: Source, settings: Settings, deep: bool, progress: Progre
     chunk, band = Chunk(block.samples, block.index - first_index), Band.of(block.info, settings.offset_hz)
     stated = stated_signal(settings.signal, _own_list(source, block.info), block.info)
     signals = [stated] if stated else signals_in(band)
-    signal, cells = (stated, []) if stated else listen(chunk, band, signals) or (None, [])
-    if signal and (stated or (deep and not signal.search_is_whole)):
-        cells = signal.scan(chunk, band, deep, progress)
+    signal = stated or listen(chunk, band, signals)
+    cells = signal.scan(chunk, band, deep, progress) if signal else []
     if not cells:
         health = inspect(block.samples, block.info)
         log.info(

@@ -98,8 +98,11 @@ class ErrorLearner:
     """Online expectation-maximisation. It carries statistics between frames, never a position."""
 
     def __init__(self, start: ErrorModel, lowest_scale: float) -> None:
-        self.model = self.start = start
-        self._lowest_scale = lowest_scale
+        self.start, self._lowest_scale = start, lowest_scale
+        self.forget()
+
+    def forget(self) -> None:
+        self.model = self.start
         self._sums = np.zeros(3 + len(LATE_SIZES))
         self._share_logs = np.zeros(len(BLOCKED_SHARES))
 

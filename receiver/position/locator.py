@@ -11,6 +11,7 @@ from receiver.network.stations import Network
 from receiver.position.error_model import ErrorLearner, ErrorModel
 from receiver.position.fix import Fix, NoFixError
 from receiver.position.geometry import Geometry
+from receiver.position.list_error import ListError
 from receiver.position.methods import fit_error_model, solve_plainly, solve_robustly
 from receiver.position.ranging import Ranging
 from receiver.support.arrays import Real
@@ -21,7 +22,6 @@ _SAME_MAST_M = 30.0  # sectors on one roof
 _SAME_SENSOR_M = 0.3  # for measured times, whose stations may share a room
 _WORST_RTD_SIGMA_M = 2000.0
 _MODEL_FRAMES = 30
-_LASTING_UNSTATED = 0.7  # of its sigma: equipment that states none is seldom calibrated
 
 
 @dataclass(slots=True)
@@ -45,6 +45,7 @@ class Locator:
         self._period_s = period_s
         self._plain_stations = plain_stations
         self._learner = ErrorLearner(ErrorModel(), lowest_scale=1.0)
+        self._list_error = ListError()
 
     def learn_errors(self, frames: Sequence[tuple[list[Arrival], dict[str, Rtd], float]]) -> None:
         """Starts from the error sizes that suit these (arrivals, RTDs, height), which state none."""
@@ -76,11 +77,23 @@ class Locator:
             solution.reason = str(error)
             return solution
         solution.fix = solved.fix
+        # Without stated sigmas, the errors' size was fitted to the whole file, the list's part included.
+        if not self._plain_stations and all(arrival.sigma_s for arrival in chosen):
+            self._check_list(chosen, rtds, geometry, solved.fix)
         for arrival, residual_m, note in zip(chosen, solved.residuals_m, solved.notes, strict=True):
             solution.residuals_m[arrival.station_id] = float(residual_m)
             if note:
                 solution.notes[arrival.station_id] = note
         return solution
+
+    def _check_list(self, chosen: list[Arrival], rtds: dict[str, Rtd], geometry: Geometry, fix: Fix) -> None:
+        (timing_m, listed_m), before_m = self._sigmas_m(chosen, rtds), self._list_error.sigma_m
+        stated = replace(geometry, sigmas_m=np.hypot(timing_m, listed_m))
+        self._list_error.note(
+            [arrival.station_id for arrival in chosen], stated, timing_m, fix.xy_m, self._learner.start.late_m
+        )
+        if self._list_error.sigma_m and not before_m:
+            self._learner.forget()  # it took those errors for blocked paths
 
     def _choose(
         self, arrivals: list[Arrival], rtds: dict[str, Rtd], excluded: Collection[str], solution: Solution
@@ -132,7 +145,7 @@ class Locator:
         return Geometry(
             np.array([(station.x_m, station.y_m, station.z_m) for station in stations]),
             np.array([self._gtd_s(arrival, chosen[0], rtds) for arrival in chosen]) * SPEED_OF_LIGHT_M_S,
-            np.hypot(*self._sigmas_m(chosen, rtds)),
+            np.hypot(np.hypot(*self._sigmas_m(chosen, rtds)), self._list_error.sigma_m),
             height_m,
             self._curvature_per_m,
             self._period_s and self._period_s * SPEED_OF_LIGHT_M_S,
@@ -140,12 +153,14 @@ class Locator:
 
     def _ranging(self, chosen: list[Arrival], rtds: dict[str, Rtd], height_m: float) -> Ranging:
         geometry, (timing_m, listed_m) = self._geometry(chosen, rtds, height_m), self._sigmas_m(chosen, rtds)
+        listed_m = np.hypot(listed_m, self._list_error.sigma_m)
         clock_m = (chosen[0].toa_s - rtds[chosen[0].station_id].rtd_s) * SPEED_OF_LIGHT_M_S
         unstated, start = np.array([arrival.sigma_s is None for arrival in chosen]), self._learner.start
         timing_m = timing_m * np.where(unstated, start.sigma_scale, 1.0)
         return Ranging(
             replace(geometry, pseudoranges_m=geometry.pseudoranges_m + clock_m, sigmas_m=np.hypot(timing_m, listed_m)),
-            np.hypot(listed_m, _LASTING_UNSTATED * timing_m * unstated),
+            listed_m,
+            timing_m * unstated,
             np.array([arrival.snr_db for arrival in chosen], float),
             self._learner.model,
             start.late_m,

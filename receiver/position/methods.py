@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from receiver.position.error_model import ErrorLearner, ErrorModel
-from receiver.position.fix import Alternatives, Fix, NoFixError
+from receiver.position.fix import Fix, NoFixError
 from receiver.position.geometry import Geometry
 from receiver.position.robust import Posterior, weigh_guesses
 from receiver.position.solvers import MAX_DOP, local_minima
@@ -50,7 +50,7 @@ def solve_plainly(geometry: Geometry, used_count: int) -> Solved:
     if others and used.cost(others[0]) < used.cost(xy_m) + 2 * _AMBIGUOUS_LOG_ODDS:
         raise _ambiguous(xy_m, others[0])
     covariance_m2 = used.covariance_m2(xy_m, used.sigmas_m)
-    fix = Fix(xy_m, covariance_m2, used.dop(xy_m), Alternatives(np.ones(1), xy_m[None], covariance_m2[None]))
+    fix = Fix(xy_m, covariance_m2, used.dop(xy_m))
     notes = [
         None if at < used_count else f"not among the {used_count} strongest" for at in range(len(geometry.masts_m))
     ]
@@ -96,7 +96,7 @@ def solve_robustly(geometry: Geometry, learner: ErrorLearner) -> Solved:
         None if at in used else "late: blocked path" if at in believed and best.residuals_m[at] > 0 else "outlier"
         for at in range(len(best.wild))
     ]
-    fix = Fix(best.xy_m, best.covariance_m2, geometry.only(used).dop(best.xy_m), best.alternatives)
+    fix = Fix(best.xy_m, best.covariance_m2, geometry.only(used).dop(best.xy_m))
     return Solved(fix, best.residuals_m, notes)
 
 

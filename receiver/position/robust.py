@@ -15,7 +15,6 @@ from receiver.position.error_model import (
     densities,
     reaches,
 )
-from receiver.position.fix import Alternatives
 from receiver.position.geometry import Geometry
 from receiver.support.arrays import Integers, Mask, Real
 
@@ -23,7 +22,7 @@ _GUESSED_STATIONS = 7  # 128 guesses; further stations are weighed by their resi
 _UNKNOWNS = 3  # x, y and the offset
 _ITERATIONS = 12
 _SETTLED_LOG = 0.05  # a step that promises less likelihood than this is not worth taking
-_NEGLIGIBLE = 1e-7  # of a guess's chance; under the tracker's gate
+_NEGLIGIBLE = 1e-7  # of a guess's chance
 _WORTH_SAMPLING, _MOST_SAMPLED = 1e-3, 64  # of the best guess's chance; guesses
 _SAMPLES, _PROPOSAL_WIDTH = 64, 1.4  # a proposal must be wider than its target
 _LONGEST_LEARNT = 4  # usual delays; one long echo must not set the usual size
@@ -32,10 +31,18 @@ _GOLDEN_ANGLE = 2.399963
 
 
 @dataclass(frozen=True, slots=True)
+class Alternatives:
+    """A position for each guess at which paths were blocked."""
+
+    weights: Real
+    positions_m: Real  # (guesses, 2)
+    covariances_m2: Real
+
+
+@dataclass(frozen=True, slots=True)
 class Posterior:
     xy_m: Real
     covariance_m2: Real
-    alternatives: Alternatives
     log_evidence: float
     residuals_m: Real
     clear: Real  # each station's chance of being so
@@ -157,7 +164,6 @@ def weigh_guesses(geometry: Geometry, start_m: Real, model: ErrorModel) -> Poste
     return Posterior(
         xy_m,
         covariance_m2,
-        alternatives,
         float(special.logsumexp(logs)),
         geometry.residuals(np.append(xy_m, states[nearest, 2]))[0],
         cloud.weights @ cloud.clear,

@@ -127,17 +127,12 @@ class TimingStage:
         return self._arrivals([peak for peak in peaks if len(on_air) >= 3 or peak.code in on_air], {})
 
     def _arrivals(self, heard: list[Heard], drifts_ppb: Mapping[int, tuple[float, float]]) -> list[Arrival]:
-        return [
-            Arrival(
-                self._stations[item.code].id,
-                item.toa_s % self.signal.period_s,
-                item.sigma_s,
-                item.snr_db,
-                *drifts_ppb.get(item.code, (None, 0.0)),
-                item.own_sigma_s,
-            )
-            for item in heard
-        ]
+        arrivals = []
+        for item in heard:
+            name, toa_s = self._stations[item.code].id, item.toa_s % self.signal.period_s
+            drift_ppb, sigma_ppb = drifts_ppb.get(item.code, (None, 0.0))
+            arrivals.append(Arrival(name, toa_s, item.sigma_s, item.snr_db, drift_ppb, sigma_ppb, item.own_sigma_s))
+        return arrivals
 
     def _allowed_lag_s(self, first_code: int, second_code: int) -> tuple[float, float] | None:
         """The RTD between two stations, and the flight time between their masts."""

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from receiver.support.arrays import Complex, Integers, Real
-from receiver.support.spectra import peak_position, power
+from receiver.support.spectra import peak_position, phasors, power
 from receiver.timing.arrival import wrap
 from receiver.timing.early_tone import early_tone
 from receiver.timing.path_model import RIDGE, Fit
@@ -22,6 +22,9 @@ _SPLIT_TAPS = 0.6  # and this close, unless they fade apart
 _APART, _APART_SHARE = 0.7, 0.003
 _FADING_SHARE = 0.1  # of the first process, in the others: a channel that plainly fades
 _RINGING_TAPS, _RINGING_DB = 2.0, -21.0  # this near a stronger path, a weaker one than this is a filter's ringing
+_IN_STEP = 0.85  # the correlation of two paths' gains from which they fade as one
+_LONGEST_CHAIN_TAPS = 3.5
+_OVER_SIDELOBES_DB = -7.0  # a flat band's are at -13 dB, and two can add
 _SURE = 3.0  # times its threshold, from which a path does not come and go between frames; likewise under it
 _NEAR_MISS = 1.5  # the same for the best of many tries, which noise alone brings near
 _HIDDEN_TAPS = 0.025  # the sigma for echoes too close to resolve, in a channel that does not fade
@@ -48,14 +51,16 @@ class FirstPaths:
         order, behind = in_order(fit, station, self._energies)
         origin_taps, margins = fit.paths.delays_taps[order[0]], self._margins(station, order, behind)
         first = int(np.argmax(margins >= 1))
-        group = first + np.flatnonzero((margins[first:] >= 1) & (behind[first:] - behind[first] < _SAME_PATH_TAPS))
+        group: Integers = first + np.flatnonzero(
+            (margins[first:] >= 1) & (behind[first:] - behind[first] < _SAME_PATH_TAPS)
+        )
         if real:
             group = self._unresolved(station, order, behind, first)
         shares = self._energies[order[group]] / self._energies[order[group]].sum()
         late_taps = float(shares @ behind[group])
         variance = float(shares @ self._covariance[np.ix_(order[group], order[group])] @ shares)
         if real and len(group) > 1:
-            late_taps, variance = self._as_one(order[group], origin_taps + late_taps)
+            late_taps, variance = self._as_one(order[group], origin_taps + behind[group])
             late_taps -= origin_taps
         delay_taps, toss = float(wrap(origin_taps + late_taps, fit.problem.period_taps)), 0.0
         if real:
@@ -87,41 +92,59 @@ class FirstPaths:
             )
         return np.asarray(energies / needed)
 
+    def _fade_as_one(self, station: int, pair: Integers) -> bool:
+        """Their gains rise and fall together, or the pair has no second fading process to speak of."""
+        fit = self._fit
+        one, other = (fit.amplitudes[..., path].reshape(-1, fit.problem.antennas) for path in pair)
+        if np.linalg.norm(one.conj().T @ other) > _IN_STEP * np.linalg.norm(one) * np.linalg.norm(other):
+            return True
+        close = abs(wrap(float(np.diff(fit.paths.delays_taps[pair])[0]), fit.problem.period_taps)) < _SPLIT_TAPS
+        processes = self._processes(pair)
+        return close and bool(processes[1:2].sum() < _APART * self._levels.echo[station] + _APART_SHARE * processes[0])
+
     def _processes(self, paths: Integers) -> Real:
         """The energies of the independent fading processes in these paths together, strongest first."""
         fit = self._fit
         root = np.linalg.cholesky(fit.centred[paths] @ fit.centred[paths].conj().T + RIDGE * np.eye(len(paths)))
-        return np.asarray(
-            np.linalg.svd(fit.amplitudes.reshape(-1, len(fit.paths.stations))[:, paths] @ root, compute_uv=False) ** 2
-        )
+        parts = fit.amplitudes.reshape(-1, len(fit.paths.stations))[:, paths] @ root
+        # Antennas go with the paths, not with time: each has a filter and a cable of its own.
+        return np.asarray(np.linalg.svd(parts.reshape(-1, fit.problem.antennas * len(paths)), compute_uv=False) ** 2)
 
     def _unresolved(self, station: int, order: Integers, behind: Real, first: int) -> Integers:
-        """The first path, and its neighbours for as long as all of them fade as one."""
-        group = np.array([first])
-        for other in np.argsort(np.abs(behind - behind[first]), kind="stable"):
-            apart_taps = abs(behind[other] - behind[first])
-            if other != first and apart_taps < _SPLIT_TAPS:
-                both = self._processes(order[np.append(group, other)])
-                if (
-                    apart_taps < _SAME_PATH_TAPS
-                    or both[1] < _APART * self._levels.echo[station] + _APART_SHARE * both[0]
-                ):
-                    group = np.append(group, other)
-        return group
+        """The first path, and the chain of its neighbours that fade as one with it."""
+        group = [first]
+        for other in np.argsort(np.abs(behind - behind[first]), kind="stable").tolist():
+            nearest = min(group, key=lambda member: abs(behind[member] - behind[other]))
+            apart_taps = abs(behind[other] - behind[nearest])
+            if other == first or apart_taps >= NEAR_TAPS or abs(behind[other] - behind[first]) > _LONGEST_CHAIN_TAPS:
+                continue
+            if apart_taps < _SAME_PATH_TAPS or self._fade_as_one(station, order[[nearest, other]]):
+                group.append(other)
+        return np.array(group)
 
-    def _as_one(self, paths: Integers, near_taps: float) -> tuple[float, float]:
-        """The delay of the one path that is most like these together, and its Cramer-Rao variance."""
+    def _as_one(self, paths: Integers, delays_taps: Real) -> tuple[float, float]:
+        """The first peak of these paths' summed response, which does not depend on how the fit split it.
+
+        Also its Cramer-Rao variance, with the doubt over a peak that is near its threshold.
+        """
         fit, problem = self._fit, self._fit.problem
-        tried_taps, template = (
-            near_taps + np.linspace(-_SPLIT_TAPS, _SPLIT_TAPS, 25),
-            problem.templates[fit.paths.stations[paths[0]]],
+        tried_taps = np.arange(delays_taps.min() - _SPLIT_TAPS, delays_taps.max() + _SPLIT_TAPS, 0.05)
+        template = problem.templates[fit.paths.stations[paths[0]]]
+        overlaps = (
+            fit.centred[paths]
+            @ (template * phasors(np.outer(tried_taps / -problem.period_taps, problem.bins))).conj().T
         )
-        overlaps = fit.centred[paths] @ (template * np.exp(np.outer(tried_taps, problem.slopes))).conj().T
         profile = power(fit.amplitudes.reshape(-1, len(fit.paths.stations))[:, paths] @ overlaps).sum(axis=0)
-        delay_taps = np.interp(peak_position(profile), np.arange(len(tried_taps)), tried_taps)
-        return float(delay_taps), fit.noise / (
-            2 * float(profile.max()) * float(power(template) @ power(problem.slopes))
+        peaks = np.flatnonzero((profile[1:-1] >= profile[:-2]) & (profile[1:-1] > profile[2:])) + 1
+        if not len(peaks):
+            return float(tried_taps[np.argmax(profile)]), _SPLIT_TAPS**2
+        margins = profile[peaks] / (profile[peaks].max() * 10 ** (_OVER_SIDELOBES_DB / 10))
+        top = int(peaks[np.argmax(margins >= 1)])
+        delay_taps = float(
+            np.interp(top - 1 + peak_position(profile[top - 1 : top + 2]), np.arange(len(profile)), tried_taps)
         )
+        variance = fit.noise / (2 * float(profile[top]) * float(power(template) @ power(problem.slopes)))
+        return delay_taps, variance + sum(_toss(margin, _NEAR_MISS) for margin in margins[peaks <= top])
 
     def _hidden(self, station: int, order: Integers, offsets_taps: Real, group: Integers) -> float:
         """The variance from echoes that the fit could not resolve. Offsets are from the delay chosen."""
@@ -131,7 +154,8 @@ class FirstPaths:
         by_row = power(self._fit.amplitudes[..., order[group]].sum(axis=-1)).ravel()
         variance = _HIDDEN_TAPS**2 * float(by_row @ by_row / by_row.sum() ** 2) * self._fit.problem.antennas
         variance += self._drowned(station, float(self._energies[order[group]].max()))
-        variance += (float(np.ptp(offsets_taps[group])) / 4) ** 2
+        weights = self._energies[order[group]] * np.exp(-(offsets_taps[group] ** 2))
+        variance += _CROWDED**2 * float(weights @ offsets_taps[group] ** 2 / weights.sum())
         steady = 1 - min(processes[1:].sum() / (levels.echo[station] + _FADING_SHARE * processes[0]), 1)
         close = others[np.abs(offsets_taps[others]) < 1]
         return variance + steady * float(np.sum((_CROWDED * offsets_taps[close]) ** 2))

@@ -109,7 +109,7 @@ def _candidates(fit: Fit, levels: Real, most_each: int) -> tuple[Integers, Real]
     problem, counts = fit.problem, np.bincount(fit.paths.stations, minlength=len(levels))
     delays_taps, gains = new_path_gains(fit, np.flatnonzero(counts < most_each + _EARLY_PATHS * (most_each > 1)))
     for station in np.flatnonzero(counts >= most_each):
-        first_taps = fit.paths.delays_taps[in_order(fit, station, fit.path_energies())[0][0]]
+        first_taps = fit.paths.delays_taps[in_order(fit, int(station), fit.path_energies())[0][0]]
         gains[station] *= wrap(delays_taps - first_taps, problem.period_taps) < NEAR_TAPS
     best = gains.max(axis=1)
     chosen = np.flatnonzero(best > levels)

@@ -20,6 +20,7 @@ _START_WIDENING = 9.0  # of the fix's covariance, whose arrivals are then taken 
 _AMONG_MASTS = 0.3  # of their extent: the sigma of where a mobile is, if nothing else is known
 _VAGUEST_LATES = 4.0  # a track less sure than this, in usual delays, is not kept up by frames without a fix
 _FIRST_SPEED_M_S = 8.0
+_UNCALIBRATED = 1.25  # the lasting error of equipment that states no sigma, over its noise; from the indoor 5G sets
 _OUTDONE = 100.0  # a track this much vaguer than a fix, in variance, has lost its way
 
 
@@ -44,7 +45,7 @@ class ArrivalMotion:
         state, covariance = np.zeros(4), _FIRST_SPEED_M_S**2 * np.eye(4)
         covariance[:2, :2] = np.linalg.inv(own + among)
         state[:2] = covariance[:2, :2] @ (own @ fix.xy_m + among @ geometry.masts_m[:, :2].mean(axis=0))
-        self._delays, self._lasting_m2 = Delays(geometry, fix.xy_m), deque[Real](maxlen=HISTORY_FRAMES)
+        self._delays, self._lasting_m2 = Delays(ranging, fix.xy_m), deque[Real](maxlen=HISTORY_FRAMES)
         self._filter = self._kind()(state, covariance, ranging)
         self._state, self._covariance = self._filter.moments()
         self._note(ranging, fix, [None] * len(geometry.masts_m))
@@ -93,7 +94,9 @@ class ArrivalMotion:
         if fix is not None:
             # Errors that stay are not averaged away: they go through least squares as in one frame.
             design = geometry.residuals(np.append(fix.xy_m, 0.0))[1] / geometry.sigmas_m[:, None]
-            gains = np.linalg.pinv(design)[:2] * ranging.lasting_m / geometry.sigmas_m
+            # The law of a street has allowed for uncalibrated equipment already.
+            lasting_m = np.hypot(ranging.lasting_m, 0 if self._delays.last else _UNCALIBRATED * ranging.unstated_m)
+            gains = np.linalg.pinv(design)[:2] * lasting_m / geometry.sigmas_m
             self._lasting_m2.append(gains @ gains.T)
 
     def _is_elsewhere(self, fix: Fix, ranging: Ranging, xy_m: Real, covariance_m2: Real) -> bool:

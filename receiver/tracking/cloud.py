@@ -17,12 +17,12 @@ from receiver.timing.arrival import wrap
 from receiver.tracking.delays import Before
 from receiver.tracking.street import MOST_NEWS, change_logs, creeps_m, delay_logs, news, usual_delays_m
 
-_PARTICLES = 6000
+_PARTICLES = 8000
 _SEED = 2004  # so that the same arrivals give the same track
 # Tuned on the ray-traced cities. Noises are in m^2 / s^3, and rates are for one second.
-_DRIVING_NOISE, _TURNING_NOISE, _TURN_RATE = 1.5, 20.0, 0.1
-_PACES, _PACE_SHARES, _PACE_RATE = np.array([0.012, 0.12, 1.0]), np.array([0.1, 0.1, 0.8]), 0.01  # walking to driving
-_STOP_RATE, _STOPPED_SHARE = 0.02, 0.3  # braking leaves this much of the speed
+_DRIVING_NOISE, _TURNING_NOISE, _TURN_RATE = 2.2, 20.0, 0.1
+_PACES, _PACE_SHARES, _PACE_RATE = np.array([0.012, 0.12, 1.0]), np.array([0.1, 0.1, 0.8]), 0.015  # walking to driving
+_STOP_RATE, _STOPPED_SHARE = 0.03, 0.3  # braking leaves this much of the speed
 _ALL_LATE = 3.0  # usual delays
 _FAST_M_S, _FAST_PULL = 20.0, 0.5  # a faint pull away from speeds beyond this
 _CLOCK_NOISES, _CLOCK_SHARES, _CLOCK_RATE = np.array([0.0, 0.01, 0.3, 9.0]), np.array([0.2, 0.64, 0.08, 0.08]), 0.004

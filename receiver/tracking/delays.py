@@ -15,9 +15,10 @@ _LATE_SIGMAS = 3.0
 # A delay has lasted if it changed by under this share of itself. Fresh ones in the paper's channel do 16 % of the time.
 _SAME_SHARE, _SAME_BY_CHANCE = 0.2, 0.17
 _LASTING_SHARE = 0.015  # of all arrivals, beyond chance. The cities give 0.03 to 0.2, and fresh delays under 0
-_PINNED_LATES, _MOSTLY_PINNED, _FIRST_PINNED = 0.012, 0.4, 0.5  # a metre in a town; chance pins one fix in ten
+_PINNED_LATES, _PINNED_SHARE = 0.01, 0.15  # under a metre in a town; and what it adds to that share if every fix is
+_RELUCTANCE = 0.5  # arrivals' worth, against a change of mind
 _MEMORY = 0.98  # a frame
-_FIRST_LASTED = 1.0  # arrivals' worth of belief in a street, if the first fix cannot vouch for its paths
+_FIRST_LASTED = 0.5  # arrivals' worth of belief in a street, if the first fix cannot vouch for its paths
 
 
 @dataclass(frozen=True, slots=True)
@@ -39,19 +40,12 @@ def excesses_m(geometry: Geometry, xy_m: Real) -> tuple[Real, float]:
 
 
 class Delays:
-    def __init__(self, geometry: Geometry, xy_m: Real) -> None:
+    def __init__(self, ranging: Ranging, xy_m: Real) -> None:
         self._last: list[Before] = []
-        vouched = len(geometry.masts_m) > 3 and not _late(geometry, excesses_m(geometry, xy_m)[0]).any()
-        self._lasted, self._compared = _FIRST_LASTED * (not vouched), 0.0
-        self._pinned = self._fixes = 0.0
-
-    @property
-    def last(self) -> bool:
-        """Lasting delays do no harm while four clear paths pin most fixes."""
-        return (
-            self._lasted > _LASTING_SHARE * self._compared
-            and self._pinned < _MOSTLY_PINNED * self._fixes + _FIRST_PINNED
-        )
+        delays_m = excesses_m(ranging.geometry, xy_m)[0]
+        vouched = _is_pinned(ranging, delays_m) or (len(delays_m) > 3 and not _late(ranging.geometry, delays_m).any())
+        self.last = not vouched
+        self._lasted, self._compared, self._pinned, self._fixes = _FIRST_LASTED * self.last, 0.0, 0.0, 0.0
 
     def before(self, geometry: Geometry, xy_m: Real) -> list[Before | None]:
         """A delay belongs to a direction, whatever the cell is called."""
@@ -71,11 +65,14 @@ class Delays:
             # The median's own station would always seem to have lasted.
             same = (changes_m < _SAME_SHARE * np.abs(delays_m))[compared & _late(geometry, delays_m) & (changes_m > 0)]
             self._lasted = _MEMORY * self._lasted + float(np.sum(same - _SAME_BY_CHANCE))
-            self._pinned = _MEMORY * self._pinned + (
-                np.count_nonzero(np.abs(delays_m) < _PINNED_LATES * ranging.late_m) > 3
-            )
+            self._pinned = _MEMORY * self._pinned + _is_pinned(ranging, delays_m)
             self._fixes = _MEMORY * self._fixes + 1
             self._compared = _MEMORY * self._compared + int(compared.sum())
+            if not _late(geometry, delays_m).any() and ranging.lasting_m.min() > ranging.geometry.sigmas_m.min() / 2:
+                self._lasted = min(self._lasted, -_RELUCTANCE)  # the list's own error explains them
+            # Lasting delays do little harm while four clear paths pin most fixes.
+            needed = _LASTING_SHARE + _PINNED_SHARE * self._pinned / self._fixes
+            self.last = self._lasted > needed * self._compared + (-_RELUCTANCE if self.last else _RELUCTANCE)
         self._last = [
             Before(*item)
             for item in zip(geometry.masts_m, geometry.pseudoranges_m, geometry.sigmas_m, own_m, strict=True)
@@ -84,6 +81,10 @@ class Delays:
     def forget(self) -> None:
         """After a frame that the track did not take."""
         self._last = []
+
+
+def _is_pinned(ranging: Ranging, delays_m: Real) -> bool:
+    return bool(np.count_nonzero(np.abs(delays_m) < _PINNED_LATES * ranging.late_m) > 3)
 
 
 def _late(geometry: Geometry, delays_m: Real) -> Mask:

@@ -13,14 +13,14 @@ from receiver.support.arrays import Real
 from receiver.tracking.delays import Before
 
 # A path is clear, or late by one of three exponential laws. Lengths are in usual delays.
-_CLEAR_SHARE, _MOST_CLEAR, _CLEAR_SIGMA = 0.15, 0.6, 0.04
-_LATE_MEANS, _LATE_SHARES = (0.19, 0.62, 2.5), (0.3, 0.5, 0.2)
+_CLEAR_SHARE, _MOST_CLEAR, _CLEAR_SIGMA = 0.13, 0.6, 0.04
+_LATE_MEANS, _LATE_SHARES = (0.19, 0.62, 2.8), (0.3, 0.5, 0.2)
 _WILD = 0.005  # the floor of the tempered likelihood, against about 1 for a short delay
 # A weak station is late by more, since its early paths are under the floor: tenfold in this many dB.
 _DECADE_DB, _USUAL_DB, _WEAKEST_DB = 28.0, -8.0, -22.0
-_NEW_LATES, _NEW_S, MOST_NEWS = 0.8, 25.0, 0.5  # the distance and the time that make a delay news again
-_CREEP_OF_MOVE, _CREEP_LATES = 0.35, 0.025  # a lasting delay's sigma: of the distance moved, and in one second
-_JUMPS, _CHANGE_POWER = 0.03, 0.4  # a change's floor; and its power, since one change is much like the next
+_NEW_LATES, _NEW_S, MOST_NEWS = 0.6, 25.0, 0.5  # the distance and the time that make a delay news again
+_CREEP_OF_MOVE, _CREEP_LATES = 0.3, 0.033  # a lasting delay's sigma: of the distance moved, and in one second
+_JUMPS, _CHANGE_POWER = 0.045, 0.55  # a change's floor; and its power, since one change is much like the next
 
 
 def usual_delays_m(ranging: Ranging) -> Real:

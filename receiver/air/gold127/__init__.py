@@ -5,6 +5,7 @@ from receiver.air.gold127.correlator import CombCorrelator
 from receiver.air.gold127.search import search
 from receiver.air.gold127.symbols import GOLD127
 from receiver.air.interface import AirInterface
+from receiver.support.progress import no_progress
 
 AIR = AirInterface(
     name="gold127",
@@ -16,4 +17,5 @@ AIR = AirInterface(
     search_is_whole=True,
     new_correlator=CombCorrelator,
     search=search,
+    hears=lambda chunk, band: bool(search(chunk.samples, band, False, no_progress)),
 )

@@ -3,6 +3,7 @@
 from receiver.air.interface import AirInterface
 from receiver.air.lte.correlator import LteCorrelator
 from receiver.air.lte.frame import FRAME_S, PCI_COUNT, SMALLEST_FFT, SPACING_HZ
+from receiver.air.lte.lock import find_lock
 from receiver.air.lte.search import search
 from receiver.air.lte.tables import BANDWIDTHS_RB
 
@@ -16,4 +17,5 @@ AIR = AirInterface(
     export_radio="LTE",
     new_correlator=LteCorrelator,
     search=search,
+    hears=lambda chunk, band: find_lock(chunk, band) is not None,
 )

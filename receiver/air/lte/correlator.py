@@ -24,7 +24,7 @@ _SEARCH_EVERY_S = 0.9
 _SEARCHES_AT_ONCE = 3  # listed cells, after the first lock
 _SEARCH_WIDTH = 4  # times 1.92 MHz
 _STRANGERS_EVERY_S = 5.0
-_MOST_STRANGERS = 12  # the strongest; weaker ones are no worse than the traffic
+_MOST_STRANGERS, _SPARE_STRANGERS = 8, 3  # the strongest are kept; weaker ones are no worse than the traffic
 _RECENTRE_S = 0.7e-6
 _QUICK_RETRIES = 2  # a search for the lock is slower than real time, so later ones wait
 _WORTH_KEEPING_S = 0.02  # of a frame before a break, rather than what comes after it
@@ -100,7 +100,11 @@ class LteCorrelator:
         for cell in list(scene.cells.values()) if strangers_due else ():
             if cell.mib is None:
                 read_mib(scene, cell)
-        finder = Finder(scene, scene.strongest_first()[0], self._band.centre_hz)
+
+        def wanted(pci: int) -> bool:
+            return pci in self._codes or len(scene.cells.keys() - self._codes) < _MOST_STRANGERS + _SPARE_STRANGERS
+
+        finder = Finder(scene, scene.strongest_first()[0], self._band.centre_hz, wanted)
         if strangers_due:
             self._searched["strangers"] = index
             finder.by_sync()

@@ -1,6 +1,6 @@
 """Adding cells to a scene: nominate, appraise, subtract, and look again."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache
 
@@ -29,9 +29,11 @@ MOST_CELLS = 64
 
 
 class Finder:
-    def __init__(self, scene: Scene, anchor: KnownCell, centre_hz: float | None) -> None:
+    def __init__(
+        self, scene: Scene, anchor: KnownCell, centre_hz: float | None, wanted: Callable[[int], bool] = lambda pci: True
+    ) -> None:
         """From the anchor, a strong cell of the scene, the others take their first guess at Doppler and downlink."""
-        self._scene, self._baseband = scene, scene.baseband
+        self._scene, self._baseband, self._wanted = scene, scene.baseband, wanted
         self._like = replace(
             anchor.sighted, ports=2, downlink=anchor.sighted.downlink if scene.baseband.form.tdd else ALWAYS_ON
         )
@@ -80,7 +82,7 @@ class Finder:
         for score, pci, start_s in sorted(nominees, reverse=True):
             if score < least or len(scene.cells) >= MOST_CELLS or (failures >= _PATIENCE and score < 1):
                 break
-            if pci in scene.cells:
+            if pci in scene.cells or not self._wanted(pci):
                 continue
             sighted = appraise(self._baseband, self.guessed(pci, start_s), band or self.band, _FALSE_CELL, elsewhere)
             failures = 0 if sighted else failures + 1

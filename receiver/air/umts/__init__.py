@@ -3,6 +3,7 @@
 from receiver.air.cdma.pulse import CHIP_RATE_HZ, MIN_RATE_HZ
 from receiver.air.interface import AirInterface
 from receiver.air.umts.correlator import UmtsCorrelator
+from receiver.air.umts.lock import find_lock
 from receiver.air.umts.search import search
 from receiver.air.umts.symbols import UMTS
 
@@ -16,4 +17,5 @@ AIR = AirInterface(
     export_radio="UMTS",
     new_correlator=UmtsCorrelator,
     search=search,
+    hears=lambda chunk, band: find_lock(chunk, band, range(UMTS.code_count)) is not None,
 )

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from receiver.position.fix import Alternatives, Fix
+from receiver.position.fix import Fix
+from receiver.position.robust import Alternatives
 from receiver.tracking import rule
 from receiver.tracking.arrivals import ArrivalMotion
 from receiver.tracking.gate import GATE_FLOOR_M, GateMotion
