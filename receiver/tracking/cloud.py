@@ -22,13 +22,15 @@ _SEED = 2004  # so that the same arrivals give the same track
 # Tuned on the ray-traced cities. Noises are in m^2 / s^3, and rates are for one second.
 _DRIVING_NOISE, _TURNING_NOISE, _TURN_RATE = 2.2, 20.0, 0.1
 _PACES, _PACE_SHARES, _PACE_RATE = np.array([0.012, 0.12, 1.0]), np.array([0.1, 0.1, 0.8]), 0.015  # walking to driving
-_STOP_RATE, _STOPPED_SHARE = 0.03, 0.3  # braking leaves this much of the speed
+_WALKING_M_S = 2.0  # anything faster drives
+_STOP_RATE, _STOPPED_SHARE = 0.01, 0.3  # braking leaves this much of the speed
 _ALL_LATE = 3.0  # usual delays
 _FAST_M_S, _FAST_PULL = 20.0, 0.5  # a faint pull away from speeds beyond this
-_CLOCK_NOISES, _CLOCK_SHARES, _CLOCK_RATE = np.array([0.0, 0.01, 0.3, 9.0]), np.array([0.2, 0.64, 0.08, 0.08]), 0.004
+_CLOCK_NOISES, _CLOCK_SHARES, _CLOCK_RATE = np.array([0.0, 0.01, 0.3, 9.0]), np.array([0.3, 0.62, 0.04, 0.04]), 0.004
 _NO_DRIFT_M_S = 1.0  # a clock of noise 0 has no drift either, as round-trip ranges have none; if it was under this
 _SLIP_LATES = 0.012  # the clock's own walk in a second, which also stands for a change common to all the delays
-_STILL_SLIP = 0.3
+_DISCIPLINED_SHARE = 0.8
+_STILL_SLIP = 0.3  # of that, for a clock of noise 0
 _JUMP_SIGMAS = 3.0
 _CLOCKS_TRIED = np.array([-0.3, -0.12, 0.0, 0.08, 0.18, 0.35, 0.7, 1.5])  # usual delays before the earliest arrival
 _SPEED_DOUBT = 0.3  # of the velocity's variance, that counts as speed
@@ -44,11 +46,17 @@ class Cloud:
         picked = np.argmax(logs + random.gumbel(size=logs.shape), axis=1)
         self._offsets_m = offsets_m[np.arange(_PARTICLES), picked] + random.normal(0, 0.06 * ranging.late_m, _PARTICLES)
         self._drifts_m_s, self._has_drift = np.zeros(_PARTICLES), False
-        self._clock_noises = random.choice(_CLOCK_NOISES, _PARTICLES, p=_CLOCK_SHARES)
+        self._may_lack_clock = ranging.geometry.period_m is None
+        self._clock_noises = self._drawn_clocks()
         self._paces = random.choice(_PACES, _PARTICLES, p=_PACE_SHARES)
         self._velocities_m_s = state[2:] + (self._velocities_m_s - state[2:]) * np.sqrt(self._paces)[:, None]
         self._logs: Real = special.logsumexp(logs, axis=1)
         self._old_places_m, self._old_offsets_m, self._late_m = self._places_m, self._offsets_m, ranging.late_m
+
+    def _drawn_clocks(self) -> Real:
+        """A radio always has a clock, but measured times may be round trips."""
+        shares = _CLOCK_SHARES * np.where(_CLOCK_NOISES > 0, 1, self._may_lack_clock)
+        return self._random.choice(_CLOCK_NOISES, _PARTICLES, p=shares / shares.sum())
 
     @property
     def _weights(self) -> Real:
@@ -86,6 +94,8 @@ class Cloud:
             random.choice(_PACES, _PARTICLES, p=_PACE_SHARES),
             self._paces,
         )
+        walking = np.sum(self._velocities_m_s**2, axis=1) < _WALKING_M_S**2
+        self._paces = np.where(walking, self._paces, 1.0)
         turning, stopping, changing = random.random((3, _PARTICLES)) < step_s * np.array(
             [[_TURN_RATE], [_STOP_RATE], [_CLOCK_RATE]]
         )
@@ -97,9 +107,7 @@ class Cloud:
         kicks_m_s = np.where(stopping[:, None], (_STOPPED_SHARE - 1) * self._velocities_m_s, kicks_m_s)
         self._places_m = self._places_m + step_s * (self._velocities_m_s + kicks_m_s / 2)
         self._velocities_m_s = self._velocities_m_s + kicks_m_s
-        self._clock_noises = np.where(
-            changing, random.choice(_CLOCK_NOISES, _PARTICLES, p=_CLOCK_SHARES), self._clock_noises
-        )
+        self._clock_noises = np.where(changing, self._drawn_clocks(), self._clock_noises)
         self._drifts_m_s = self._drifts_m_s + normals[:, 2] * np.sqrt(self._clock_noises)
         still = (self._clock_noises == 0) & (np.abs(self._drifts_m_s) < _NO_DRIFT_M_S)
         self._drifts_m_s[still] = 0
@@ -155,7 +163,15 @@ class Cloud:
         self._offsets_m = self._offsets_m + steps_m
         # A jump may be a new drift, or may leave the old one.
         drifting = self._random.random(_PARTICLES) < (0.5 if self._has_drift else 1)
-        self._drifts_m_s, self._has_drift = self._drifts_m_s + drifting * steps_m / step_s, True
+        self._drifts_m_s = self._drifts_m_s + drifting * steps_m / step_s
+        if not self._has_drift and abs(weights @ self._drifts_m_s) * step_s < _JUMP_SIGMAS * float(np.median(doubt_m)):
+            # A crystal could have been off by kilometres a second, so one that seems right is most likely disciplined.
+            disciplined = self._random.random(_PARTICLES) < _DISCIPLINED_SHARE
+            self._offsets_m = self._offsets_m - disciplined * self._drifts_m_s * step_s
+            self._drifts_m_s = np.where(
+                disciplined, self._random.normal(0, _NO_DRIFT_M_S / 3, _PARTICLES), self._drifts_m_s
+            )
+        self._has_drift = True
 
     def _find_clock(self, delays_m: Real, ranging: Ranging) -> Real | float:
         """Takes the clock afresh if the delays are all early, or all very late, as after a pause. Returns the step."""

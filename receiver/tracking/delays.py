@@ -16,6 +16,7 @@ _LATE_SIGMAS = 3.0
 _SAME_SHARE, _SAME_BY_CHANCE = 0.2, 0.17
 _LASTING_SHARE = 0.015  # of all arrivals, beyond chance. The cities give 0.03 to 0.2, and fresh delays under 0
 _PINNED_LATES, _PINNED_SHARE = 0.01, 0.15  # under a metre in a town; and what it adds to that share if every fix is
+_CLEAN_FRAME, _LISTED_WEIGHT = 0.15, 20.0  # arrivals' worth against, from a frame with nothing late
 _RELUCTANCE = 0.5  # arrivals' worth, against a change of mind
 _MEMORY = 0.98  # a frame
 _FIRST_LASTED = 0.5  # arrivals' worth of belief in a street, if the first fix cannot vouch for its paths
@@ -68,11 +69,12 @@ class Delays:
             self._pinned = _MEMORY * self._pinned + _is_pinned(ranging, delays_m)
             self._fixes = _MEMORY * self._fixes + 1
             self._compared = _MEMORY * self._compared + int(compared.sum())
-            if not _late(geometry, delays_m).any() and ranging.lasting_m.min() > ranging.geometry.sigmas_m.min() / 2:
-                self._lasted = min(self._lasted, -_RELUCTANCE)  # the list's own error explains them
+            if not _late(geometry, delays_m).any():
+                # Nothing is late, or the list's own stated error explains all that is.
+                self._lasted -= _CLEAN_FRAME * (1 + _LISTED_WEIGHT * np.median(ranging.lasting_m / geometry.sigmas_m))
             # Lasting delays do little harm while four clear paths pin most fixes.
-            needed = _LASTING_SHARE + _PINNED_SHARE * self._pinned / self._fixes
-            self.last = self._lasted > needed * self._compared + (-_RELUCTANCE if self.last else _RELUCTANCE)
+            spare = self._lasted - _PINNED_SHARE * self._pinned / self._fixes * self._compared
+            self.last = spare > -_RELUCTANCE if self.last else spare > _RELUCTANCE + _LASTING_SHARE * self._compared
         self._last = [
             Before(*item)
             for item in zip(geometry.masts_m, geometry.pseudoranges_m, geometry.sigmas_m, own_m, strict=True)
