@@ -32,3 +32,4 @@ captures: $(VENV)/.installed
 		--set radio.sample_rate_hz=5M --set channel.blocked_share=0.2
 	$(BIN)/eotd-tx run umts --duration 3 --burst 0.06 --format ci8 --force --to captures/umts.sigmf-meta \
 		--set radio.sample_rate_hz=5M
+	$(BIN)/eotd-tx run lte_rtl --duration 4 --burst 0.08 --format cu8 --force --to captures/lte_rtl.sigmf-meta

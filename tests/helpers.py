@@ -128,7 +128,7 @@ def paper_errors_m(lines):
 
 
 def trials(name, *changes, frames=20, seeds=(1,), method="joint"):
-    first = ["burst_s=0.02"] if "umts" not in str(name) else []
+    first = ["burst_s=0.02"] if load_scenario(str(name)).burst_s is None else []
     scenarios = [load_scenario(str(name), [*first, *changes, f"seed={seed}"]) for seed in seeds]
     return [run_trial(Trial(scenario, method, frames)) for scenario in scenarios]
 

@@ -48,8 +48,9 @@ class StationPlot:
         peak_db = max(profile.before_db)
         # Room above the peaks for the name.
         self._top_db = theme.steady(self._top_db, 1.4 * max(peak_db, *profile.after_db, 15) + 3, 10)
-        self._end_us = theme.steady(self._end_us, delays_us[-1] - 1, 0.5)
-        self.plot.setRange(xRange=(self._end_us - 8.5, self._end_us), yRange=(-6, self._top_db), padding=0)
+        span_us = float(delays_us[-1] - delays_us[0])  # it follows the signal's bandwidth
+        self._end_us = theme.steady(self._end_us, delays_us[-1] - 0.1 * span_us, 0.05 * span_us)
+        self.plot.setRange(xRange=(self._end_us - 0.82 * span_us, self._end_us), yRange=(-6, self._top_db), padding=0)
         self.before.show_curve(delays_us, profile.before_db)
         self.after.show_curve(delays_us, profile.after_db)
         self.threshold.show_curve(delays_us[[0, -1]], np.full(2, profile.threshold_db))

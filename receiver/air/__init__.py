@@ -8,7 +8,7 @@ from receiver.errors import InputError
 if TYPE_CHECKING:
     from receiver.air.interface import AirInterface
 
-# The registry, in the order in which they are listened for: quickest to rule out first.
+# The registry. The first stands in while none is heard.
 SIGNALS = ("gold127", "lte", "umts")
 
 

@@ -24,4 +24,5 @@ def holding(band: Band, signals: Iterable[AirInterface]) -> list[AirInterface]:
 
 def listen(chunk: Chunk, band: Band, signals: Iterable[AirInterface]) -> AirInterface | None:
     check_length(chunk, band)
-    return next((signal for signal in signals if signal.hears(chunk, band)), None)
+    ordered = sorted(signals, key=lambda signal: -signal.period_s)  # another signal can mimic a short code's few lines
+    return next((signal for signal in ordered if signal.hears(chunk, band)), None)

@@ -141,11 +141,12 @@ class Locator:
         return np.maximum(timing_m, 1e-3), np.array(listed_m)
 
     def _geometry(self, chosen: list[Arrival], rtds: dict[str, Rtd], height_m: float) -> Geometry:
+        false_m = SPEED_OF_LIGHT_M_S * np.array([arrival.false_sigma_s for arrival in chosen])
         stations = [self._stations[arrival.station_id] for arrival in chosen]
         return Geometry(
             np.array([(station.x_m, station.y_m, station.z_m) for station in stations]),
             np.array([self._gtd_s(arrival, chosen[0], rtds) for arrival in chosen]) * SPEED_OF_LIGHT_M_S,
-            np.hypot(np.hypot(*self._sigmas_m(chosen, rtds)), self._list_error.sigma_m),
+            np.hypot(np.hypot(*self._sigmas_m(chosen, rtds)), np.hypot(false_m, self._list_error.sigma_m)),
             height_m,
             self._curvature_per_m,
             self._period_s and self._period_s * SPEED_OF_LIGHT_M_S,

@@ -131,7 +131,11 @@ class TimingStage:
         for item in heard:
             name, toa_s = self._stations[item.code].id, item.toa_s % self.signal.period_s
             drift_ppb, sigma_ppb = drifts_ppb.get(item.code, (None, 0.0))
-            arrivals.append(Arrival(name, toa_s, item.sigma_s, item.snr_db, drift_ppb, sigma_ppb, item.own_sigma_s))
+            arrivals.append(
+                Arrival(
+                    name, toa_s, item.sigma_s, item.snr_db, drift_ppb, sigma_ppb, item.own_sigma_s, item.false_sigma_s
+                )
+            )
         return arrivals
 
     def _allowed_lag_s(self, first_code: int, second_code: int) -> tuple[float, float] | None:

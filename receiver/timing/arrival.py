@@ -21,6 +21,8 @@ class Arrival:
     drift_sigma_ppb: float = 0.0
     # The sigma if the right path was timed. Positioning has its own law for an earlier path having been missed.
     own_sigma_s: float | None = None
+    # What a path near its threshold adds, for it may be noise. A fix needs that; a track has other frames to go by.
+    false_sigma_s: float = 0.0
 
 
 def wrap(value: Seconds, period: float | None) -> Seconds:

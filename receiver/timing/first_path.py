@@ -27,6 +27,7 @@ _LONGEST_CHAIN_TAPS = 3.5
 _OVER_SIDELOBES_DB = -7.0  # a flat band's are at -13 dB, and two can add
 _SURE = 3.0  # times its threshold, from which a path does not come and go between frames; likewise under it
 _NEAR_MISS = 1.5  # the same for the best of many tries, which noise alone brings near
+_REAL = 2.0  # times its threshold, from which a path is not noise or cross-talk
 _HIDDEN_TAPS = 0.025  # the sigma for echoes too close to resolve, in a channel that does not fade
 _UNSEEN, _PULL = 1.15, 0.36  # for an echo of the paper's 2.5 dB less power, in a flat band
 _USUAL_ECHO_S = 0.4e-6  # the paper's urban figure; much closer ones are rarer, about as the square
@@ -38,6 +39,7 @@ class FirstPath:
     delay_taps: float
     sigma_taps: float
     own_sigma_taps: float  # if it is the right path: without the doubt over paths that come and go
+    false_sigma_taps: float  # the part of that doubt in which this path is noise, and so early
 
 
 class FirstPaths:
@@ -62,18 +64,19 @@ class FirstPaths:
         if real and len(group) > 1:
             late_taps, variance = self._as_one(order[group], origin_taps + behind[group])
             late_taps -= origin_taps
-        delay_taps, toss = float(wrap(origin_taps + late_taps, fit.problem.period_taps)), 0.0
+        delay_taps, toss, false = float(wrap(origin_taps + late_taps, fit.problem.period_taps)), 0.0, 0.0
         if real:
             variance += self._hidden(station, order, behind - late_taps, group)
-            toss = self._toss_up(station, order, behind - late_taps, margins, group)
+            toss, false = self._toss_up(station, order, behind - late_taps, margins, group)
             if tone := early_tone(fit, self._tones, delay_taps, partial(self._least_ahead, station)):
                 toss = (
                     toss * (tone.margin < 1)
                     + _toss(tone.margin, _SURE if tone.margin > 1 else _NEAR_MISS) * (delay_taps - tone.delay_taps) ** 2
                 )
                 if tone.margin >= 1:
+                    false = _toss(tone.margin, _REAL) * (delay_taps - tone.delay_taps) ** 2
                     delay_taps, variance = tone.delay_taps, tone.variance + _HIDDEN_TAPS**2
-        return FirstPath(delay_taps, float(np.sqrt(variance + toss)), float(np.sqrt(variance)))
+        return FirstPath(delay_taps, *np.sqrt([variance + toss, variance, false]).tolist())
 
     def _least_ahead(self, station: int, ahead_taps: Real) -> Real:
         weakest_db = np.where(ahead_taps < _RINGING_TAPS, _RINGING_DB, self._tuning.weakest_first_path_db)
@@ -160,18 +163,20 @@ class FirstPaths:
         close = others[np.abs(offsets_taps[others]) < 1]
         return variance + steady * float(np.sum((_CROWDED * offsets_taps[close]) ** 2))
 
-    def _toss_up(self, station: int, order: Integers, offsets_taps: Real, margins: Real, group: Integers) -> float:
-        """The variance from what the answer would be if the first path went, or if one that was left out came."""
-        levels, others, variance = self._levels, np.setdiff1d(np.arange(len(order)), group), 0.0
+    def _toss_up(
+        self, station: int, order: Integers, offsets_taps: Real, margins: Real, group: Integers
+    ) -> tuple[float, float]:
+        """The variance if the first path went, or if one that was left out came; and that from its being false."""
+        levels, others, variance, false = self._levels, np.setdiff1d(np.arange(len(order)), group), 0.0, 0.0
         later = others[(offsets_taps[others] > 0) & (margins[others] >= 1)]
         if len(later):
             threshold = (levels.split if offsets_taps[later[0]] < NEAR_TAPS else levels.arrival)[station]
             sureness = min(
                 margins[group].max(), self._unique[order[group]].max() / threshold if len(group) == 1 else _SURE
             )
-            variance += _toss(sureness) * offsets_taps[later[0]] ** 2
+            variance, false = (_toss(sureness, sure) * offsets_taps[later[0]] ** 2 for sure in (_SURE, _REAL))
         earlier = others[offsets_taps[others] < 0]
-        return float(variance + sum(_toss(margins[at]) * offsets_taps[at] ** 2 for at in earlier))
+        return float(variance + sum(_toss(margins[at]) * offsets_taps[at] ** 2 for at in earlier)), float(false)
 
     def _drowned(self, station: int, energy: float) -> float:
         """An echo d taps late goes unseen while energy d^2 is under the threshold, and then makes the path late."""

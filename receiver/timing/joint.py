@@ -35,6 +35,7 @@ class Heard:
     sigma_s: float
     snr_db: float  # of all its paths together, over the noise in the passband
     own_sigma_s: float | None = None  # see Arrival
+    false_sigma_s: float = 0.0
 
 
 @dataclass(frozen=True, slots=True)
@@ -180,7 +181,14 @@ class JointTimer:
             taps_heard = len(snapshots.values) * SNAPSHOT_S / tap_s
             snr_db = 10 * float(np.log10(totals[station] / fit.noise / taps_heard))
             heard.append(
-                Heard(snapshots.codes[station], snapshots.origin_s + first.delay_taps * tap_s, sigma_s, snr_db, own_s)
+                Heard(
+                    snapshots.codes[station],
+                    snapshots.origin_s + first.delay_taps * tap_s,
+                    sigma_s,
+                    snr_db,
+                    own_s,
+                    first.false_sigma_taps * tap_s,
+                )
             )
         return heard
 

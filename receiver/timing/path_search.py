@@ -31,6 +31,7 @@ _CROSS_TALK = 10 ** (-25 / 10)  # of one station's model error, as another stati
 _BEYOND_DOUBT = 30.0  # times the threshold; no ghost is this strong
 _TWIN_TAPS, _TWIN_DOUBT = 0.6, 6.0  # paths this close, explaining under this many thresholds, may be one
 _MOST_TWINS = 4  # pairs tried
+_ORDER_POWER = 0.25  # of a path's energy, as its weight: one 25 dB down may then lead by a fifth of the period
 _ROUNDS = 24
 _ROUGHLY = 1e-3  # of the cost: well under what a new path must explain, so not worth a step between rounds
 
@@ -129,7 +130,7 @@ def in_order(fit: Fit, station: int, energies: Real) -> tuple[Integers, Real]:
     own = np.flatnonzero(fit.paths.stations == station)
     delays = fit.paths.delays_taps[own]
     behind = (delays - delays[:, None]) % fit.problem.period_taps
-    behind = behind[np.argmin(behind @ np.sqrt(energies[own]))]
+    behind = behind[np.argmin(behind @ energies[own] ** _ORDER_POWER)]
     order = np.argsort(behind)
     return own[order], behind[order]
 

@@ -21,6 +21,9 @@ _DECADE_DB, _USUAL_DB, _WEAKEST_DB = 28.0, -8.0, -22.0
 _NEW_LATES, _NEW_S, MOST_NEWS = 0.6, 25.0, 0.5  # the distance and the time that make a delay news again
 _CREEP_OF_MOVE, _CREEP_LATES = 0.3, 0.033  # a lasting delay's sigma: of the distance moved, and in one second
 _JUMPS, _CHANGE_POWER = 0.045, 0.55  # a change's floor; and its power, since one change is much like the next
+# A sigma that was fitted to a file is mostly short delays, which this law counts for itself. These shares are left
+# for a clear path's error and for a change's.
+_CLEAR_OF_UNSTATED, _FRESH_OF_UNSTATED = 0.1, 0.5
 
 
 def usual_delays_m(ranging: Ranging) -> Real:
@@ -37,7 +40,8 @@ def news(moved_m: float, step_s: float, late_m: float) -> float:
 
 def delay_logs(ranging: Ranging, delays_m: Real, power: float) -> Real:
     """The log likelihood of (..., stations) delays, to that power. Each is clear, or late and never early, or wild."""
-    usual_m, sigmas_m = usual_delays_m(ranging), np.hypot(ranging.geometry.sigmas_m, _CLEAR_SIGMA * ranging.late_m)
+    noise_m2 = ranging.geometry.sigmas_m**2 - (1 - _CLEAR_OF_UNSTATED**2) * ranging.unstated_m**2
+    usual_m, sigmas_m = usual_delays_m(ranging), np.sqrt(noise_m2 + (_CLEAR_SIGMA * ranging.late_m) ** 2)
     clear = np.minimum(_CLEAR_SHARE * ranging.late_m / usual_m, _MOST_CLEAR)
     scores, lates = (
         np.clip(delays_m / sigmas_m, -12, 12).astype(np.float32),
@@ -55,6 +59,7 @@ def delay_logs(ranging: Ranging, delays_m: Real, power: float) -> Real:
 def creeps_m(ranging: Ranging, before: list[Before], moved_m: float, step_s: float) -> Real:
     """The sigma of each arrival's change. No path's length changes much faster than the mobile moves."""
     noise_m2 = ranging.geometry.sigmas_m**2 + np.array([item.sigma_m for item in before]) ** 2
+    noise_m2 -= 2 * (1 - _FRESH_OF_UNSTATED**2) * ranging.unstated_m**2
     creep_m2 = (_CREEP_OF_MOVE * moved_m) ** 2 + (_CREEP_LATES * ranging.late_m) ** 2 * step_s
     return np.asarray(
         np.sqrt(

@@ -77,6 +77,7 @@ def _table(cases: list[Case], summaries: list[Summary]) -> str:
         "live track",
         "smoothed",
         "in ellipse",
+        "track's",
         "tracks",
         "E-911",
     ]
@@ -93,6 +94,7 @@ def _table(cases: list[Case], summaries: list[Summary]) -> str:
             _metres(item.track_m[1:]),
             _metres(item.smoothed_m[1:]),
             "-" if item.ellipse_share is None else f"{item.ellipse_share:.0%}",
+            "-" if item.track_ellipse_share is None else f"{item.track_ellipse_share:.0%}",
             f"{item.tracks:.3g}",
             "pass" if item.meets_e911 else "fail",
         ]
@@ -119,11 +121,23 @@ def _summary_csv(cases: list[Case], summaries: list[Summary]) -> str:
             item.ellipse_share,
             item.tracks,
             "pass" if item.meets_e911 else "fail",
+            item.track_ellipse_share,
         ]
         for case, item in zip(cases, summaries, strict=True)
     )
     return format_table(
-        ["case", "method", "frames", "fix_share", "share_within_125_m", *columns, "ellipse_share", "tracks", "e911"],
+        [
+            "case",
+            "method",
+            "frames",
+            "fix_share",
+            "share_within_125_m",
+            *columns,
+            "ellipse_share",
+            "tracks",
+            "e911",
+            "track_ellipse_share",
+        ],
         rows,
     )
 

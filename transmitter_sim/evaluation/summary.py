@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from receiver.report import E911_LIMITS_M, ELLIPSE_95
+from receiver.report import E911_LIMITS_M, ELLIPSE_95, FixReport, TrackReport
 from transmitter_sim.evaluation.bound import percentile_m
 from transmitter_sim.evaluation.trial import ScoredFrame
 
@@ -29,11 +29,17 @@ class Summary:
     smoothed_m: tuple[float, ...]
     bound_m: tuple[float, ...] | None
     ellipse_share: float | None  # of fixes whose 95 % ellipse holds the truth
+    track_ellipse_share: float | None  # the same of the live track, after settling
     tracks: float  # different best tracks in a run after settling, on average; 1 means never lost
 
     @property
     def meets_e911(self) -> bool:
         return all(self.fix_m[PERCENTS.index(percent)] <= limit_m for percent, limit_m in E911_LIMITS_M.items())
+
+
+def _inside(places: Iterable[tuple[FixReport | TrackReport | None, ScoredFrame]]) -> list[bool]:
+    errors = ((np.subtract((place.x_m, place.y_m), frame.truth_m), place) for place, frame in places if place)
+    return [error_m @ np.linalg.pinv(place.covariance_m2) @ error_m <= ELLIPSE_95 for error_m, place in errors]
 
 
 def summarise(runs: list[list[ScoredFrame]]) -> Summary:
@@ -43,11 +49,8 @@ def summarise(runs: list[list[ScoredFrame]]) -> Summary:
         for run in runs
     ]
     errors_m = [frame.error_m(frame.report.fix) for frame in frames]
-    inside = []
-    for frame in frames:
-        if fix := frame.report.fix:
-            error_m = np.subtract((fix.x_m, fix.y_m), frame.truth_m)
-            inside.append(error_m @ np.linalg.pinv(fix.covariance_m2) @ error_m <= ELLIPSE_95)
+    inside = _inside((frame.report.fix, frame) for frame in frames)
+    tracked = _inside((frame.report.track, frame) for run in settled for frame in run)
     bounds_m2 = [frame.bound_m2 for frame in frames if frame.bound_m2 is not None]
     return Summary(
         len(frames),
@@ -58,6 +61,7 @@ def summarise(runs: list[list[ScoredFrame]]) -> Summary:
         percentiles_m(frame.error_m(frame.smoothed_m) for frame in frames),
         tuple(percentile_m(bounds_m2, percent) for percent in PERCENTS) if len(bounds_m2) == len(frames) else None,
         float(np.mean(inside)) if inside else None,
+        float(np.mean(tracked)) if tracked else None,
         float(
             np.mean([len({frame.report.track.id if frame.report.track else None for frame in run}) for run in settled])
         ),

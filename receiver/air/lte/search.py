@@ -28,6 +28,7 @@ from receiver.timing.snapshots import MAX_DOPPLER_HZ, Correlation
 
 _LATER_ROUNDS = 2
 _WITHOUT_MIB = 1.3  # the score that a cell needs when nothing else vouches for it; cross-talk has a long tail
+_LEFT_OVER_DB = -33.0  # what is left of the strongest cell can pass for another this weak
 _SAME_SITE_TAPS, _SAME_SITE_S = 0.5, 60e-9  # sectors' first paths differ by less than the larger of these
 
 
@@ -88,9 +89,12 @@ def _describe(scene: Scene, band: Band, identities: dict[int, Identity]) -> list
     }
     heard = JointTimer(TUNING).measure(Correlation(list(views.values()), list, True)).heard if views else []
     first_s = {item.code: item.toa_s - views[item.code].origin_s for item in heard}
-    described = []
+    described: list[LteCell] = []
     for cell in (cell for cell in cells if cell.pci in views):
         delay_s, level_db = _strongest_path(cell, scene.original)
+        unproven = cell.mib is None and cell.pci not in first_s
+        if unproven and described and level_db < described[0].ec_io_db + _LEFT_OVER_DB:
+            continue
         mib, identity, sign = cell.mib, identities.get(cell.pci), -1 if clock.inverted else 1
         described.append(
             LteCell(

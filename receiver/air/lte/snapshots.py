@@ -114,6 +114,8 @@ def carrier_of(snapshots: Snapshots) -> tuple[float, float]:
     rest, strength = spectrum(gains - amplitudes * tone), float(power(amplitudes).sum()) + 1e-30
     noise = float(np.median(rest))
     fading = np.where(rest > _SIGNIFICANT * noise, rest, 0) / 16
-    spread_hz2 = float(fading @ (frequencies_hz - tone_hz) ** 2) / (strength + float(fading.sum()))
+    total = strength + float(fading.sum())
+    # The tone is another ray's, and so this far off, only as often as the fading outweighs it.
+    spread_hz2 = float(fading @ (frequencies_hz - tone_hz) ** 2) / total * (1 - strength / total) ** 2
     bound_hz2 = 6 * noise / (2 * np.pi * span_s) ** 2 / strength
     return tone_hz, float(np.sqrt(bound_hz2 + spread_hz2 + _CARRIER_FLOOR_HZ**2))

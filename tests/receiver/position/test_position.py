@@ -147,3 +147,26 @@ def test_rtds_and_drift_are_measured_through_a_wandering_clock_and_blocked_frame
     errors_m = ((np.array([later[name].rtd_s for name in names]) - rtds_s - drifts * 60) % 0.01) * C
     assert np.ptp(errors_m) < 6
     assert 0.5 < later["s3"].sigma_s * C < 4 < listed.at(600, None, names)["s3"].sigma_s * C
+
+
+@pytest.mark.parametrize("stated", [True, False])
+def test_with_uncertain_masts_the_fix_is_as_good_as_least_squares(stated):
+    errors_m, plain_m = [], []
+    for seed in range(12):
+        random = np.random.default_rng(seed)
+        listed = MASTS + random.normal(0, 60, (6, 2))
+        locator = Locator(
+            Network(tuple(Station(f"s{at}", *mast, position_sigma_m=60 * stated) for at, mast in enumerate(listed))),
+            0.01,
+        )
+        for step in range(10):
+            place = (8.0 * step, 300.0)
+            measured_m = ranges_m(MASTS, place) + random.normal(0, 1, 6)
+            arrivals = [Arrival(f"s{at}", value / C, 1 / C) for at, value in enumerate(measured_m)]
+            fix = locator.locate(arrivals, {f"s{at}": Rtd(0.0) for at in range(6)}, 0.0).fix
+        plain = least_squares(
+            lambda s, masts, y: ranges_m(masts, s[:2]) + s[2] - y, [1, 1, 0.0], args=(listed, measured_m)
+        )
+        errors_m.append(np.linalg.norm(fix.xy_m - place))
+        plain_m.append(np.linalg.norm(plain.x[:2] - place))
+    assert np.mean(errors_m) < 1.05 * np.mean(plain_m)
