@@ -16,6 +16,7 @@ _LATE_SIGMAS = 3.0
 _SAME_SHARE, _SAME_BY_CHANCE = 0.2, 0.17
 _LASTING_SHARE = 0.015  # of all arrivals, beyond chance. The cities give 0.03 to 0.2, and fresh delays under 0
 _PINNED_LATES, _PINNED_SHARE = 0.01, 0.15  # under a metre in a town; and what it adds to that share if every fix is
+_YOUNG_FIXES = 16.0  # until then, one finely pinned fix takes back the guess at a street. Later it is only a square
 _CLEAN_FRAME, _LISTED_WEIGHT = 0.15, 20.0  # arrivals' worth against, from a frame with nothing late
 _RELUCTANCE = 0.5  # arrivals' worth, against a change of mind
 _MEMORY = 0.98  # a frame
@@ -74,7 +75,10 @@ class Delays:
                 self._lasted -= _CLEAN_FRAME * (1 + _LISTED_WEIGHT * np.median(ranging.lasting_m / geometry.sigmas_m))
             # Lasting delays do little harm while four clear paths pin most fixes.
             spare = self._lasted - _PINNED_SHARE * self._pinned / self._fixes * self._compared
-            self.last = spare > -_RELUCTANCE if self.last else spare > _RELUCTANCE + _LASTING_SHARE * self._compared
+            needed = -_RELUCTANCE if self.last else _RELUCTANCE + _LASTING_SHARE * self._compared
+            if self.last and self._fixes < _YOUNG_FIXES and _is_finely_pinned(ranging, delays_m):
+                self._lasted = spare = min(spare, -2 * _RELUCTANCE)
+            self.last = spare > needed
         self._last = [
             Before(*item)
             for item in zip(geometry.masts_m, geometry.pseudoranges_m, geometry.sigmas_m, own_m, strict=True)
@@ -87,6 +91,13 @@ class Delays:
 
 def _is_pinned(ranging: Ranging, delays_m: Real) -> bool:
     return bool(np.count_nonzero(np.abs(delays_m) < _PINNED_LATES * ranging.late_m) > 3)
+
+
+def _is_finely_pinned(ranging: Ranging, delays_m: Real) -> bool:
+    """By arrivals finer than the particles can use."""
+    return _is_pinned(ranging, delays_m) and bool(
+        np.sort(ranging.geometry.sigmas_m)[3] < _PINNED_LATES * ranging.late_m
+    )
 
 
 def _late(geometry: Geometry, delays_m: Real) -> Mask:

@@ -69,10 +69,12 @@ def _take(bank: Bank, ranging: Ranging, free: Mask) -> Bank:
 def _take_in_order(bank: Bank, ranging: Ranging) -> Bank:
     model, geometry = ranging.model, ranging.geometry
     ranges_m = geometry.ranges(bank.weights @ bank.means[:, PLACE])[0]
+    # Stated sigmas are too small where echoes go unresolved, and the fixes learn by how much.
+    sigmas_m = geometry.sigmas_m * np.where(ranging.unstated_m > 0, 1, max(model.sigma_scale, 1))
     scales = LATE_SIZES[:, None] / 2
     shares = np.array(model.late_shares) @ ((_LATE_MEANS / scales) ** 2 * np.exp(-_LATE_MEANS / scales))
     for at, usual_m in enumerate(model.late_m * reaches(ranges_m)):
-        noise_m2, means_m = float(geometry.sigmas_m[at]) ** 2, usual_m * _LATE_MEANS
+        noise_m2, means_m = float(sigmas_m[at]) ** 2, usual_m * _LATE_MEANS
         clear = Law(
             (1 - model.blocked_share) * np.array([1 - ROUGH_SHARE, ROUGH_SHARE]),
             np.zeros(2),

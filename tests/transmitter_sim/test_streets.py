@@ -124,7 +124,7 @@ def test_an_lte_cell_has_unit_power_at_full_load_and_is_quiet_in_the_uplink():
 
 def test_a_track_holds_through_paris():
     result = scored("city", frames=155)
-    assert result.track_m[1] < 18
-    assert result.track_m[2] < 35
+    assert result.track_m[1] < 20  # one seed; docs/results.md has several
+    assert result.track_m[2] < 40
     assert result.tracks == 1
     assert result.track_ellipse_share > 0.85

@@ -15,7 +15,7 @@ from receiver.tracking.arrivals import ArrivalMotion
 from receiver.tracking.gate import GATE_FLOOR_M, GateMotion
 from receiver.tracking.history import SmoothedTrack
 from receiver.tracking.tracker import Tracker
-from tests.helpers import MASTS, C
+from tests.helpers import MASTS, C, scored
 
 BOTH = pytest.mark.parametrize("motion", [GateMotion, ArrivalMotion])
 # For each state: a way there from s1, and where a hit and a miss lead. 0 is deleted.
@@ -182,3 +182,11 @@ def test_in_a_street_the_track_beats_the_fixes_on_any_clock(clock_m, speed_m_s):
 
 def test_a_street_track_is_repeatable():
     assert street(lambda step: 0.0).tolist() == street(lambda step: 0.0).tolist()
+
+
+@pytest.mark.parametrize(
+    ("scenario", "change", "runs", "released_m"),
+    [("blocked", "blocked_s=10", 8, 0.57), ("paper", "fading=false", 4, 1.11)],
+)
+def test_fine_arrivals_are_not_taken_for_a_street(scenario, change, runs, released_m):
+    assert scored(scenario, change, frames=60, seeds=range(1, runs + 1)).track_m[2] < 1.2 * released_m
