@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from threading import Lock
 
 import numpy as np
@@ -40,6 +41,11 @@ class ReferenceRtds:
         self.hints_s: dict[str, float] = {}  # rough RTDs, which tell the reference where to look for weak cells
 
     def add(self, time_s: float, unix_s: float | None, arrivals: list[Arrival]) -> None:
+        # A line through many frames shrugs off a missed path, so the doubt over one would only waste good frames.
+        arrivals = [
+            replace(item, sigma_s=math.hypot(item.own_sigma_s, item.false_sigma_s)) if item.own_sigma_s else item
+            for item in arrivals
+        ]
         with self._lock:
             if self._frames and time_s <= self._frames[-1][0]:
                 self._frames.clear()  # it restarted

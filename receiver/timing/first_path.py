@@ -135,7 +135,7 @@ class FirstPaths:
         template = problem.templates[fit.paths.stations[paths[0]]]
         overlaps = (
             fit.centred[paths]
-            @ (template * phasors(np.outer(tried_taps / -problem.period_taps, problem.bins))).conj().T
+            @ (template * phasors(tried_taps[:, None] / -problem.period_taps * problem.bins)).conj().T
         )
         profile = power(fit.amplitudes.reshape(-1, len(fit.paths.stations))[:, paths] @ overlaps).sum(axis=0)
         peaks = np.flatnonzero((profile[1:-1] >= profile[:-2]) & (profile[1:-1] > profile[2:])) + 1
