@@ -3,18 +3,23 @@
 import time
 from collections.abc import Iterator
 
+import zmq
+
 from receiver.iq.block import IDLE_S, Fact, IqBlock, StreamCounters
 from receiver.iq.files.layout import MissingFactError
 from receiver.iq.options import SourceOptions
 from receiver.iq.streams.decoder import StreamDecoder
+from receiver.iq.streams.drain import Drain
 from receiver.iq.streams.stamps import ArrivalStamps
 from receiver.support import sockets
 from receiver.support.units import format_hz
 
 # The queue is what rides out an acquisition; its bound is what bounds lag and memory.
 QUEUE_BYTES = 96 * 2**20
-_FIRST_QUEUE_MESSAGES = 64
-_MAX_QUEUE_MESSAGES = 20_000
+# ZeroMQ's own queue counts messages, which differ a thousandfold in size, and stalls for good if its bound is changed.
+_SOCKET_MESSAGES = 16
+_POLL_MS = 50
+_MESSAGE_OVERHEAD_BYTES = 4096  # so that tiny messages are bounded too
 _UNREAD_S = 0.5
 _RATE_PATIENCE_S = 2.5
 _RATE_PATIENCE_MESSAGES = 10
@@ -29,10 +34,11 @@ class Subscriber:
         self.lag_s = 0.0
         self._options = options
         self._decoder = StreamDecoder(options, self.counters)
-        self._socket = sockets.subscribe(endpoint, _FIRST_QUEUE_MESSAGES)
+        self._socket = sockets.subscribe(endpoint, _SOCKET_MESSAGES)
+        self._socket.rcvtimeo = _POLL_MS
+        self._drain = Drain(self._receive, QUEUE_BYTES)
         self._stamps = ArrivalStamps()
         self._opened_s = time.monotonic()
-        self._largest_bytes = 0
         self._key = b""
         self._rateless: tuple[float, int] | None = None  # since when, and how many messages
         self._caught_up: tuple[int, float] | None = None  # epoch, and wall time less stream time
@@ -40,15 +46,13 @@ class Subscriber:
     def blocks(self, idle_s: float = IDLE_S) -> Iterator[IqBlock | None]:
         backlog = time.monotonic() > self._opened_s + _UNREAD_S
         while True:
-            waiting = bool(self._socket.poll(0))
+            waiting = self._drain.waiting
             backlog &= waiting
-            if not waiting and not self._socket.poll(round(idle_s * 1000)):
+            if (frames := self._drain.take(idle_s)) is None:
                 self.lag_s = 0.0
                 yield None
                 continue
-            frames = self._socket.recv_multipart(copy=False)
             self._key = frames[0].bytes[:64] if len(frames) > 1 else b""
-            self._bound_queue(sum(len(frame) for frame in frames))
             blocks = [block for frame in frames[len(frames) > 1 :] for block in self._decoder.decode(frame.buffer)]
             self._insist_on_rate()
             if blocks:
@@ -58,11 +62,12 @@ class Subscriber:
             else:  # and so are those that queued up before anyone was reading
                 yield from (self._stamps.stamp(block) for block in blocks if block.info.has_utc or not backlog)
 
-    def _bound_queue(self, message_bytes: int) -> None:
-        """ZeroMQ counts messages, and senders' messages differ a thousandfold in size."""
-        if message_bytes > self._largest_bytes * 1.1:
-            self._largest_bytes = message_bytes
-            self._socket.rcvhwm = min(max(QUEUE_BYTES // message_bytes, 1), _MAX_QUEUE_MESSAGES)
+    def _receive(self) -> tuple[list[zmq.Frame], int] | None:
+        try:
+            frames = self._socket.recv_multipart(copy=False)
+        except zmq.Again:
+            return None
+        return frames, sum(map(len, frames)) + _MESSAGE_OVERHEAD_BYTES
 
     def _insist_on_rate(self) -> None:
         if self._decoder.info is not None or self._decoder.tagged is None:
@@ -101,4 +106,5 @@ class Subscriber:
         return facts
 
     def close(self) -> None:
+        self._drain.close()
         self._socket.close()

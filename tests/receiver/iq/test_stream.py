@@ -2,6 +2,7 @@ import json
 import struct
 import time
 from contextlib import closing
+from itertools import islice, takewhile
 
 import numpy as np
 import pytest
@@ -17,6 +18,7 @@ from receiver.iq.streams import wire
 from receiver.iq.streams.decoder import StreamDecoder
 from receiver.iq.streams.subscriber import Subscriber
 from receiver.support import sockets
+from tests.helpers import PATIENCE_S
 
 INFO = StreamInfo(1000.0)
 
@@ -166,3 +168,17 @@ def test_samples_that_waited_unread_are_not_stamped_as_new():
         block = next(filter(None, blocks))
     assert block.index == 10
     assert block.info.start_utc_ns / 1e9 == pytest.approx(time.time(), abs=60)
+
+
+@pytest.mark.parametrize("sizes", [[100] * 2000, [100] * 300 + [2**21] * 8 + [100] * 300])
+def test_a_reader_that_starts_behind_hears_every_message_whatever_their_sizes(sizes):
+    radio, starts = sockets.new_socket(zmq.XPUB, 0), np.cumsum([0, *sizes]).tolist()
+    with radio, closing(Subscriber(sockets.bind(radio, "tcp://127.0.0.1:*"), SourceOptions())) as source:
+        radio.recv()
+        for index, count in zip(starts, sizes, strict=False):
+            radio.send(
+                message(index, count, rx_rate=1e6, rx_time=(1_700_000_000 + index // 10**6, index % 10**6 / 1e6))
+            )
+        time.sleep(0.2)
+        heard = takewhile(bool, source.blocks(idle_s=PATIENCE_S))
+        assert [block.index for block in islice(heard, len(sizes))] == starts[:-1]
