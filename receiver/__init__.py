@@ -9,10 +9,11 @@ from receiver.errors import InputError
 
 if TYPE_CHECKING:
     from receiver.air.cell import Cell
-    from receiver.api import calibrate, info, locate, record, scan, solve
+    from receiver.api import calibrate, info, locate, record, scan, solve, survey
     from receiver.iq.block import Fact
     from receiver.network.stations import Network, Station
     from receiver.report import Report
+    from receiver.surveying.model import Survey
 
 __version__ = "0.2.0"
 __all__ = [
@@ -22,12 +23,14 @@ __all__ = [
     "Network",
     "Report",
     "Station",
+    "Survey",
     "calibrate",
     "info",
     "locate",
     "record",
     "scan",
     "solve",
+    "survey",
 ]
 
 

@@ -16,11 +16,13 @@ from receiver.iq.options import SourceOptions
 from receiver.iq.sources import open_source
 from receiver.jobs.calibrate import calibrate_source
 from receiver.jobs.choice import Choice
+from receiver.jobs.guide import GuideOptions
 from receiver.jobs.info import describe_source
 from receiver.jobs.locate import LocateOptions, Locating
 from receiver.jobs.record import record_source
 from receiver.jobs.scan import check_export, scan_source, with_places
 from receiver.jobs.solve import solve_file
+from receiver.jobs.survey import SurveyOptions, make_survey
 from receiver.network.geodesy import Place
 from receiver.network.station_files import format_network
 from receiver.network.station_list import ListOptions, Stations
@@ -30,8 +32,25 @@ from receiver.settings import Settings, check_offset
 from receiver.support import storage
 from receiver.support.arguments import checked_arguments
 from receiver.support.progress import Progress, no_progress
+from receiver.surveying.model import Survey
 
-__all__ = ["Cell", "Fact", "Network", "Report", "Station", "calibrate", "info", "locate", "record", "scan", "solve"]
+__all__ = [
+    "Cell",
+    "Fact",
+    "Network",
+    "Report",
+    "Station",
+    "Survey",
+    "calibrate",
+    "info",
+    "locate",
+    "record",
+    "scan",
+    "solve",
+    "survey",
+]
+
+File = str | os.PathLike[str]
 
 
 @checked_arguments
@@ -60,6 +79,9 @@ def locate(
     radius_m: float = 5000.0,
     operator: str | None = None,
     encoding: str | None = None,
+    survey: File | Survey | None = None,
+    gnss: File | None = None,
+    gnss_offset_s: float | None = None,
 ) -> Iterator[Report]:
     """One report for each frame."""
     _check_span(duration_s, start_s)
@@ -79,6 +101,7 @@ def locate(
         duration_s=duration_s,
         reference=reference,
         reference_at=reference_at,
+        guiding=GuideOptions(survey, gnss, gnss_offset_s),
     )
     with closing(Locating(source, None if isinstance(stations, str) and not stations else stations, options)) as job:
         yield from (outcome.report for outcome in job.outcomes())
@@ -86,7 +109,7 @@ def locate(
 
 @checked_arguments
 def solve(
-    measurements: str | os.PathLike[str],
+    measurements: File,
     stations: Stations | None = None,
     *,
     method: str = "joint",
@@ -95,12 +118,69 @@ def solve(
     paper_stations: int = 3,
     origin: Place | None = None,
     encoding: str | None = None,
+    period_s: float | None = None,
+    survey: File | Survey | None = None,
+    gnss: File | None = None,
+    gnss_offset_s: float | None = None,
 ) -> Iterator[Report]:
     """One report for each time in a file of measured arrivals."""
     settings = Settings(
-        method=method, height_m=height_m, paper_stations=paper_stations, excluded=frozenset(map(str, exclude))
+        method=method,
+        height_m=height_m,
+        paper_stations=paper_stations,
+        excluded=frozenset(map(str, exclude)),
+        period_s=period_s,
     )
-    return (report for report, _ in solve_file(Path(measurements), stations, ListOptions(encoding, origin), settings))
+    guiding = GuideOptions(survey, gnss, gnss_offset_s)
+    steps = solve_file(Path(measurements), stations, ListOptions(encoding, origin), settings, guiding=guiding)
+    return (report for report, _ in steps)
+
+
+@checked_arguments
+def survey(
+    source: object,
+    stations: Stations | None = None,
+    *,
+    gnss: File | None = None,
+    out: File | None = None,
+    survey: File | Survey | None = None,
+    export: Iterable[File] = (),
+    force: bool = False,
+    gnss_offset_s: float | None = None,
+    period_s: float | None = None,
+    signal: str | None = None,
+    frame_s: float = 1.0,
+    duration_s: float | None = None,
+    height_m: float | None = None,
+    sample_rate_hz: float | None = None,
+    datatype: str | None = None,
+    centre_hz: float | None = None,
+    offset_hz: float = 0.0,
+    channel: int | None = None,
+    conjugate: bool = False,
+    origin: Place | None = None,
+    near: Place | None = None,
+    radius_m: float = 5000.0,
+    operator: str | None = None,
+    encoding: str | None = None,
+    progress: Progress = no_progress,
+) -> Survey:
+    """The network as learnt from samples or measurements with a GNSS log. It extends `survey`, or else one at `out`.
+
+    A survey as the source is only read, for its exports.
+    """
+    _check_span(duration_s)
+    options = SurveyOptions(
+        settings=Settings(signal=signal, frame_s=frame_s, offset_hz=offset_hz, height_m=height_m, period_s=period_s),
+        source=SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate),
+        lists=ListOptions(encoding, origin, near, radius_m, operator),
+        guiding=GuideOptions(survey, gnss, gnss_offset_s),
+        duration_s=duration_s,
+        out=None if out is None else Path(out),
+        exports=tuple(map(Path, export)),
+        force=force,
+    )
+    return make_survey(source, stations, options, progress)
 
 
 @checked_arguments
@@ -109,7 +189,7 @@ def scan(
     *,
     signal: str | None = None,
     deep: bool = False,
-    stations: str | os.PathLike[str] | None = None,
+    stations: File | None = None,
     sample_rate_hz: float | None = None,
     datatype: str | None = None,
     centre_hz: float | None = None,
@@ -133,7 +213,7 @@ def calibrate(
     stations: Stations | None = None,
     *,
     at: Place,
-    out: str | os.PathLike[str] | None = None,
+    out: File | None = None,
     force: bool = False,
     signal: str | None = None,
     frame_s: float = 1.0,
@@ -187,7 +267,7 @@ def info(
 @checked_arguments
 def record(
     source: object,
-    to: str | os.PathLike[str],
+    to: File,
     *,
     to_datatype: str = "cf32_le",
     force: bool = False,

@@ -29,8 +29,14 @@ class Pipeline:
     """`settings.method`, `settings.excluded` and `compare` may change between frames."""
 
     def __init__(
-        self, settings: Settings, counters: StreamCounters, rtds: Callable[[Target], RtdSource] = listed_rtds
+        self,
+        settings: Settings,
+        counters: StreamCounters,
+        rtds: Callable[[Target], RtdSource] = listed_rtds,
+        guided: Callable[[Target], Navigator] | None = None,
     ) -> None:
+        """A `guided` navigator, which works from a survey or GNSS, takes the place of the RTDs and both methods."""
+        self._guided = guided
         self.settings = settings
         self.compare = False  # also run the other method
         self._counters, self._new_rtds = counters, rtds
@@ -57,6 +63,10 @@ class Pipeline:
 
     def position(self, frame: TimedFrame) -> Outcome:
         timing, stage, settings = frame.timing, frame.stage, self.settings
+        if self._guided:
+            navigator = self._navigators["guided"] = self._navigators.get("guided") or self._guided(stage.target)
+            observation = Observation(timing.time_s, timing.unix_s, timing.arrivals, {}, timing.reason)
+            return Outcome(navigator.step(observation, settings.excluded), frame, navigator, None)
         names = [station.id for station in stage.network.stations]
         rtds = self._rtds.at(timing.time_s, timing.unix_s, names, timing.arrivals)
         self._latest_rtds_s = {name: rtd.rtd_s for name, rtd in rtds.items()}

@@ -9,6 +9,7 @@ E911_LIMITS_M = {67: 50.0, 95: 150.0}  # for handset-based location, by percenti
 
 Matrix = list[list[float]]
 TrackState = Literal["start", "tentative", "stable"]
+PositionSource = Literal["cells", "gnss"]
 
 
 class FixReport(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -51,6 +52,7 @@ class Report(msgspec.Struct, frozen=True):
     track: TrackReport | None
     stations: list[StationReport]
     unix_s: float | None = None  # time_s by the stream's time stamps, if it has any
+    source: PositionSource = "cells"  # of the fix and the track
 
 
 class TrackPoint(msgspec.Struct, frozen=True):

@@ -24,6 +24,7 @@ class Settings:
     height_m: float | None = None  # the mobile's, on the same scale as the stations'
     paper_stations: int = 3
     excluded: frozenset[str] = frozenset()
+    period_s: float | None = None  # of measured arrivals
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
@@ -33,6 +34,10 @@ class Settings:
         if not limits.MIN_FRAME_S <= self.frame_s <= limits.MAX_FRAME_S:
             raise InputError(f"--frame {self.frame_s:g} is outside {limits.MIN_FRAME_S:g} to {limits.MAX_FRAME_S:g} s")
         check_offset(self.offset_hz)
+        if self.period_s is not None and not limits.MIN_PERIOD_S <= self.period_s <= limits.MAX_PERIOD_S:
+            raise InputError(
+                f"--period {self.period_s:g} is outside {limits.MIN_PERIOD_S:g} to {limits.MAX_PERIOD_S:g} s"
+            )
         if self.paper_stations < 3:
             raise InputError(f"--paper-stations {self.paper_stations} is too few: a fix needs 3")
         if not abs(self.height_m or 0.0) <= limits.MAX_COORDINATE_M:

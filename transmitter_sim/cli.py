@@ -52,6 +52,7 @@ def run(
     truth: TruthTo = None,
     wait: Annotated[bool, opt.flag("--wait", "Wait for a reader, and drop nothing.")] = False,
     force: opt.Force = False,
+    gnss_to: Annotated[Path | None, typer.Option(metavar="LOG", help="Write a GNSS log: .gpx, .nmea or .csv.")] = None,
 ) -> None:
     """Send a scenario's samples to a socket or a SigMF recording."""
     from receiver.iq.datatypes import datatype as parse_datatype
@@ -70,7 +71,7 @@ def run(
     streams = [(Simulation(chosen), to)] + (
         [(Simulation(chosen, at_reference=True), reference_to)] if reference_to else []
     )
-    run_scenario(streams, SendOptions(duration, speed, wait, truth, datatype, force))
+    run_scenario(streams, SendOptions(duration, speed, wait, truth, datatype, force, gnss_to))
 
 
 @app.command()
@@ -130,19 +131,25 @@ def evaluate(
         int | None, typer.Option(metavar="N", min=1, max=1024, help="Local processes; by default one a core.")
     ] = None,
     force: opt.Force = False,
+    survey: Annotated[
+        str | None,
+        typer.Option(metavar="FIRST", help="Survey this path table, scenario or file first, and use no station list."),
+    ] = None,
+    gnss: Annotated[bool, opt.flag("--gnss", "Run with the scenario's GNSS, and score its outages.")] = False,
+    period: opt.Period = None,
 ) -> None:
     """Score the receiver against the truth, over seeded runs."""
     from transmitter_sim.evaluation.job import evaluate_job
-    from transmitter_sim.evaluation.plan import plan_cases
+    from transmitter_sim.evaluation.plan import Extras, plan_cases
 
     cases = plan_cases(
         subjects or ["paper"],
-        methods or ["joint", "paper"],
+        methods or (["joint"] if survey or gnss else ["joint", "paper"]),
         sweep,
         _changes(changes, burst_s=burst, seed=seed),
         runs,
         duration,
-        signal,
+        Extras(signal, period, survey, gnss),
     )
     evaluate_job(cases, out, scheduler, jobs, force)
 

@@ -101,6 +101,15 @@ class Reference(_Section, frozen=True, kw_only=True):
     stamp_error_s: Annotated[float, Meta(ge=-1e3, le=1e3)] = 0.0
 
 
+class Gnss(_Section, frozen=True, kw_only=True):
+    sigma_m: Annotated[float, Meta(ge=0, le=1e3)] = 1.5  # on each axis
+    outlier_share: Share = 0.01
+    outages_s: tuple[tuple[Seconds, Seconds], ...] = ()  # from, to
+    offset_s: Annotated[float, Meta(ge=-1e6, le=1e6)] = 0.0  # by which the log's time is ahead
+    origin_lat: Annotated[float, Meta(ge=-89, le=89)] = 48.8738
+    origin_lon: Annotated[float, Meta(ge=-180, le=180)] = 2.295
+
+
 class Scenario(_Section, frozen=True, kw_only=True):
     stations: Annotated[tuple[Mast, ...], Meta(min_length=1, max_length=limits.MAX_STATIONS_IN_USE)]
     name: str = ""
@@ -120,6 +129,7 @@ class Scenario(_Section, frozen=True, kw_only=True):
     channel: Channel = Channel()
     radio: Radio = Radio()
     reference: Reference | None = None
+    gnss: Gnss = Gnss()
 
     def sites(self) -> list[int]:
         """For each station, the number of the first one on its mast. Only sectors share a mast."""

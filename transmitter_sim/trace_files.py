@@ -43,7 +43,9 @@ def find_trace(name: str, folder: Path) -> Path:
     for base in (folder / stem, _BUILT_IN / stem):
         if os.path.isfile(f"{base}.masts.csv"):  # noqa: PTH113 - Path raises on a long name
             return base.resolve()
-    raise InputError(f"channel.paths: there is no {folder / stem}.masts.csv; the built-in table is paris_1")
+    raise InputError(
+        f"channel.paths: there is no {folder / stem}.masts.csv; the built-in tables are paris_1 and paris_2"
+    )
 
 
 def _table(path: Path, *columns: str) -> Table:

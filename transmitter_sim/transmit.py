@@ -24,6 +24,7 @@ from receiver.support import storage
 from receiver.support.arrays import Real
 from receiver.support.endpoints import is_endpoint
 from receiver.support.progress import progress_bar
+from transmitter_sim.gnss import GnssFile
 from transmitter_sim.simulation import Simulation
 from transmitter_sim.truth import TruthFile, TruthPublisher
 
@@ -66,6 +67,7 @@ class SendOptions:
     truth: str | None = None
     datatype: str = "cf32_le"
     force: bool = False
+    gnss: Path | None = None
 
 
 def _await_readers(publishers: Iterable[Publisher], forever: bool) -> None:
@@ -117,6 +119,7 @@ def run_scenario(streams: list[tuple[Simulation, str]], options: SendOptions) ->
         publishers = [sink for sink in sinks if isinstance(sink, Publisher)]
         mobile = streams[0][0]
         truth = stack.enter_context(closing(TruthPublisher(options.truth, mobile.truth_m))) if publishers else None
+        gnss = options.gnss and stack.enter_context(closing(GnssFile(options.gnss, mobile.scenario, options.force)))
         if publishers:
             log.info(
                 "sending %s on %s; Ctrl-C stops",
@@ -137,6 +140,8 @@ def run_scenario(streams: list[tuple[Simulation, str]], options: SendOptions) ->
                 pacer.wait(end_s)
                 if truth and number == 0:
                     truth.send(block)
+                if gnss:
+                    gnss.write_until(end_s)
                 sinks[number].send(block)
                 progress(end_s / (options.duration_s or np.inf))
         for publisher in publishers:

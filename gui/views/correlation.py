@@ -14,6 +14,7 @@ from receiver.support.text import printable
 
 _ROW_PIXELS = 68
 _NAME_CHARACTERS = 22
+_TICKS_US = (0.2, 0.5, 1, 2, 5, 10)
 
 
 def short_name(name: str, most: int = _NAME_CHARACTERS) -> str:
@@ -25,7 +26,6 @@ class StationPlot:
         self.plot, self._name = plot, short_name(name)
         plot.getAxis("left").setWidth(24)
         plot.getAxis("bottom").setHeight(16)
-        plot.getAxis("bottom").setTickSpacing(levels=[(2, 0)])
         plot.getAxis("left").setTickSpacing(levels=[(20, 0)])
         plot.setMouseEnabled(False, False)
         self.before = Line(plot, theme.FAINT)
@@ -36,7 +36,7 @@ class StationPlot:
         self.strongest = Marks(plot, theme.TEXT, "t", 8, filled=False)
         self.title = theme.note(plot.vb, self._name, colour, (1, 0))
         plot.vb.sigResized.connect(lambda box: self.title.setPos(box.width(), -4))
-        self._top_db = self._end_us = -math.inf
+        self._top_db = self._end_us = self._tick_us = -math.inf
 
     def draw(self, profile: Profile | None) -> None:
         self.title.setText(self._name + ("" if profile and profile.first_us is not None else ": not heard"))
@@ -49,6 +49,9 @@ class StationPlot:
         # Room above the peaks for the name.
         self._top_db = theme.steady(self._top_db, 1.4 * max(peak_db, *profile.after_db, 15) + 3, 10)
         span_us = float(delays_us[-1] - delays_us[0])  # it follows the signal's bandwidth
+        if (tick_us := min((step for step in _TICKS_US if step > span_us / 8), default=span_us)) != self._tick_us:
+            self._tick_us = tick_us
+            self.plot.getAxis("bottom").setTickSpacing(levels=[(tick_us, 0)])
         self._end_us = theme.steady(self._end_us, delays_us[-1] - 0.1 * span_us, 0.05 * span_us)
         self.plot.setRange(xRange=(self._end_us - 0.82 * span_us, self._end_us), yRange=(-6, self._top_db), padding=0)
         self.before.show_curve(delays_us, profile.before_db)

@@ -134,9 +134,9 @@ class MapView(QtWidgets.QWidget):
         self.overview.draw(self._model, curves_m, None)
         self.close_up.draw(self._model, curves_m, _CLOSE_FRAMES)
         place = report.track or report.fix
-        if not self._moved:
+        if not self._moved and (view.masts or place):
             points_m = np.array([*view.masts.values(), *([(place.x_m, place.y_m)] if place else [])])
-            step_m = 0.1 * max(float(np.ptp(list(view.masts.values()), axis=0).max()), 10.0)
+            step_m = 0.1 * max(float(np.ptp(list(view.masts.values()), axis=0).max()) if view.masts else 2000.0, 10.0)
             low_m, high_m = (
                 (np.floor(points_m.min(axis=0) / step_m) - 1) * step_m,
                 (np.ceil(points_m.max(axis=0) / step_m) + 1) * step_m,

@@ -32,6 +32,9 @@ class Correlator(Protocol):
     chunk_s: float
     tuning: FitTuning
 
+    def seek(self, codes: Sequence[int]) -> None:
+        """Between frames: these take the place of the listed codes, and any other cell that is found is timed too."""
+
     def feed(self, chunk: Chunk, guess: Guess) -> None: ...
 
     def finish(self, centre_index: float) -> Correlation | None:

@@ -23,6 +23,7 @@ class AirInterface:
     widths_hz: tuple[float, ...]  # that a carrier may have. At least the first must be in the samples
     min_rate_hz: float
     export_radio: str | None = None  # its name in OpenCellID's `radio` column
+    sector_step_s: float | None = None  # the frames of one site's sectors may start whole numbers of this apart
     search_is_whole: bool = False  # a deep search finds no more than a plain one
     new_correlator: Callable[[Sequence[int], Band], Correlator]  # for these listed codes
     search: Callable[[Samples, Band, bool, Progress], list[Cell]]  # blind, and deep if asked; unbroken samples

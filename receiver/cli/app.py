@@ -8,6 +8,7 @@ import typer
 
 import receiver
 from receiver.cli import options as opt
+from receiver.errors import InputError
 from receiver.iq.options import SourceOptions
 from receiver.settings import Settings
 from receiver.support import endpoints
@@ -55,10 +56,14 @@ def run(
     channel: opt.Channel = None,
     conjugate: opt.Conjugate = False,
     force: opt.Force = False,
+    survey: opt.Survey = None,
+    gnss: opt.Gnss = None,
+    gnss_offset: opt.GnssOffset = None,
 ) -> None:
     """Locate and track, from live or recorded samples."""
     from receiver.cli.run import print_locating
     from receiver.cli.runner import RunOptions
+    from receiver.jobs.guide import GuideOptions
     from receiver.jobs.locate import LocateOptions, Locating
     from receiver.network.station_list import ListOptions
     from receiver.output.results import ResultOptions
@@ -79,6 +84,7 @@ def run(
         duration_s=duration,
         reference=reference,
         reference_at=reference_at,
+        guiding=GuideOptions(survey, gnss, gnss_offset),
     )
     with closing(Locating(source, stations, options)) as job:
         print_locating(job, ResultOptions(json, track, nmea, force), RunOptions(speed, hold, record_dir), reports)
@@ -189,18 +195,99 @@ def solve(
     origin: opt.Origin = None,
     encoding: opt.Encoding = None,
     force: opt.Force = False,
+    period: opt.Period = None,
+    survey: opt.Survey = None,
+    gnss: opt.Gnss = None,
+    gnss_offset: opt.GnssOffset = None,
 ) -> None:
     """Locate and track from measured arrival times."""
     from receiver.cli.run import print_solving
+    from receiver.jobs.guide import GuideOptions
     from receiver.network.station_list import ListOptions
     from receiver.output.results import ResultOptions
 
     settings = Settings(
-        method=method, height_m=height, paper_stations=paper_stations, excluded=frozenset(exclude or ())
+        method=method,
+        height_m=height,
+        paper_stations=paper_stations,
+        excluded=frozenset(exclude or ()),
+        period_s=period,
     )
-    print_solving(
-        measurements, stations, ListOptions(encoding, origin), settings, ResultOptions(json, track, None, force)
-    )
+    lists, guiding = ListOptions(encoding, origin), GuideOptions(survey, gnss, gnss_offset)
+    print_solving(measurements, stations, lists, guiding, settings, ResultOptions(json, track, None, force))
+
+
+@app.command()
+def survey(
+    source: Annotated[
+        str, typer.Argument(metavar="SOURCE", help="Samples, a table of measured arrivals, or a survey to show.")
+    ],
+    gnss: opt.Gnss = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="The survey to write, or to extend.")] = None,
+    earlier: Annotated[
+        Path | None, typer.Option("--survey", metavar="FILE", help="An earlier survey to extend, if not --out.")
+    ] = None,
+    export: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="The masts as .csv or .geojson, or a map as .png, .svg or .pdf. Repeatable."),
+    ] = None,
+    stations: opt.Stations = None,
+    gnss_offset: opt.GnssOffset = None,
+    period: opt.Period = None,
+    json: opt.Json = False,
+    signal: opt.Signal = None,
+    frame: opt.Frame = 1.0,
+    duration: opt.Duration = None,
+    height: opt.Height = None,
+    origin: opt.Origin = None,
+    near: opt.Near = None,
+    radius: opt.Radius = 5000.0,
+    operator: opt.Operator = None,
+    encoding: opt.Encoding = None,
+    rate: opt.Rate = None,
+    datatype: opt.Format = None,
+    freq: opt.Frequency = None,
+    offset: opt.Offset = 0.0,
+    channel: opt.Channel = None,
+    conjugate: opt.Conjugate = False,
+    force: Annotated[bool, opt.flag("--force", "Overwrite existing files, and so start the survey anew.")] = False,
+) -> None:
+    """Learn the masts, their clocks and the streets from a drive with GNSS."""
+    from receiver.cli.survey_view import print_survey
+
+    if gnss is not None and out is None:
+        raise InputError("a survey needs --out FILE")
+    with progress_bar(
+        "surveying", duration is not None or not (source == "-" or endpoints.is_endpoint(source))
+    ) as progress:
+        made = receiver.survey(
+            source,
+            stations,
+            gnss=gnss,
+            out=out,
+            survey=earlier,
+            export=export or (),
+            force=force,
+            gnss_offset_s=gnss_offset,
+            period_s=period,
+            signal=signal,
+            frame_s=frame,
+            duration_s=duration,
+            height_m=height,
+            sample_rate_hz=rate,
+            datatype=datatype,
+            centre_hz=freq,
+            offset_hz=offset,
+            channel=channel,
+            conjugate=conjugate,
+            origin=origin,
+            near=near,
+            radius_m=radius,
+            operator=operator,
+            encoding=encoding,
+            progress=progress,
+        )
+    print_survey(made, out, json)
 
 
 @app.command()

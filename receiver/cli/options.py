@@ -124,3 +124,13 @@ Track = Annotated[
     Path | None, typer.Option("--track", metavar="FILE", help="Write the smoothed track: .csv, .geojson or .gpx.")
 ]
 Force = Annotated[bool, flag("--force", "Overwrite existing files.")]
+Survey = Annotated[Path | None, typer.Option("--survey", metavar="FILE", help="A survey, in place of a station list.")]
+Gnss = Annotated[
+    str | None, typer.Option("--gnss", metavar="LOG", help="GPX, NMEA, a table of time and place, or gpsd://HOST:PORT.")
+]
+GnssOffset = Annotated[
+    float | None, typer.Option("--gnss-offset", metavar="S", help="Add this to the source's time to give the log's.")
+]
+Period = Annotated[
+    float | None, typer.Option("--period", metavar="S", help="Measured times are known only modulo this.")
+]

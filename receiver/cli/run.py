@@ -7,6 +7,7 @@ from pathlib import Path
 import zmq
 
 from receiver.cli.runner import Runner, RunOptions
+from receiver.jobs.guide import GuideOptions
 from receiver.jobs.locate import Locating
 from receiver.jobs.solve import solve_file
 from receiver.network.station_list import ListOptions
@@ -32,8 +33,13 @@ def print_locating(job: Locating, result_options: ResultOptions, options: RunOpt
 
 
 def print_solving(
-    path: Path, stations: Path | None, lists: ListOptions, settings: Settings, result_options: ResultOptions
+    path: Path,
+    stations: Path | None,
+    lists: ListOptions,
+    guiding: GuideOptions,
+    settings: Settings,
+    result_options: ResultOptions,
 ) -> None:
     with closing(Results(result_options)) as results, progress_bar(path.name, not sys.stdout.isatty()) as progress:
-        for report, navigator in solve_file(path, stations, lists, settings, progress):
+        for report, navigator in solve_file(path, stations, lists, settings, progress, guiding):
             results.write(report, navigator)

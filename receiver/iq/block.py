@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from receiver.support.arrays import Samples
+from receiver.support.constants import FIRST_UTC_S
 
 BLOCK_S = 0.02  # small enough to stay in cache
 IDLE_S = 0.1
@@ -23,8 +24,7 @@ class StreamInfo:
 
     @property
     def has_utc(self) -> bool:
-        """A stamp before the year 2000 is a radio's own clock."""
-        return (self.start_utc_ns or 0) > 946_684_800 * 10**9
+        return (self.start_utc_ns or 0) > FIRST_UTC_S * 10**9
 
 
 @dataclass(frozen=True, slots=True)

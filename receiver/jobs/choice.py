@@ -1,15 +1,18 @@
 """The one rule that chooses the station list and the signal.
 
 The list is the one given, else the one beside the recording, else the stream's own. The signal is the one given,
-else the list's, else the source's, else whichever is heard in the samples.
+else the list's, else the source's, else whichever is heard in the samples. A survey takes the list's place, and
+with GNSS there need be no list.
 """
 
 import logging
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from receiver.air import SIGNALS, air_interface
+from receiver.air.cell import Cell
 from receiver.air.correlator import SHORTEST_S, Band
 from receiver.air.interface import SEARCH_S, AirInterface
 from receiver.air.listen import holding, listen
@@ -23,6 +26,7 @@ from receiver.iq.framing import Chunk
 from receiver.network.station_list import ListOptions, StationList, Stations
 from receiver.network.stations import Network
 from receiver.settings import Settings
+from receiver.stages.roster import Neighbours
 from receiver.stages.timer import Aimed, Target
 from receiver.support.text import Text
 
@@ -31,9 +35,14 @@ log = logging.getLogger("eotd")
 _FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 16.0  # listening is slower than real time, so it is tried ever less often
 
 
+def list_if_any(data: Path) -> Path | None:
+    return path if (path := sidecar(data, STATIONS)).is_file() else None
+
+
 def list_beside(data: Path, what: str) -> Path:
-    if not (path := sidecar(data, STATIONS)).is_file():
-        raise MissingFactError(f"no station list: give --stations FILE, or put one beside the {what} as {path.name}")
+    if (path := list_if_any(data)) is None:
+        name = sidecar(data, STATIONS).name
+        raise MissingFactError(f"no station list: give --stations FILE, or put one beside the {what} as {name}")
     return path
 
 
@@ -50,23 +59,50 @@ class Choice:
     """A file is read at once: a live source may be long in coming, and a bad list should not wait for it."""
 
     def __init__(
-        self, source: Source | None, stations: Stations | None, options: ListOptions, settings: Settings
+        self,
+        source: Source | None,
+        stations: Stations | None,
+        options: ListOptions,
+        settings: Settings,
+        known: Neighbours | None = None,
     ) -> None:
-        if stations is None and isinstance(source, Recording):
-            stations = list_beside(source.path, "recording")
-        self._own = None if stations is None else StationList(stations, options)
-        self._options, self._settings = options, settings
+        """With `known`, every cell found is timed. If it holds any, they are sought in place of an unasked list's."""
+        self._options, self._settings, self._known = options, settings, known
+        if stations is None and isinstance(source, Recording) and not known:
+            stations = list_beside(source.path, "recording") if known is None else list_if_any(source.path)
+        self._own = None if stations is None else StationList(stations, options, known is not None)
         self._sent: tuple[str, StationList] | None = None
 
-    def _list(self, info: StreamInfo) -> StationList:
-        if self._own:
+    def _list(self, info: StreamInfo) -> StationList | None:
+        if self._own or self._known:
             return self._own
         if info.stations_csv is None:
-            raise InputError("no station list: the source sends none, so give --stations FILE")
+            if self._known is None:
+                raise InputError("no station list: the source sends none, so give --stations FILE")
+            return None
         if self._sent is None or self._sent[0] != info.stations_csv:
             text = Text("the stream's station list", info.stations_csv)
-            self._sent = (info.stations_csv, StationList(text, self._options))
+            self._sent = (info.stations_csv, StationList(text, self._options, self._known is not None))
         return self._sent[1]
+
+    def _target(self, signal: AirInterface, network: Network, heard: Iterable[Cell] = ()) -> Target:
+        if self._known is None:
+            return Target(signal, network)
+        codes = [s.code for s in network.stations if s.code is not None] + [cell.code for cell in heard]
+        known = {
+            code: [other for other in others if other < signal.code_count]
+            for code, others in self._known.items()
+            if code < signal.code_count
+        }
+        return Target(signal, network, neighbours=dict.fromkeys(codes, codes) | known)
+
+    def _heard_target(self, target: Target, chunk: Chunk, band: Band, stations: StationList | None) -> Target:
+        """Once the signal is heard, its cells may say more of what to listen for."""
+        signal = target.signal
+        if stations and stations.matches_identities(signal):
+            cells = signal.scan(chunk, band, deep=True)
+            return self._target(signal, stations.network(signal, cells), cells)
+        return target if target.has_codes else self._target(signal, target.network, signal.scan(chunk, band))
 
     def candidates(self, info: StreamInfo) -> list[Target]:
         """The stated signal, or else each that both the band and the list allow."""
@@ -76,8 +112,9 @@ class Choice:
         for signal in holding(band, [stated]) if stated else signals_in(band):
             try:
                 # Which of an export's sites are in use is known only once their cells have said who they are.
+                unlisted = stations is None or stations.matches_identities(signal)
                 targets.append(
-                    Target(signal, Network(()) if stations.matches_identities(signal) else stations.network(signal))
+                    self._target(signal, stations.network(signal) if stations and not unlisted else Network(()))
                 )
             except InputError as error:
                 refusals.append((signal.code_count, error))
@@ -92,7 +129,8 @@ class Choice:
             if block and block.epoch != epoch:
                 yield from listener.release() if listener else ()
                 band = Band.of(block.info, self._settings.offset_hz)
-                epoch, listener = block.epoch, _Listener(self.candidates(block.info), band, self._list(block.info))
+                learn = partial(self._heard_target, band=band, stations=self._list(block.info))
+                epoch, listener = block.epoch, _Listener(self.candidates(block.info), band, learn)
             if listener:
                 yield from listener.take(block) if block else listener.release()
             if block is None:
@@ -103,9 +141,9 @@ class Choice:
 class _Listener:
     """Until a signal is heard, the first candidate stands in, so that every frame still gets its report."""
 
-    def __init__(self, candidates: list[Target], band: Band, stations: StationList) -> None:
-        self._candidates, self._band, self._stations = {target.signal: target for target in candidates}, band, stations
-        self._target = replace(candidates[0], guessed=len(candidates) > 1 or not candidates[0].network.stations)
+    def __init__(self, candidates: list[Target], band: Band, learn: Callable[[Target, Chunk], Target]) -> None:
+        self._candidates, self._band, self._learn = {target.signal: target for target in candidates}, band, learn
+        self._target = replace(candidates[0], guessed=len(candidates) > 1 or not candidates[0].has_codes)
         self._held: list[IqBlock] = []
         self._next_index, self._retry_s = 0, _FIRST_RETRY_S
 
@@ -124,12 +162,9 @@ class _Listener:
         if held and held[-1].end_index - held[0].index >= SHORTEST_S * self._band.sample_rate_hz:
             samples = joined(held, SEARCH_S, StreamCounters()).samples
             if signal := listen(Chunk(samples, 0), self._band, self._candidates):
-                self._target = self._candidates[signal]
                 if len(self._candidates) > 1:
                     log.info("nothing states the signal; %s is heard", signal.name)
-                if self._stations.matches_identities(signal):
-                    cells = signal.scan(Chunk(samples, 0), self._band, deep=True)
-                    self._target = Target(signal, self._stations.network(signal, cells))
+                self._target = self._learn(self._candidates[signal], Chunk(samples, 0))
             self._next_index = held[0].index + round(self._retry_s * self._band.sample_rate_hz)
             self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
         return ((block, self._target) for block in held)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 from receiver.errors import InputError
 from receiver.iq.block import IqBlock
@@ -10,6 +10,7 @@ from receiver.iq.files.recording import Recording
 from receiver.iq.options import SourceOptions
 from receiver.iq.sources import limited, open_source
 from receiver.jobs.choice import Choice
+from receiver.jobs.guide import Guide, GuideOptions
 from receiver.network.geodesy import Place, parse_place
 from receiver.network.rtd import RtdSource
 from receiver.network.station_list import ListOptions, Stations
@@ -28,6 +29,7 @@ class LocateOptions:
     duration_s: float | None = None
     reference: object = None  # a second source
     reference_at: Place | None = None
+    guiding: GuideOptions = field(default_factory=GuideOptions)
 
 
 class Locating:
@@ -36,19 +38,28 @@ class Locating:
     def __init__(self, source: object, stations: Stations | None, options: LocateOptions) -> None:
         if (options.reference is None) != (options.reference_at is None):
             raise InputError("--reference and --reference-at go together: the second receiver, and where it stands")
+        if options.guiding and options.reference is not None:
+            raise InputError("--reference works from a station list, and not with --survey or --gnss")
+        options.guiding.check_alone(stations)
         self._options = options
         self._feed: ReferenceFeed | None = None
         with ExitStack() as stack:
+            guide, settings = None, options.settings
+            if options.guiding:
+                guide = stack.enter_context(
+                    closing(Guide(options.guiding, options.lists, settings, stations is not None))
+                )
+                settings = guide.with_signal(settings)
             self.source = stack.enter_context(closing(open_source(source, options.source)))
             self.recording = self.source if isinstance(self.source, Recording) else None
             self.start_index = self._start_index()
-            lists = replace(options.lists, near=options.reference_at) if options.lists.near is None else (options.lists)
-            self._choice = Choice(self.source, stations, lists, options.settings)
+            lists = replace(options.lists, near=options.reference_at) if options.lists.near is None else options.lists
+            self._choice = Choice(self.source, stations, lists, settings, guide.neighbours() if guide else None)
             self._second = None
             if options.reference is not None:
                 self._second = stack.enter_context(closing(open_source(options.reference, options.source)))
                 stack.callback(self._stop_feed)
-            self.pipeline = Pipeline(options.settings, self.source.counters, self._rtds)
+            self.pipeline = Pipeline(settings, self.source.counters, self._rtds, guide.for_target if guide else None)
             self.close = stack.pop_all().close
 
     def _start_index(self) -> int:

@@ -1,9 +1,11 @@
 """Measured arrival times to reports."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack, closing
 from pathlib import Path
 
-from receiver.jobs.choice import list_beside
+from receiver.jobs.choice import list_beside, list_if_any
+from receiver.jobs.guide import Guide, GuideOptions
 from receiver.network.measurements import read_measurements
 from receiver.network.rtd import ListedRtds
 from receiver.network.station_list import ListOptions, StationList, Stations
@@ -13,20 +15,38 @@ from receiver.settings import Settings
 from receiver.stages.navigator import Navigator, Observation
 from receiver.support.progress import Progress, no_progress
 
+Steps = Iterator[tuple[Report, Navigator]]
+
 
 def solve_file(
-    path: Path, stations: Stations | None, lists: ListOptions, settings: Settings, progress: Progress = no_progress
-) -> Iterator[tuple[Report, Navigator]]:
-    """The stations are read at once, and the measurements with the first step."""
+    path: Path,
+    stations: Stations | None,
+    lists: ListOptions,
+    settings: Settings,
+    progress: Progress = no_progress,
+    guiding: GuideOptions | None = None,
+) -> Steps:
+    """The stations or the survey are read at once, and the measurements with the first step."""
+    if guiding:
+        guiding.check_alone(stations)
+        with ExitStack() as stack:
+            guide = stack.enter_context(closing(Guide(guiding, lists, settings, stations is not None)))
+            listed = Network(()) if guide.survey else measured_stations(path, stations, lists)
+            navigator = guide.navigator(listed, None, settings.period_s)
+            return _guided_steps(path, navigator, stack.pop_all(), settings, lists.encoding, progress)
     network = StationList(list_beside(path, "measurements") if stations is None else stations, lists).network(None)
     network.check_names(settings.excluded, "--exclude")
     return _steps(path, network, settings, lists.encoding, progress)
 
 
-def _steps(
-    path: Path, network: Network, settings: Settings, encoding: str | None, progress: Progress
-) -> Iterator[tuple[Report, Navigator]]:
-    navigator, listed = Navigator(network, None, settings), ListedRtds(network, synchronised=True)
+def measured_stations(path: Path, stations: Stations | None, lists: ListOptions) -> Network:
+    """The list for a file of measurements, where none is needed."""
+    stations = list_if_any(path) if stations is None else stations
+    return Network(()) if stations is None else StationList(stations, lists, any_axes=True).network(None)
+
+
+def _steps(path: Path, network: Network, settings: Settings, encoding: str | None, progress: Progress) -> Steps:
+    navigator, listed = Navigator(network, settings.period_s, settings), ListedRtds(network, synchronised=True)
     observations = []
     for item in read_measurements(path, network, encoding):
         rtds = listed.at(item.time_s, None, [arrival.station_id for arrival in item.arrivals])
@@ -38,3 +58,13 @@ def _steps(
     for done, observation in enumerate(observations):
         progress(done / len(observations))
         yield navigator.step(observation, settings.excluded), navigator
+
+
+def _guided_steps(
+    path: Path, navigator: Navigator, opened: ExitStack, settings: Settings, encoding: str | None, progress: Progress
+) -> Steps:
+    with opened:
+        frames = read_measurements(path, None, encoding)
+        for done, item in enumerate(frames):
+            progress(done / len(frames))
+            yield navigator.step(Observation(item.time_s, item.unix_s, item.arrivals, {}), settings.excluded), navigator

@@ -1,5 +1,6 @@
 """Files of measured arrival times, and of true positions."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ from receiver.errors import InputError
 from receiver.network.stations import Network
 from receiver.support import limits
 from receiver.support.arrays import Real
+from receiver.support.constants import FIRST_UTC_S
 from receiver.support.tables import Table
 from receiver.support.text import read_text
 from receiver.timing.arrival import Arrival
@@ -19,6 +21,7 @@ _COLUMNS = {
     "station": ("station_id", "id", "name", "cell"),
     "toa_s": ("toa",),
     "sigma_s": (),
+    "snr_db": (),
     "height_m": ("height", "z_m", "z", "alt_m", "alt", "altitude"),
 }
 
@@ -30,31 +33,55 @@ class Measurement:
     time_s: float
     arrivals: list[Arrival]
     height_m: float | None
+    unix_s: float | None = None
+
+    @property
+    def start_unix_s(self) -> float | None:
+        return None if self.unix_s is None else self.unix_s - self.time_s
 
 
-def read_measurements(path: Path, network: Network, encoding: str | None = None) -> list[Measurement]:
+def is_table(path: Path) -> bool:
+    """As against a recording, by its name or else by its first lines."""
+    if path.name.lower().removesuffix(".gz").endswith((".csv", ".tsv", ".txt")):
+        return True
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        head = file.read(2048).replace(b"\0", b"").lower()
+    return b"toa" in head and b"time" in head and not head.lstrip().startswith(b"{")
+
+
+def read_measurements(path: Path, network: Network | None, encoding: str | None = None) -> list[Measurement]:
+    """With a network, every station must be in it."""
     table = Table(
         read_text(path, limits.MAX_TABLE_BYTES, encoding), _COLUMNS, [("time_s", "station", "toa_s")], "station"
     )
-    known = {station.id for station in network.stations}
+    known = None if network is None else {station.id for station in network.stations}
     frames: dict[float, dict[str, Arrival]] = {}
     heights_m: dict[float, float] = {}
     for row in table:
         time_s, name = row.number("time_s", 1e12), row.name("station")
         frame = frames.setdefault(time_s, {})
-        if name not in known:
+        if known is not None and name not in known:
             raise row.error(f"station {name!r} is not in the station file")
         if name in frame:
             raise row.error(f"duplicate station {name!r} at time {row.cells['time_s']}")
         if len(frame) == limits.MAX_STATIONS_IN_USE:
             raise row.error(f"over {limits.MAX_STATIONS_IN_USE} stations at time {row.cells['time_s']}")
         if row.optional("toa_s") is not None:
-            frame[name] = Arrival(name, row.number("toa_s", 1e12), abs(row.number_or("sigma_s", 0.0, 1.0)) or None)
+            sigma_s, snr_db = abs(row.number_or("sigma_s", 0.0, 1.0)), row.number_or("snr_db", math.nan, 1e3)
+            frame[name] = Arrival(
+                name, row.number("toa_s", 1e12), sigma_s or None, None if math.isnan(snr_db) else snr_db
+            )
         if row.optional("height_m") is not None:
             heights_m[time_s] = row.number("height_m", limits.MAX_COORDINATE_M)
     if not frames:
         raise InputError(f"{path} holds no measurements")
-    return [Measurement(time_s, list(frames[time_s].values()), heights_m.get(time_s)) for time_s in sorted(frames)]
+    is_utc = min(frames) > FIRST_UTC_S
+    return [
+        Measurement(time_s, list(frames[time_s].values()), heights_m.get(time_s), time_s if is_utc else None)
+        for time_s in sorted(frames)
+    ]
 
 
 def read_path(path: Path) -> Real:

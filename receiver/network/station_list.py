@@ -36,8 +36,9 @@ class ListOptions:
 
 
 class StationList:
-    def __init__(self, stations: Stations | Text, options: ListOptions) -> None:
-        self._options = options
+    def __init__(self, stations: Stations | Text, options: ListOptions, any_axes: bool = False) -> None:
+        """With `any_axes`, the origin is the caller's business."""
+        self._options = options = replace(options, origin=None) if any_axes else options
         self._networks: dict[AirInterface | None, Network] = {}
         self._export: Export | None = None
         self.signal: str | None = None  # the air interface, if the list says

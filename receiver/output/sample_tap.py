@@ -35,7 +35,7 @@ class SampleTap:
     def write(self, block: IqBlock, stage: TimingStage | None) -> None:
         if self._recorder is None:
             return
-        if stage and block.info.stations_csv is None:
+        if stage and stage.network.stations and block.info.stations_csv is None:
             signal = None if stage.target.guessed else stage.signal.name
             info = replace(block.info, signal=signal, stations_csv=format_network(stage.network))
             block = replace(block, info=info)

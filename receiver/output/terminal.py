@@ -39,7 +39,10 @@ def text_line(report: Report) -> str:
     if fix := report.fix:
         radius_m = math.sqrt(ELLIPSE_95 * max(np.linalg.eigvalsh(fix.covariance_m2)))
         used = sum(station.used for station in report.stations)
-        parts += [f"fix {_place(fix)} +-{radius_m:.1f} m", f"{used}/{len(report.stations)} stations"]
+        parts += [
+            f"fix {_place(fix)} +-{radius_m:.1f} m",
+            "GNSS" if report.source == "gnss" else f"{used}/{len(report.stations)} stations",
+        ]
     else:
         parts.append(f"no fix: {report.reason}")
         timings = ", ".join(f"{station.id} {(station.toa_s or 0.0) * 1e6:.3f}" for station in heard)

@@ -19,11 +19,11 @@ def _db(powers: Real) -> list[float]:
 
 def build_view(outcome: Outcome, smoothed: list[TrackPoint]) -> View:
     stage, navigator = outcome.frame.stage, outcome.navigator
-    health, origin = inspect(outcome.frame.timing.excerpt, stage.info), stage.network.origin
+    health, origin = inspect(outcome.frame.timing.excerpt, stage.info), navigator.network.origin
     rate_mhz = stage.info.sample_rate_hz / 1e6
     levels_db = np.round(health.spectrum_db.astype(float), 1).tolist()
     return View(
-        {station.id: (station.x_m, station.y_m) for station in stage.network.stations},
+        {station.id: (station.x_m, station.y_m) for station in navigator.network.stations},
         (origin.lat, origin.lon, origin.alt_m) if origin else None,
         _profiles(outcome),
         Spectrum(
@@ -39,7 +39,7 @@ def _profiles(outcome: Outcome) -> list[Profile]:
     timing, place = outcome.frame.timing, outcome.report.track or outcome.report.fix
     if timing.correlation is None or timing.result is None:
         return []
-    stations = {station.code: station for station in outcome.frame.stage.network.stations}
+    stations = {station.code: station for station in outcome.navigator.network.stations}
     profiles = []
     for item in delay_profiles(timing.correlation, timing.result, PROFILE_LEAD_POINTS):
         if (station := stations.get(item.code)) is None:

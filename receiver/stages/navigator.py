@@ -8,7 +8,7 @@ from receiver.network.geodesy import ground_lat_lon
 from receiver.network.rtd import Rtd
 from receiver.network.stations import Network
 from receiver.position.locator import Locator, Solution
-from receiver.report import FixReport, Matrix, Report, StationReport, TrackReport
+from receiver.report import FixReport, Matrix, PositionSource, Report, StationReport, TrackReport
 from receiver.settings import Settings
 from receiver.support.arrays import Real
 from receiver.timing.arrival import Arrival
@@ -44,24 +44,29 @@ class Navigator:
 
     def step(self, observation: Observation, excluded: frozenset[str] = frozenset()) -> Report:
         height_m = self.height_m(observation.height_m)
-        self.solution = solution = self.locator.locate(observation.arrivals, observation.rtds, height_m, excluded)
+        self.solution = self.locator.locate(observation.arrivals, observation.rtds, height_m, excluded)
         time_s = round(observation.time_s, 9)
         if time_s <= self._time_s:
             self.tracker.tracks.clear()
         self._time_s = time_s
-        self.tracker.step(time_s, solution.fix, solution.ranging)
-        fix, best = solution.fix, self.tracker.best()
+        self.tracker.step(time_s, self.solution.fix, self.solution.ranging)
+        return self.report(observation, "cells")
+
+    def report(self, observation: Observation, source: PositionSource) -> Report:
+        """Of the solution and the tracks as they now stand."""
+        fix, best, height_m = self.solution.fix, self.tracker.best(), self.height_m(observation.height_m)
         return Report(
-            time_s,
+            self._time_s,
             None
             if fix is None
             else FixReport(
                 *_rounded(fix.xy_m), _matrix(fix.covariance_m2), round(fix.dop, 3), *self._lat_lon(fix.xy_m, height_m)
             ),
-            None if fix else observation.reason or solution.reason,
+            None if fix else observation.reason or self.solution.reason,
             self.describe(best) if best else None,
-            self._stations(observation.arrivals, solution),
+            self._stations(observation.arrivals, self.solution),
             observation.unix_s,
+            source,
         )
 
     def describe(self, track: Track) -> TrackReport:

@@ -11,6 +11,7 @@ from receiver.iq.framing import Chunk, Frame, Framer
 from receiver.iq.health import clean
 from receiver.network.stations import Network
 from receiver.settings import Settings
+from receiver.stages.roster import Neighbours, Roster
 from receiver.support.arrays import Samples
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
 from receiver.timing.arrival import Arrival
@@ -45,6 +46,11 @@ class Target:
     signal: AirInterface
     network: Network
     guessed: bool = False  # nothing stated the signal, and none has been heard
+    neighbours: Neighbours | None = None  # if given, every cell found is timed, and goes by its code
+
+    @property
+    def has_codes(self) -> bool:
+        return bool(self.network.stations or self.neighbours)
 
     def listed_rtds_s(self) -> dict[str, float]:
         return {station.id: station.rtd_s for station in self.network.stations if station.rtd_s is not None}
@@ -67,9 +73,12 @@ class TimingStage:
         self.target, self.signal, self.network, self.info = target, target.signal, target.network, info
         self._counters, self._rtds_s = counters, rtds_s
         self._stations = {station.code: station for station in self.network.stations if station.code is not None}
+        self._roster = None if target.neighbours is None else Roster(target.neighbours, self.signal.period_s)
         band = Band.of(info, settings.offset_hz)
         self.signal.check_band(band)
         self._correlator = self.signal.new_correlator(list(self._stations), band)
+        if self._roster:
+            self._correlator.seek(self._roster.codes())
         self._timer = JointTimer(self._correlator.tuning)
         spans_s = (settings.frame_s, self._correlator.chunk_s, _LONG_GAP_S)
         self._framer = Framer(*(round(span_s * info.sample_rate_hz) for span_s in spans_s))
@@ -95,7 +104,8 @@ class TimingStage:
         length_s = frame.sample_count / self.info.sample_rate_hz
         if length_s < SHORTEST_S or correlation is None:
             sought = "pilot of any known signal" if self.target.guessed else f"{self.signal.name} pilot"
-            reason = f"no listed {sought} found: check --signal, or see what `eotd-rx scan` hears"
+            sought = sought if self._roster else f"listed {sought}"
+            reason = f"no {sought} found: check --signal, or see what `eotd-rx scan` hears"
             if length_s < SHORTEST_S:
                 reason = f"the frame holds only {length_s * 1e3:.2g} ms of samples"
             return Timing(time_s, unix_s, [], reason, None, None, self._excerpt)
@@ -105,7 +115,11 @@ class TimingStage:
         while wider := self._correlator.with_strangers(correlation, result.fits):
             correlation, result = wider, self._timer.measure(wider)
         self._correlator.follow(frame.centre_index, result.drift, [heard.code for heard in result.heard])
-        result = replace(result, heard=[heard for heard in result.heard if heard.code in self._stations])
+        if self._roster:
+            self._roster.note(time_s, {heard.code: heard.toa_s for heard in result.heard})
+            self._correlator.seek(self._roster.codes())
+        else:
+            result = replace(result, heard=[heard for heard in result.heard if heard.code in self._stations])
         return Timing(
             time_s,
             unix_s,
@@ -129,7 +143,8 @@ class TimingStage:
     def _arrivals(self, heard: list[Heard], drifts_ppb: Mapping[int, tuple[float, float]]) -> list[Arrival]:
         arrivals = []
         for item in heard:
-            name, toa_s = self._stations[item.code].id, item.toa_s % self.signal.period_s
+            name = str(item.code) if self._roster else self._stations[item.code].id
+            toa_s = item.toa_s % self.signal.period_s
             drift_ppb, sigma_ppb = drifts_ppb.get(item.code, (None, 0.0))
             arrivals.append(
                 Arrival(
@@ -148,6 +163,8 @@ class TimingStage:
         return rtds_s[second.id] - rtds_s[first.id], apart_m / SPEED_OF_LIGHT_M_S
 
     def _expected_lag_s(self, strongest_code: int, weak_code: int) -> float | None:
+        if self._roster:
+            return self._roster.expected_lag_s(strongest_code, weak_code)
         allowed = self._allowed_lag_s(strongest_code, weak_code)
         return None if allowed is None else allowed[0] + _LIKELY_FURTHER * allowed[1]
 

@@ -15,7 +15,7 @@ from receiver.errors import InputError
 from receiver.support.text import printable
 
 PARENT_VARIABLE = "EOTD_PARENT_PID"  # set for a child process that must not outlive its parent
-_STOP_WITHIN_S = 0.7
+_STOP_WITHIN_S, _DEADLINE = 0.7, "stop deadline"
 
 
 class Stop(BaseException):
@@ -32,9 +32,22 @@ def _on_signal(number: int, frame: object) -> None:
         signal.signal(kind, signal.SIG_IGN)
     # An exception raised inside a finaliser is swallowed. Files are whole at every moment, so a hard exit is safe.
     deadline = threading.Timer(_STOP_WITHIN_S, os._exit, [0])
-    deadline.daemon = True
+    deadline.daemon, deadline.name = True, _DEADLINE
     deadline.start()
     raise Stop
+
+
+def carry_on() -> None:
+    """After a Stop that only ends the gathering of something. A second one stops as usual."""
+    for thread in threading.enumerate():
+        if isinstance(thread, threading.Timer) and thread.name == _DEADLINE:
+            thread.cancel()
+            _catch_signals()
+
+
+def _catch_signals() -> None:
+    for kind in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(kind, _on_signal)
 
 
 def follow_parent(parent_pid: int) -> None:
@@ -63,8 +76,7 @@ def run_program(name: str, load: Callable[[], Callable[[], object]]) -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        for kind in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(kind, _on_signal)
+        _catch_signals()
         if (parent := os.environ.pop(PARENT_VARIABLE, "")).isdecimal():
             follow_parent(int(parent))
         load()()

@@ -37,12 +37,16 @@ def write_all(file: FileIO, data: bytes | memoryview) -> None:
 
 
 def write_text(path: Path, text: str, force: bool) -> None:
+    write_bytes(path, text.encode(), force)
+
+
+def write_bytes(path: Path, data: bytes, force: bool) -> None:
     """Replaces the file in one step, so a failure leaves the old one whole."""
     check_writable([path], force)
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
         with create(draft, force=True) as file:
-            write_all(file, text.encode())
+            write_all(file, data)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

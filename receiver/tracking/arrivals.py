@@ -1,7 +1,6 @@
 """The default track. It takes the arrivals themselves, so a frame with no fix still counts."""
 
 from collections import deque
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,9 +9,9 @@ from receiver.position.ranging import Ranging
 from receiver.support.arrays import Real
 from receiver.tracking.cloud import Cloud
 from receiver.tracking.delays import Before, Delays
-from receiver.tracking.dynamics import walk_covariance
 from receiver.tracking.fresh import Kalman
 from receiver.tracking.motion import HISTORY_FRAMES, Estimate
+from receiver.tracking.smoother import Smoother
 
 GATE = 13.8  # chi-squared with two degrees of freedom: a true fix falls outside once in a thousand
 _LOST_LOG_ODDS = 6.0  # by which the fix's place must explain a frame better than the track's
@@ -22,16 +21,6 @@ _VAGUEST_LATES = 4.0  # a track less sure than this, in usual delays, is not kep
 _FIRST_SPEED_M_S = 8.0
 _UNCALIBRATED = 1.25  # the lasting error of equipment that states no sigma, over its noise; from the indoor 5G sets
 _OUTDONE = 100.0  # a track this much vaguer than a fix, in variance, has lost its way
-
-
-@dataclass(frozen=True, slots=True)
-class _Step:
-    time_s: float
-    state: Real
-    hit: bool
-    # The Rauch-Tung-Striebel link back to the step before.
-    predicted: Real
-    gain: Real
 
 
 class ArrivalMotion:
@@ -47,28 +36,20 @@ class ArrivalMotion:
         state[:2] = covariance[:2, :2] @ (own @ fix.xy_m + among @ geometry.masts_m[:, :2].mean(axis=0))
         self._delays, self._lasting_m2 = Delays(ranging, fix.xy_m), deque[Real](maxlen=HISTORY_FRAMES)
         self._filter = self._kind()(state, covariance, ranging)
-        self._state, self._covariance = self._filter.moments()
+        self._smoother = Smoother(time_s, *self._filter.moments())
         self._note(ranging, fix, [None] * len(geometry.masts_m))
-        self._steps = deque([_Step(time_s, self._state, True, np.zeros(4), np.zeros((4, 4)))], maxlen=HISTORY_FRAMES)
 
     def _kind(self) -> type[Cloud] | type[Kalman]:
         return Cloud if self._delays.last else Kalman
 
     def advance(self, time_s: float, fix: Fix | None, ranging: Ranging | None) -> bool:
-        step_s = time_s - self._steps[-1].time_s
+        step_s = time_s - self._smoother.time_s
         self._filter.predict(step_s)
         if ranging is None:
             self._delays.forget()
         hit = ranging is not None and self._update(step_s, fix, ranging)
         # The smoother uses the liveliness that the arrivals have just shown to be right.
-        move, before, covariance = np.eye(4) + step_s * np.eye(4, k=2), self._state, self._covariance
-        predicted = move @ covariance @ move.T + self._filter.motion_noise() * np.kron(
-            walk_covariance(step_s), np.eye(2)
-        )
-        self._state, self._covariance = self._filter.moments()
-        self._steps.append(
-            _Step(time_s, self._state, hit, move @ before, np.linalg.solve(predicted, move @ covariance).T)
-        )
+        self._smoother.add(time_s, *self._filter.moments(), self._filter.motion_noise(), hit)
         return hit
 
     def _update(self, step_s: float, fix: Fix | None, ranging: Ranging) -> bool:
@@ -116,13 +97,7 @@ class ArrivalMotion:
 
     def estimate(self) -> Estimate:
         typical_m2 = sorted(self._lasting_m2, key=lambda part: part[0, 0] + part[1, 1])[len(self._lasting_m2) // 2]
-        return Estimate(self._state, self._covariance[:2, :2] + typical_m2)
+        return Estimate(self._smoother.state, self._smoother.covariance[:2, :2] + typical_m2)
 
     def smoothed(self) -> Real:
-        steps = list(self._steps)
-        while steps and not steps[-1].hit:
-            steps.pop()
-        rows = np.array([(step.time_s, *step.state) for step in steps]).reshape(-1, 5)
-        for at in range(len(steps) - 1, 0, -1):
-            rows[at - 1, 1:] += steps[at].gain @ (rows[at, 1:] - steps[at].predicted)
-        return rows
+        return self._smoother.smoothed()

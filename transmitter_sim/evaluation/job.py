@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+import statistics
 from itertools import islice
 from pathlib import Path
 
@@ -26,7 +27,7 @@ def evaluate_job(cases: list[Case], out: Path | None, scheduler: str | None, job
         results = iter(run_trials([trial for case in cases for trial in case.trials], scheduler, jobs, progress))
     runs = [list(islice(results, len(case.trials))) for case in cases]
     summaries = [summarise(item) for item in runs]
-    text = _table(cases, summaries)
+    text = "\n".join([_table(cases, summaries), *filter(None, map(_masts_line, cases, runs))])
     if out:
         from transmitter_sim.evaluation import plots
 
@@ -40,6 +41,14 @@ def evaluate_job(cases: list[Case], out: Path | None, scheduler: str | None, job
             plots.paper_figures(case, item[0], out / _figure_name(case))
         log.info("wrote the table, CSV files and plots to %s", out)
     terminal.emit(text)
+
+
+def _masts_line(case: Case, runs: list[list[ScoredFrame]]) -> str | None:
+    if not (misses := [miss for frames in runs for miss in frames[0].mast_misses]):
+        return None
+    median_m, inside = statistics.median(miss_m for miss_m, _ in misses), sum(inside for _, inside in misses)
+    held = f"{inside} of {len(misses)} in their ellipses"
+    return f"{case.label}: the surveyed masts are a median {median_m:.0f} m out, and {held}."
 
 
 def _figure_name(case: Case) -> str:

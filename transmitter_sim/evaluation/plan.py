@@ -1,5 +1,6 @@
 """From the command line to the list of trials."""
 
+import json
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,10 +9,13 @@ import msgspec
 from receiver.errors import InputError
 from receiver.iq.files.sidecars import base_path, main_file
 from receiver.settings import Settings
+from transmitter_sim.evaluation.first_drive import FirstDrive
 from transmitter_sim.evaluation.trial import Trial
+from transmitter_sim.scenario import Scenario
 from transmitter_sim.scenario_files import built_in_names, load_scenario
 
 DEFAULT_BURST_S = 0.02
+_FIRST_SEEDS = 1_000_000  # so that a survey's noise is never the second drive's
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +36,40 @@ class Case:
         return self.subject + (f" {self.swept[0].rpartition('.')[2]}={self.swept[1]}" if self.swept else "")
 
 
+@dataclass(frozen=True, slots=True)
+class Extras:
+    signal: str | None = None  # these two are of files
+    period_s: float | None = None
+    survey: str | None = None
+    gnss: bool = False
+
+
+def _file_of(subject: str) -> Path | None:
+    path = main_file(Path(subject))
+    if subject in built_in_names() or path.suffix.lower() in ("", ".toml"):
+        return None
+    if not path.is_file():
+        raise InputError(f"{path}: no such file")
+    return path
+
+
+def _seeded(scenario: Scenario, run: int) -> Scenario:
+    return msgspec.structs.replace(scenario, seed=scenario.seed + run, burst_s=scenario.burst_s or DEFAULT_BURST_S)
+
+
+def _first_scenario(first: str, subject: str, changes: list[str]) -> Scenario:
+    """A name that is no scenario's is a path table, to take the place of the subject's own."""
+    if first in built_in_names() or first.endswith(".toml"):
+        return load_scenario(first, changes)
+    return load_scenario(subject, [*changes, f"channel.paths={json.dumps(first)}"])
+
+
+def _first_drive(first: Scenario, run: int, duration_s: float) -> FirstDrive:
+    """A path table is driven once from end to end."""
+    length_s = first.mobile.waypoints[-1][0] / 2 + first.frame_s if first.channel.paths else duration_s
+    return FirstDrive(_seeded(first, _FIRST_SEEDS + run), length_s)
+
+
 def _sweep_points(sweep: str | None) -> list[tuple[str, str] | None]:
     if sweep is None:
         return [None]
@@ -48,28 +86,38 @@ def plan_cases(
     changes: list[str],
     runs: int,
     duration_s: float,
-    signal: str | None,
+    extras: Extras,
 ) -> list[Case]:
-    methods = list(dict.fromkeys(Settings(method=method, signal=signal).method for method in methods))
+    methods = list(
+        dict.fromkeys(Settings(method=m, signal=extras.signal, period_s=extras.period_s).method for m in methods)
+    )
     cases = []
     for subject in dict.fromkeys(subjects):
-        path = main_file(Path(subject))
-        if subject not in built_in_names() and path.suffix.lower() not in ("", ".toml"):
-            if not path.is_file():
-                raise InputError(f"{path}: no such file")
-            cases += [
-                Case(base_path(path).name, None, method, [Trial(path.resolve(), method, signal=signal)])
-                for method in methods
-            ]
+        if path := _file_of(subject):
+            first_path = _file_of(extras.survey) if extras.survey else None
+            if extras.gnss or (extras.survey and first_path is None):
+                raise InputError(f"{path} is a file: --gnss is for scenarios, and --survey must name a file too")
+            first = FirstDrive(first_path.resolve(), duration_s) if first_path else None
+            for method in methods:
+                trial = Trial(path.resolve(), method, signal=extras.signal, period_s=extras.period_s, first=first)
+                cases.append(Case(base_path(path).name, None, method, [trial]))
             continue
         for point in _sweep_points(sweep):
-            scenario = load_scenario(subject, [*changes, *(["=".join(point)] if point else [])])
-            seeded = [
-                msgspec.structs.replace(scenario, seed=scenario.seed + run, burst_s=scenario.burst_s or DEFAULT_BURST_S)
-                for run in range(runs)
-            ]
-            cases += [
-                Case(scenario.name, point, method, [Trial(item, method, duration_s) for item in seeded])
-                for method in methods
-            ]
+            changed = [*changes, *(["=".join(point)] if point else [])]
+            scenario = load_scenario(subject, changed)
+            if extras.gnss and not any(start_s < min(end_s, duration_s) for start_s, end_s in scenario.gnss.outages_s):
+                raise InputError("--gnss scores the outages, and there is none: try --set 'gnss.outages_s=[[30,60]]'")
+            surveyed = _first_scenario(extras.survey, subject, changed) if extras.survey else None
+            for method in methods:
+                trials = [
+                    Trial(
+                        _seeded(scenario, run),
+                        method,
+                        duration_s,
+                        first=_first_drive(surveyed, run, duration_s) if surveyed else None,
+                        gnss=extras.gnss,
+                    )
+                    for run in range(runs)
+                ]
+                cases.append(Case(scenario.name, point, method, trials))
     return cases

@@ -3,19 +3,21 @@
 import math
 from collections.abc import Callable, Iterable
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+from receiver.errors import InputError
 from receiver.iq.block import StreamCounters
 from receiver.iq.files.sidecars import TRUTH, sidecar
 from receiver.iq.options import SourceOptions
 from receiver.jobs.choice import Choice
+from receiver.jobs.guide import Guide, GuideOptions
 from receiver.jobs.locate import LocateOptions, Locating
 from receiver.jobs.solve import solve_file
-from receiver.network.measurements import position_on, read_path
+from receiver.network.measurements import is_table, position_on, read_path
 from receiver.network.rtd import RtdSource
 from receiver.network.station_list import ListOptions
 from receiver.pipeline import Outcome, Pipeline, listed_rtds
@@ -25,8 +27,11 @@ from receiver.stages.navigator import Navigator
 from receiver.stages.reference_feed import ReferenceFeed
 from receiver.stages.timer import Target
 from receiver.support.arrays import Real
+from receiver.surveying.model import Survey
 from receiver.tracking.history import SmoothedTrack
 from transmitter_sim.evaluation.bound import fix_bound_m2
+from transmitter_sim.evaluation.first_drive import FirstDrive
+from transmitter_sim.gnss import gnss_fixes
 from transmitter_sim.scenario import Scenario
 from transmitter_sim.simulation import Simulation
 
@@ -41,6 +46,9 @@ class Trial:
     method: str = "joint"
     duration_s: float = 60.0
     signal: str | None = None
+    period_s: float | None = None
+    first: FirstDrive | None = None
+    gnss: bool = False  # only the frames without it are scored
 
 
 @dataclass(slots=True)
@@ -50,6 +58,7 @@ class ScoredFrame:
     candidates: dict[int, Point] = field(default_factory=dict)  # every track's newest point
     smoothed_m: Point | None = None
     bound_m2: Real | None = None
+    mast_misses: list[tuple[float, bool]] = field(default_factory=list)  # of the run's survey, in its first frame
 
     def error_m(self, place: FixReport | TrackReport | Point | None) -> float:
         """Infinite when there is nothing to score, so that it counts as a miss."""
@@ -61,13 +70,26 @@ class ScoredFrame:
 def run_trial(trial: Trial) -> list[ScoredFrame]:
     # One BLAS thread, so that sums run in the same order on any worker.
     with threadpool_limits(1):
+        settings = Settings(method=trial.method, signal=trial.signal, period_s=trial.period_s)
+        survey = trial.first.survey(settings) if trial.first else None
         if isinstance(trial.subject, Scenario):
-            return _simulated(trial, trial.subject)
-        return _recorded(trial, trial.subject)
+            frames = _simulated(trial, trial.subject, replace(settings, frame_s=trial.subject.frame_s), survey)
+        else:
+            frames = _recorded(trial.subject, settings, GuideOptions(survey))
+    if not frames:
+        raise InputError("no frame is left to score: GNSS never stopped for a whole one")
+    if trial.first and survey:
+        frames[0].mast_misses = trial.first.mast_misses(survey)
+    return frames
 
 
-def _simulated(trial: Trial, scenario: Scenario) -> list[ScoredFrame]:
-    simulation, settings = Simulation(scenario), Settings(method=trial.method, frame_s=scenario.frame_s)
+def _simulated(trial: Trial, scenario: Scenario, settings: Settings, survey: Survey | None) -> list[ScoredFrame]:
+    simulation = Simulation(scenario)
+    if guiding := GuideOptions(survey, gnss_fixes(scenario, trial.duration_s) if trial.gnss else None):
+        guide = Guide(guiding, ListOptions(), settings, False)
+        aimed = Choice(None, None, ListOptions(), settings, guide.neighbours()).aim(simulation.blocks(trial.duration_s))
+        outcomes = Pipeline(settings, StreamCounters(), guided=guide.for_target).run(aimed)
+        return [frame for frame in _score(_steps(outcomes), simulation.truth_m) if frame.report.source == "cells"]
 
     def rtds(target: Target) -> RtdSource:
         if (reference := scenario.reference) is None or scenario.assist_rtds:
@@ -82,12 +104,11 @@ def _simulated(trial: Trial, scenario: Scenario) -> list[ScoredFrame]:
     return frames
 
 
-def _recorded(trial: Trial, path: Path) -> list[ScoredFrame]:
+def _recorded(path: Path, settings: Settings, guiding: GuideOptions) -> list[ScoredFrame]:
     truth_m = partial(position_on, read_path(sidecar(path, TRUTH)))
-    settings = Settings(method=trial.method, signal=trial.signal)
-    if path.suffix == ".csv":
-        return _score(solve_file(path, None, ListOptions(), settings), truth_m)
-    options = LocateOptions(settings=settings, source=SourceOptions(), lists=ListOptions())
+    if is_table(path):
+        return _score(solve_file(path, None, ListOptions(), settings, guiding=guiding), truth_m)
+    options = LocateOptions(settings=settings, source=SourceOptions(), lists=ListOptions(), guiding=guiding)
     with closing(Locating(path, None, options)) as job:
         return _score(_steps(job.outcomes()), truth_m)
 

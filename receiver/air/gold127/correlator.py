@@ -32,7 +32,7 @@ class CombCorrelator:
         self._codes, self._band = tuple(codes), band
         self._folder = Folder(band.sample_rate_hz)
         self._listed, self._frames_since_look = len(codes), 0
-        self._coherence = 0.0
+        self._coherence, self._seeking = 0.0, False
         self._retry_index = 0
         self._start_frame()
 
@@ -42,6 +42,9 @@ class CombCorrelator:
         self._rest = Chunk(np.empty(0, np.complex64), 0)
         self._new_lock = False
         self._dc = 0j
+
+    def seek(self, codes: Sequence[int]) -> None:
+        self._codes, self._listed, self._seeking = tuple(codes), len(codes), True
 
     def feed(self, chunk: Chunk, guess: Guess) -> None:
         chunk = chunk.after(self._rest)
@@ -97,7 +100,8 @@ class CombCorrelator:
         found = find_strangers(correlation.cancelled[0], fits[0]) if room else []
         if not found:
             return None
-        log.warning("cancelling code %s, which is on the air but not listed", ", ".join(map(str, found)))
+        if not self._seeking:
+            log.warning("cancelling code %s, which is on the air but not listed", ", ".join(map(str, found)))
         self._codes += tuple(found)
         snapshots = [with_codes(correlation.cancelled[0], self._codes)]
         return Correlation(snapshots, lambda: snapshots, new_lock=True)

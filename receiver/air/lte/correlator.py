@@ -24,6 +24,7 @@ _SEARCH_EVERY_S = 0.9
 _SEARCHES_AT_ONCE = 3  # listed cells, after the first lock
 _SEARCH_WIDTH = 4  # times 1.92 MHz
 _STRANGERS_EVERY_S = 5.0
+_NEW_CELLS_EVERY_S = 1.9  # when strangers are wanted for themselves
 _MOST_STRANGERS, _SPARE_STRANGERS = 8, 3  # the strongest are kept; weaker ones are no worse than the traffic
 _RECENTRE_S = 0.7e-6
 _QUICK_RETRIES = 2  # a search for the lock is slower than real time, so later ones wait
@@ -46,6 +47,7 @@ class LteCorrelator:
         self._last: list[Snapshots] = []
         self._after_break: Lock | None = None
         self._failures, self._warned = 0, False
+        self._strangers_every_s = _STRANGERS_EVERY_S
         self._start_frame()
 
     def _start_frame(self) -> None:
@@ -55,6 +57,9 @@ class LteCorrelator:
 
     def _due(self, what: int | str, index: int, every_s: float) -> bool:
         return index >= self._searched.get(what, -math.inf) + every_s * self._band.sample_rate_hz
+
+    def seek(self, codes: Sequence[int]) -> None:
+        self._codes, self._strangers_every_s = tuple(codes), _NEW_CELLS_EVERY_S
 
     def feed(self, chunk: Chunk, guess: Guess) -> None:
         if len(chunk.samples) < SHORTEST_S * self._band.sample_rate_hz or (self._after_break and self._kept_s):
@@ -96,7 +101,7 @@ class LteCorrelator:
 
     def _search(self, scene: Scene, index: int, guess: Guess) -> None:
         """At the start of a frame. The cells followed then stay the same to its end."""
-        strangers_due = self._due("strangers", index, _STRANGERS_EVERY_S)
+        strangers_due = self._due("strangers", index, self._strangers_every_s)
         for cell in list(scene.cells.values()) if strangers_due else ():
             if cell.mib is None:
                 read_mib(scene, cell)

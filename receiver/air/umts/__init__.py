@@ -15,6 +15,7 @@ AIR = AirInterface(
     widths_hz=(CHIP_RATE_HZ,),
     min_rate_hz=MIN_RATE_HZ,
     export_radio="UMTS",
+    sector_step_s=256 / CHIP_RATE_HZ,  # T_cell, TS 25.402 clause 5
     new_correlator=UmtsCorrelator,
     search=search,
     hears=lambda chunk, band: find_lock(chunk, band, range(UMTS.code_count)) is not None,

@@ -1,6 +1,7 @@
 """The W-CDMA correlator: acquire each cell once, then follow it in a narrow window."""
 
 import logging
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
@@ -11,7 +12,7 @@ from receiver.air.clock import Clock, carrier_error_hz
 from receiver.air.correlator import SHORTEST_S, Band, Guess, lock_is_lost
 from receiver.air.umts.despread import BLOCKS, Despread, Despreader
 from receiver.air.umts.lock import find_lock
-from receiver.air.umts.spectrum import Spectrum
+from receiver.air.umts.spectrum import Sighting, Spectrum, cells_by_sch
 from receiver.air.umts.symbols import UMTS
 from receiver.iq.framing import Chunk
 from receiver.support.spectra import peak_position, power
@@ -27,6 +28,7 @@ _SEARCH_DOPPLER_HZ = 250.0
 _SEARCH_FALSE_ALARM = 1e-4  # a false window costs only time: arrivals have their own test
 _SEARCH_EVERY_S = 0.9
 _SEARCHES_AT_ONCE = 2  # after the first lock; each takes about 40 ms
+_NEW_CELLS_EVERY_S, _SCH_PEAKS = 1.9, 12
 _RECENTRE_S = 4e-6
 _PROBE_EVERY_S = 10.0  # for a second antenna
 _SECOND_FALSE_ALARM, _WEAKEST_SECOND = 1e-4, 0.02  # under this share of the first, it is the first one's leak
@@ -51,12 +53,19 @@ class UmtsCorrelator:
         self._last: list[Snapshots] = []
         self._failed = (0, 0)  # searches for the lock in a row, and the index of the last
         self._warned = False
+        self._new_cells_index: float = math.inf  # at which unlisted cells are next sought
         self._start_frame()
 
     def _start_frame(self) -> None:
         self._parts: list[Despread] = []
         self._rest = Chunk(np.empty(0, np.complex64), 0)
         self._prepared = self._new_lock = False
+
+    def seek(self, codes: Sequence[int]) -> None:
+        self._codes = tuple(codes)
+        self._windows_s = {code: at_s for code, at_s in self._windows_s.items() if code in (*codes, *self._heard)}
+        if math.isinf(self._new_cells_index):
+            self._new_cells_index = 0
 
     def feed(self, chunk: Chunk, guess: Guess) -> None:
         if not self._prepared and len(chunk.samples) >= SHORTEST_S * self._band.sample_rate_hz:
@@ -97,19 +106,23 @@ class UmtsCorrelator:
         due = chunk.index - _SEARCH_EVERY_S * clock.sample_rate_hz
         missing = [code for code in self._codes if code not in self._heard and self._searched.get(code, due) <= due]
         missing.sort(key=lambda code: self._searched.get(code, -1))
-        if not missing:
+        new_due = chunk.index >= self._new_cells_index or (self._new_lock and math.isfinite(self._new_cells_index))
+        if not missing and not new_due:
             return
         samples = chunk.samples.conj() if clock.inverted else chunk.samples
         spectrum = Spectrum(samples, clock.true_rate_hz, clock.carrier_hz / clock.sample_rate_hz)
         reach = round(_SEARCH_DOPPLER_HZ / spectrum.bin_hz)
-        cells = []
+        cells: list[Sighting | None] = []
         for code in missing if self._new_lock else missing[:_SEARCHES_AT_ONCE]:
             self._searched[code] = chunk.index
             find = partial(spectrum.find, code, range(-reach, reach + 1), (2, reach), _SEARCH_FALSE_ALARM)
             # A still receiver may sit in a null of one antenna. Most networks have no second, so it waits for evidence.
             cells.append(find() or (find(antenna=1) if self._new_lock or self._diverse else None))
+        if new_due:
+            self._new_cells_index = chunk.index + _NEW_CELLS_EVERY_S * clock.sample_rate_hz
+            cells += cells_by_sch(spectrum, _SCH_PEAKS, _SEARCH_FALSE_ALARM / _SCH_PEAKS)
         for cell in sorted(filter(None, cells), key=lambda cell: -cell.score):
-            if len(self._heard) < MAX_CELLS:
+            if len(self._heard) < MAX_CELLS and cell.code not in self._heard:
                 self._heard.append(cell.code)
                 self._diverse |= {cell.code} if cell.antenna else set()
                 self._move_window(cell.code, float(clock.time_s(chunk.index)) + cell.delay_s)

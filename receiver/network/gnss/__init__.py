@@ -1,0 +1,1 @@
+"""Positions by satellite: logs, and gpsd live."""

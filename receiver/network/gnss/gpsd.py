@@ -1,0 +1,104 @@
+"""Fixes from a gpsd server, gathered by a thread that connects again whenever the link is lost."""
+
+import contextlib
+import logging
+import math
+import socket
+import threading
+import time
+from urllib.parse import urlsplit
+
+import msgspec
+
+from receiver.errors import InputError
+from receiver.network.gnss.fixes import Fixes, Row
+from receiver.support.units import parse_utc_ns
+
+log = logging.getLogger("eotd")
+
+SCHEME = "gpsd://"
+_PORT = 2947
+_WATCH = b'?WATCH={"enable":true,"json":true};\n'
+_POLL_S, _CONNECT_S, _RETRY_S = 0.1, 3.0, 1.0
+_MAX_LINE_BYTES = 2**16
+_NOT_SATELLITES = (5, 7, 8)  # gpsd's statuses for dead reckoning, a time alone, and a simulation
+
+
+class _Report(msgspec.Struct):
+    kind: str = msgspec.field(name="class")
+    mode: int = 0
+    status: int = 1
+    time: str = ""
+    lat: float = math.nan
+    lon: float = math.nan
+
+
+def parse_report(line: bytes) -> Row | None:
+    try:
+        report = msgspec.json.decode(line, type=_Report)
+    except (msgspec.DecodeError, UnicodeError, RecursionError):
+        return None
+    utc_ns, on_globe = parse_utc_ns(report.time), abs(report.lat) <= 90 and abs(report.lon) <= 180
+    if report.kind != "TPV" or report.mode < 2 or report.status in _NOT_SATELLITES or utc_ns is None or not on_globe:
+        return None
+    return (utc_ns / 1e9, report.lat, report.lon) if report.lat or report.lon else None
+
+
+class Gpsd:
+    def __init__(self, name: str) -> None:
+        self.name = name
+        try:
+            parts = urlsplit(name)
+            self._address = (parts.hostname or "127.0.0.1", parts.port or _PORT)
+            link = self._connect()
+        except ValueError as error:
+            raise InputError(f"{name!r} is not an address such as gpsd://127.0.0.1:{_PORT}") from error
+        except OSError as error:
+            raise InputError(f"cannot reach {name}: {error.strerror or error}. Is gpsd running there?") from error
+        self._rows: list[Row] = []
+        self.computer_ahead_s = 0.0  # of GNSS time, by the newest fix
+        self._closed, self._fixed = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._listen, args=[link], daemon=True)
+        self._thread.start()
+
+    def _connect(self) -> socket.socket:
+        link = socket.create_connection(self._address, _CONNECT_S)
+        link.sendall(_WATCH)
+        link.settimeout(_POLL_S)
+        return link
+
+    def _listen(self, link: socket.socket | None) -> None:
+        while link or not self._closed.wait(_RETRY_S):
+            with contextlib.suppress(OSError), link or self._connect() as opened:
+                self._read(opened)
+            if link and not self._closed.is_set():
+                log.warning("%s has gone; trying again each second", self.name)
+            link = None
+
+    def _read(self, link: socket.socket) -> None:
+        rest = b""
+        while not self._closed.is_set():
+            try:
+                data = link.recv(_MAX_LINE_BYTES)
+            except TimeoutError:
+                continue
+            if not data:
+                return
+            *lines, rest = (rest[-_MAX_LINE_BYTES:] + data).split(b"\n")
+            for row in filter(None, map(parse_report, lines)):
+                self._rows.append(row)
+                self.computer_ahead_s = time.time() - row[0]
+                self._fixed.set()
+
+    def wait_for_fix(self) -> None:
+        if not self._fixed.wait(_CONNECT_S):
+            log.info("waiting for a first fix from %s", self.name)
+        while not self._fixed.wait(_POLL_S):
+            pass
+
+    def fixes(self, newest: int | None = None) -> Fixes:
+        return Fixes.of(self.name, self._rows[-(newest or 0) :], True)
+
+    def close(self) -> None:
+        self._closed.set()
+        self._thread.join(2 * _POLL_S)

@@ -1,0 +1,84 @@
+"""A log or gpsd behind one face, set against a stream's time."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+
+from receiver.errors import InputError
+from receiver.network.gnss.files import DAY_S, read_log
+from receiver.network.gnss.fixes import Fixes
+from receiver.network.gnss.gpsd import SCHEME, Gpsd
+from receiver.network.gnss.path import GnssPath
+from receiver.network.stations import GeoOrigin
+from receiver.support.arrays import Real
+
+_LIVE_FIXES = 600  # that are smoothed for each frame of a live run
+_COMPUTER_STAMP_S, _COMPUTER_WRONG_S = 30.0, 3.0
+
+
+class Gnss:
+    def __init__(self, log: "str | Path | Fixes", offset_s: float | None = None, encoding: str | None = None) -> None:
+        """`offset_s` is added to the source's time to give the log's."""
+        if offset_s is not None and not abs(offset_s) < 1e10:
+            raise InputError(f"--gnss-offset {offset_s} is not a time in seconds")
+        self.stated_offset_s = offset_s
+        self.origin: GeoOrigin | None = None  # of the axes, to be set before any place is asked for
+        self._path: GnssPath | None = None
+        if isinstance(log, Fixes):
+            self._log: Fixes | Gpsd = log
+        elif str(log).startswith(SCHEME):
+            self._log = Gpsd(str(log))
+        elif "://" in str(log):
+            raise InputError(f"--gnss {log!r} is neither a file nor an address such as gpsd://127.0.0.1:2947")
+        else:
+            self._log = read_log(Path(log), encoding)
+        self.name, self.live = self._log.name, isinstance(self._log, Gpsd)
+        self.degrees = isinstance(self._log, Gpsd) or self._log.degrees
+
+    def own_origin(self) -> GeoOrigin:
+        if isinstance(self._log, Gpsd):
+            self._log.wait_for_fix()
+            return self._log.fixes().own_origin()
+        return self._log.own_origin()
+
+    def path(self, newest: int | None = None) -> GnssPath:
+        if self._path is None or self.live:
+            fixes = self._log.fixes(newest) if isinstance(self._log, Gpsd) else self._log
+            self._path = GnssPath(fixes.times_s, fixes.places_m(self.origin))
+        return self._path
+
+    def offset_s(self, time_s: float, start_unix_s: float | None) -> float | None:
+        """The log's time less the source's, near that time, if anything says."""
+        log, stated_s = self._log, self.stated_offset_s or 0.0
+        if isinstance(log, Fixes) and not log.is_utc:
+            return stated_s
+        if start_unix_s is None:
+            return None if self.stated_offset_s is None or isinstance(log, Gpsd) else float(log.times_s[0]) + stated_s
+        if isinstance(log, Gpsd):
+            # A radio's samples are stamped by this computer's clock, which on the road may never have been set.
+            by_computer = abs(start_unix_s + time_s - time.time()) < _COMPUTER_STAMP_S
+            wrong = by_computer and abs(log.computer_ahead_s) > _COMPUTER_WRONG_S
+            return start_unix_s + stated_s - wrong * log.computer_ahead_s
+        days = 0 if log.dated else round((start_unix_s + time_s - float(np.median(log.times_s))) / DAY_S)
+        return start_unix_s + stated_s - days * DAY_S
+
+    def state(self, time_s: float, unix_s: float | None) -> Real | None:
+        """x, y, vx and vy at a frame's time, or None in an outage."""
+        if (offset_s := self.offset_s(time_s, None if unix_s is None else unix_s - time_s)) is None:
+            raise InputError(self.no_common_time)
+        state = np.hstack(self.path(_LIVE_FIXES).motion(np.array([time_s + offset_s])))[0]
+        return state if np.isfinite(state).all() else None
+
+    @property
+    def no_common_time(self) -> str:
+        if self.live:
+            return f"{self.name} is live, and the source has no time stamps to set against it"
+        return (
+            f"{self.name} is in UTC, and the source has no time stamps: give --gnss-offset S, "
+            "the seconds from the log's first fix to the source's time 0"
+        )
+
+    def close(self) -> None:
+        if isinstance(self._log, Gpsd):
+            self._log.close()

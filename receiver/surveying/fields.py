@@ -1,0 +1,88 @@
+"""One cell's delay, level and audibility everywhere, smoothed from where it was heard."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, ndimage
+
+from receiver.support.arrays import Integers, Real
+from receiver.surveying.model import Variation
+from receiver.surveying.variation import covariances
+
+DELAY, DELAY_DOUBT, LEVEL, LEVEL_DOUBT, AUDIBLE = range(5)  # a doubt is the share of the variance that is left
+
+_NODES, _MARGIN_M = 64, 500.0
+_MOST_POINTS, _FINEST_BIN_M = 160, 12.0
+_HEARD_LENGTHS_M = (500.0, 150.0, 40.0)  # each smoothing of audibility is the prior of the next
+_PRIOR_SPOTS = 3.0  # that prior's weight
+_UNSURVEYED_AUDIBLE, _AUDIBLE_REACH_M = 0.4, 400.0  # beside where a cell was heard, and the distance that halves it
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    low_m: Real
+    step_m: Real
+
+    @classmethod
+    def around(cls, places_m: Real) -> "Grid":
+        low_m = places_m.min(axis=0) - _MARGIN_M
+        return cls(low_m, (places_m.max(axis=0) + _MARGIN_M - low_m) / (_NODES - 1))
+
+    def nodes_m(self) -> Real:
+        """(nodes, 2)"""
+        return np.asarray(self.low_m + self.step_m * np.indices((_NODES, _NODES)).reshape(2, -1).T)
+
+    def read(self, values: Real, places_m: Real) -> Real:
+        """(fields, nodes) at (places, 2), bilinearly. Beyond the edge it keeps the edge's value."""
+        east, north = (
+            np.clip((places_m[:, axis] - self.low_m[axis]) / self.step_m[axis], 0, _NODES - 1.001).astype(np.float32)
+            for axis in (0, 1)
+        )
+        at = east.astype(np.intp) * _NODES + north.astype(np.intp)
+        east, north = east - np.floor(east), north - np.floor(north)
+        corners = [values.take(at + shift, axis=1) for shift in (0, 1, _NODES, _NODES + 1)]
+        west_side, east_side = (low + north * (high - low) for low, high in (corners[:2], corners[2:]))
+        return np.asarray(west_side + east * (east_side - west_side))
+
+    def audibility(self, spots_m: Real, shares: Real) -> Real:
+        """(nodes,), from the share of frames in which the cell was heard at each spot of the survey."""
+        steps = np.round((spots_m - self.low_m) / self.step_m).astype(int)
+        inside = np.all((steps >= 0) & (steps < _NODES), axis=1)
+        at = steps[inside] @ [_NODES, 1]
+        visits, heard = (np.bincount(at, part, _NODES**2).reshape(_NODES, -1) for part in (None, shares[inside]))
+        away_m = ndimage.distance_transform_edt(heard == 0, self.step_m)
+        chance = _UNSURVEYED_AUDIBLE / (1 + (away_m / _AUDIBLE_REACH_M) ** 2)
+        for length_m in _HEARD_LENGTHS_M:
+            sigmas = np.maximum(length_m / self.step_m, 0.5)
+            near_heard, near_visits = (
+                2 * np.pi * sigmas.prod() * ndimage.gaussian_filter(1.0 * part, sigmas, mode="constant")
+                for part in (heard, visits)
+            )
+            weight = _PRIOR_SPOTS * length_m / _HEARD_LENGTHS_M[-1]
+            chance = (near_heard + weight * chance) / (near_visits + weight)
+        return np.asarray(chance.ravel())
+
+
+def binned(places_m: Real, size_m: float) -> tuple[Integers, Integers]:
+    """The number of each place's square, and how many each square holds."""
+    squares = np.floor(places_m / size_m).astype(np.int64)
+    _, labels, counts = np.unique(squares[:, 0] * 2**31 + squares[:, 1], return_inverse=True, return_counts=True)
+    return labels, counts
+
+
+def kriged(variation: Variation, places_m: Real, values: Real, nodes_m: Real) -> tuple[Real, Real]:
+    """A Gaussian process at the nodes: mean + k' K^-1 (values - mean), and the doubt 1 - k' K^-1 k / variance."""
+    places_m, values = places_m[np.isfinite(values)], values[np.isfinite(values)]
+    if not len(values):
+        return np.full(len(nodes_m), variation.mean), np.ones(len(nodes_m))
+    size_m = _FINEST_BIN_M
+    while len((bins := binned(places_m, size_m))[1]) > _MOST_POINTS:
+        size_m *= 1.3
+    labels, counts = bins
+    *axes_m, means = (np.bincount(labels, part) / counts for part in (*places_m.T, values))
+    points_m = np.column_stack(axes_m)
+    own = covariances(variation, points_m, points_m) + np.diag(variation.nugget / np.sqrt(counts))
+    whitening = linalg.solve_triangular(linalg.cholesky(own, lower=True), np.eye(len(own)), lower=True)
+    crossed = covariances(variation, nodes_m, points_m) @ whitening.T.astype(np.float32)
+    doubts = 1 - np.einsum("np,np->n", crossed, crossed) / max(sum(variation.variances), 1e-12)
+    return variation.mean + crossed @ (whitening @ (means - variation.mean)), np.clip(doubts, 0, 1)
