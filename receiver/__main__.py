@@ -1,11 +1,17 @@
 """eotd-rx"""
 
+import sys
 from collections.abc import Callable
 
 from receiver.support.program import run_program
 
 
 def _load() -> Callable[[], object]:
+    # A radio's pipe overflows while the rest is imported. On Windows, a read of standard input would hold that up.
+    if "-" in sys.argv[2:] and sys.platform != "win32" and sys.stdin and not sys.stdin.isatty():
+        from receiver.iq.streams.pipe_reader import standard_input
+
+        standard_input()
     from receiver.cli.app import app
 
     return lambda: app(prog_name="eotd-rx")

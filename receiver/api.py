@@ -1,6 +1,6 @@
 """The public functions. The commands call these, or the jobs under them; docs/api.md is their manual.
 
-A source is a recording's path, an endpoint, or a complex array. Keywords mean what the flags of like name do.
+A source is a recording's path, a radio, an endpoint, or a complex array. Keywords mean what the flags of like name do.
 """
 
 import math
@@ -13,6 +13,7 @@ from receiver.air.cell import Cell
 from receiver.errors import InputError
 from receiver.iq.block import Fact
 from receiver.iq.options import SourceOptions
+from receiver.iq.radios.kinds import attached_radios
 from receiver.iq.sources import open_source
 from receiver.jobs.calibrate import calibrate_source
 from receiver.jobs.choice import Choice
@@ -20,9 +21,10 @@ from receiver.jobs.guide import GuideOptions
 from receiver.jobs.info import describe_source
 from receiver.jobs.locate import LocateOptions, Locating
 from receiver.jobs.record import record_source
-from receiver.jobs.scan import check_export, scan_source, with_places
+from receiver.jobs.scan import check_export, list_to_fill_in, scan_source, with_places
 from receiver.jobs.solve import solve_file
 from receiver.jobs.survey import SurveyOptions, make_survey
+from receiver.jobs.sweep import sweep_band
 from receiver.network.geodesy import Place
 from receiver.network.station_files import format_network
 from receiver.network.station_list import ListOptions, Stations
@@ -51,6 +53,7 @@ __all__ = [
 ]
 
 File = str | os.PathLike[str]
+_SCAN_RATE_HZ = 19.2e6  # of a radio: it holds the widest LTE carrier whole, as SIB1 needs
 
 
 @checked_arguments
@@ -74,6 +77,7 @@ def locate(
     offset_hz: float = 0.0,
     channel: int | None = None,
     conjugate: bool = False,
+    gain_db: float | None = None,
     origin: Place | None = None,
     near: Place | None = None,
     radius_m: float = 5000.0,
@@ -95,7 +99,7 @@ def locate(
             paper_stations=paper_stations,
             excluded=frozenset(map(str, exclude)),
         ),
-        source=SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate),
+        source=SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db),
         lists=ListOptions(encoding, origin, near, radius_m, operator),
         start_s=start_s,
         duration_s=duration_s,
@@ -158,6 +162,7 @@ def survey(
     offset_hz: float = 0.0,
     channel: int | None = None,
     conjugate: bool = False,
+    gain_db: float | None = None,
     origin: Place | None = None,
     near: Place | None = None,
     radius_m: float = 5000.0,
@@ -172,7 +177,7 @@ def survey(
     _check_span(duration_s)
     options = SurveyOptions(
         settings=Settings(signal=signal, frame_s=frame_s, offset_hz=offset_hz, height_m=height_m, period_s=period_s),
-        source=SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate),
+        source=SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db),
         lists=ListOptions(encoding, origin, near, radius_m, operator),
         guiding=GuideOptions(survey, gnss, gnss_offset_s),
         duration_s=duration_s,
@@ -196,15 +201,30 @@ def scan(
     offset_hz: float = 0.0,
     channel: int | None = None,
     conjugate: bool = False,
+    gain_db: float | None = None,
     progress: Progress = no_progress,
+    band: int | None = None,
+    out: File | None = None,
+    force: bool = False,
 ) -> list[Cell]:
-    """The cells in the first 100 ms, strongest first. `stations` is an OpenCellID export, to look them up in."""
+    """The cells in the first 100 ms, or across a radio's `band`: by carrier, and on each the strongest first.
+
+    `stations` is an OpenCellID export, to look them up in. `out` is a station list to write.
+    """
     if stations is not None:
         check_export(Path(stations))
+    storage.check_writable([] if out is None else [Path(out)], force)
     settings = Settings(signal=signal, offset_hz=offset_hz)
-    with closing(open_source(source, SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate))) as opened:
-        cells = scan_source(opened, settings, deep, progress)
-    return cells if stations is None else with_places(cells, Path(stations))
+    options = SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, _SCAN_RATE_HZ)
+    if band is not None:
+        cells = sweep_band(source, band, options, signal, deep, progress)
+    else:
+        with closing(open_source(source, options)) as opened:
+            cells = scan_source(opened, settings, deep, progress)
+    cells = cells if stations is None else with_places(cells, Path(stations))
+    if out is not None and cells:
+        storage.write_text(Path(out), list_to_fill_in(cells), force)
+    return cells
 
 
 @checked_arguments
@@ -225,6 +245,7 @@ def calibrate(
     offset_hz: float = 0.0,
     channel: int | None = None,
     conjugate: bool = False,
+    gain_db: float | None = None,
     origin: Place | None = None,
     near: Place | None = None,
     radius_m: float = 5000.0,
@@ -237,7 +258,9 @@ def calibrate(
     settings = Settings(signal=signal, frame_s=frame_s, offset_hz=offset_hz, height_m=height_m)
     storage.check_writable([] if out is None else [Path(out)], force)
     lists = ListOptions(encoding, origin, at if near is None else near, radius_m, operator)
-    with closing(open_source(source, SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate))) as opened:
+    with closing(
+        open_source(source, SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db))
+    ) as opened:
         network = calibrate_source(
             opened, Choice(opened, stations, lists, settings), settings, at, duration_s, progress
         )
@@ -248,7 +271,7 @@ def calibrate(
 
 @checked_arguments
 def info(
-    source: object,
+    source: object = None,
     *,
     sample_rate_hz: float | None = None,
     datatype: str | None = None,
@@ -256,10 +279,13 @@ def info(
     offset_hz: float = 0.0,
     channel: int | None = None,
     conjugate: bool = False,
+    gain_db: float | None = None,
 ) -> list[Fact]:
-    """What a source holds, and where each fact was read."""
+    """What a source holds, and where each fact was read. With no source, the radios attached."""
+    if source is None:
+        return attached_radios()
     check_offset(offset_hz)
-    options = SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate)
+    options = SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db)
     with closing(open_source(source, options)) as opened:
         return describe_source(opened, options, offset_hz)
 
@@ -278,12 +304,13 @@ def record(
     offset_hz: float = 0.0,
     channel: int | None = None,
     conjugate: bool = False,
+    gain_db: float | None = None,
     progress: Progress = no_progress,
 ) -> Path:
     """Writes a source as a SigMF recording, and returns the path of its metadata."""
     _check_span(duration_s)
     check_offset(offset_hz)
-    options = SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate)
+    options = SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db)
     return record_source(source, options, offset_hz, duration_s, Path(to), to_datatype, force, progress)
 
 

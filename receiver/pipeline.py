@@ -22,7 +22,7 @@ class Outcome:
 
 
 def listed_rtds(target: Target) -> RtdSource:
-    return ListedRtds(target.network, target.signal.synchronised)
+    return ListedRtds(target.network, target.signal.synchronised, target.stream_mark)
 
 
 class Pipeline:

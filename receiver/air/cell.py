@@ -18,6 +18,8 @@ class Cell(msgspec.Struct, frozen=True, kw_only=True):
     clock_error_ppm: float  # the sample clock's, against the cells'; positive when it runs fast
     lat: float | None = None  # of its site, if an export has its identity
     lon: float | None = None
+    offset_hz: float = 0.0  # of its carrier from the centre of the samples
+    carrier_hz: float | None = None  # the same on the air, where the centre is known
 
     def later(self, samples: int, period_samples: float) -> Self:
         """Referred to a sample that much earlier. `period_samples` is at the nominal rate."""
@@ -32,6 +34,10 @@ class Cell(msgspec.Struct, frozen=True, kw_only=True):
             first_path_samples=None if first is None else round(first + samples, 2) + 0.0,
             clock_error_ppm=round(self.clock_error_ppm, 2),
         )
+
+    def width_hz(self) -> float | None:
+        """Of its carrier, if its signal has several and it has said which."""
+        return None
 
     def identity(self) -> Identity | None:
         """If the cell's broadcast has been read."""

@@ -43,6 +43,9 @@ class Correlator(Protocol):
     def with_strangers(self, correlation: Correlation, fits: list[Fit]) -> Correlation | None:
         """The frame again with more codes to fit, if unlisted stations are drowning the listed ones."""
 
+    def unlock(self) -> None:
+        """Between frames: the pilots have jumped, and the next chunk is searched afresh."""
+
     def follow(self, centre_index: float, drift: float, heard: Collection[int]) -> None:
         """Takes what timing learnt from the frame: the clock's remaining error and the codes heard."""
 

@@ -22,6 +22,8 @@ class AirInterface:
     synchronised: bool  # whether a station with no stated RTD may be taken to have none
     widths_hz: tuple[float, ...]  # that a carrier may have. At least the first must be in the samples
     min_rate_hz: float
+    skirt_hz: float = 300e3  # either side of a carrier's edge, over which its level falls
+    reach_hz: float = 70e3  # from its nominal place, within which a search surely finds a carrier
     export_radio: str | None = None  # its name in OpenCellID's `radio` column
     sector_step_s: float | None = None  # the frames of one site's sectors may start whole numbers of this apart
     search_is_whole: bool = False  # a deep search finds no more than a plain one

@@ -59,6 +59,7 @@ def run(
     survey: opt.Survey = None,
     gnss: opt.Gnss = None,
     gnss_offset: opt.GnssOffset = None,
+    gain: opt.Gain = None,
 ) -> None:
     """Locate and track, from live or recorded samples."""
     from receiver.cli.run import print_locating
@@ -78,7 +79,7 @@ def run(
             paper_stations=paper_stations,
             excluded=frozenset(exclude or ()),
         ),
-        source=SourceOptions(rate, datatype, freq, channel, conjugate),
+        source=SourceOptions(rate, datatype, freq, channel, conjugate, gain),
         lists=ListOptions(encoding, origin, near, radius, operator),
         start_s=start,
         duration_s=duration,
@@ -105,25 +106,33 @@ def scan(
     offset: opt.Offset = 0.0,
     channel: opt.Channel = None,
     conjugate: opt.Conjugate = False,
+    gain: opt.Gain = None,
+    band: Annotated[int | None, typer.Option(metavar="N", help="Sweep a radio across this 3GPP band.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="MASTS.csv", help="Write a station list to fill in.")] = None,
+    force: opt.Force = False,
 ) -> None:
-    """List the cells in the first 100 ms, knowing nothing of them."""
+    """List the carriers and their cells, knowing nothing of them."""
     from receiver.cli.tables import print_cells
 
-    with progress_bar("trying every code", deep) as progress:
+    with progress_bar(f"band {band}" if band else "trying every code", deep or band is not None) as progress:
         cells = receiver.scan(
             source,
             signal=signal,
             deep=deep,
             stations=stations,
+            band=band,
+            out=out,
+            force=force,
             sample_rate_hz=rate,
             datatype=datatype,
             centre_hz=freq,
             offset_hz=offset,
             channel=channel,
             conjugate=conjugate,
+            gain_db=gain,
             progress=progress,
         )
-    print_cells(cells, deep, json)
+    print_cells(cells, deep, json, out)
 
 
 @app.command()
@@ -151,6 +160,7 @@ def calibrate(
     channel: opt.Channel = None,
     conjugate: opt.Conjugate = False,
     force: opt.Force = False,
+    gain: opt.Gain = None,
 ) -> None:
     """Measure the stations' RTDs at a known place."""
     from receiver.cli.tables import print_calibration
@@ -172,6 +182,7 @@ def calibrate(
             offset_hz=offset,
             channel=channel,
             conjugate=conjugate,
+            gain_db=gain,
             origin=origin,
             near=near,
             radius_m=radius,
@@ -251,6 +262,7 @@ def survey(
     channel: opt.Channel = None,
     conjugate: opt.Conjugate = False,
     force: Annotated[bool, opt.flag("--force", "Overwrite existing files, and so start the survey anew.")] = False,
+    gain: opt.Gain = None,
 ) -> None:
     """Learn the masts, their clocks and the streets from a drive with GNSS."""
     from receiver.cli.survey_view import print_survey
@@ -258,7 +270,7 @@ def survey(
     if gnss is not None and out is None:
         raise InputError("a survey needs --out FILE")
     with progress_bar(
-        "surveying", duration is not None or not (source == "-" or endpoints.is_endpoint(source))
+        "surveying", duration is not None or not (source == "-" or endpoints.is_endless(source))
     ) as progress:
         made = receiver.survey(
             source,
@@ -280,6 +292,7 @@ def survey(
             offset_hz=offset,
             channel=channel,
             conjugate=conjugate,
+            gain_db=gain,
             origin=origin,
             near=near,
             radius_m=radius,
@@ -303,11 +316,10 @@ def record(
     channel: opt.Channel = None,
     conjugate: opt.Conjugate = False,
     force: opt.Force = False,
+    gain: opt.Gain = None,
 ) -> None:
     """Write any source as a SigMF recording."""
-    with progress_bar(
-        to.name, duration is not None or not (source == "-" or endpoints.is_endpoint(source))
-    ) as progress:
+    with progress_bar(to.name, duration is not None or not (source == "-" or endpoints.is_endless(source))) as progress:
         receiver.record(
             source,
             to,
@@ -320,13 +332,14 @@ def record(
             offset_hz=offset,
             channel=channel,
             conjugate=conjugate,
+            gain_db=gain,
             progress=progress,
         )
 
 
 @app.command()
 def info(
-    source: opt.SourceName,
+    source: Annotated[str | None, typer.Argument(metavar="[SOURCE]", help="Without one, list the radios.")] = None,
     json: opt.Json = False,
     rate: opt.Rate = None,
     datatype: opt.Format = None,
@@ -334,6 +347,7 @@ def info(
     offset: opt.Offset = 0.0,
     channel: opt.Channel = None,
     conjugate: opt.Conjugate = False,
+    gain: opt.Gain = None,
 ) -> None:
     """Show what a source holds, and where each fact was read."""
     from receiver.cli.tables import print_facts
@@ -347,6 +361,7 @@ def info(
             offset_hz=offset,
             channel=channel,
             conjugate=conjugate,
+            gain_db=gain,
         ),
         json,
     )

@@ -67,7 +67,11 @@ def flag(name: str, text: str) -> Any:
 
 
 SourceName = Annotated[
-    str, typer.Argument(metavar="SOURCE", help="A ZeroMQ endpoint, a recording, or - for standard input.")
+    str,
+    typer.Argument(
+        metavar="SOURCE",
+        help="A recording, rtlsdr:[INDEX], rtl_tcp://HOST:PORT, soapy:ARGS, a ZeroMQ endpoint, or - for a pipe.",
+    ),
 ]
 Rate = Annotated[float | None, _hertz_option("--rate", "Sample rate, such as 15.36M, if the source does not say.")]
 Frequency = Annotated[float | None, _hertz_option("--freq", "Centre frequency, if the source does not say.")]
@@ -76,6 +80,7 @@ Format = Annotated[
     str | None, typer.Option("--format", metavar="TYPE", help="A SigMF datatype: cf32_le, ci16_le, ci8, cu8...")
 ]
 Channel = Annotated[int | None, typer.Option("--channel", metavar="N", help="Of a recording with several, from 0.")]
+Gain = Annotated[float | None, typer.Option("--gain", metavar="DB", help="A radio's. By default it follows the level.")]
 Conjugate = Annotated[bool, flag("--conjugate", "The spectrum is inverted.")]
 Duration = Annotated[
     float | None, typer.Option("--duration", metavar="S", callback=positive, help="Stop after this much of the stream.")

@@ -7,11 +7,11 @@ import time
 from receiver.cli.playback import Player
 from receiver.iq.block import IqBlock
 from receiver.iq.files.sidecars import TRUTH, sidecar
-from receiver.iq.streams.subscriber import Subscriber
 from receiver.jobs.locate import Locating
 from receiver.output import messages
 from receiver.output.sample_tap import SampleTap
 from receiver.stages.timer import TimedFrame, TimingStage
+from receiver.support.endpoints import is_endpoint
 
 log = logging.getLogger("eotd")
 
@@ -40,22 +40,22 @@ class Monitor(logging.Handler):
         if block is not None:
             self._heard_s = time.monotonic()
         elif self._heard_s is None and not self._told_waiting and time.monotonic() > self._started_s + _WAITING_NOTE_S:
-            log.info("waiting for samples on %s; `eotd-tx run` sends some", self._source.name)
+            hint = "; `eotd-tx run` sends some" if is_endpoint(self._source.name) else ""
+            log.info("waiting for samples on %s%s", self._source.name, hint)
             self._told_waiting = True
 
     def saw_frame(self, frame: TimedFrame) -> None:
         moved = self.stage is not None and frame.stage.network != self.stage.network
         self._run_id += moved or frame.timing.time_s <= self._time_s
         self.stage, self._time_s = frame.stage, frame.timing.time_s
-        if (lag_s := self._lag_s()) > _LAG_WARNING_S and not self._told_lag:
-            log.warning("the receiver is %.1f s behind its source; if it stays behind, samples will be lost", lag_s)
+        if (lag_s := self._source.lag_s) > _LAG_WARNING_S and not self._told_lag:
+            log.warning(
+                "the receiver is %.1f s behind its source; if it stays behind, whole stretches will be skipped", lag_s
+            )
             self._told_lag = True
 
     def saw_seek(self) -> None:
         self._run_id, self._time_s = self._run_id + 1, -1.0
-
-    def _lag_s(self) -> float:
-        return self._source.lag_s if isinstance(self._source, Subscriber) else 0.0
 
     def status(self, control_endpoint: str) -> messages.Status:
         now_s, pipeline, stage = time.monotonic(), self._job.pipeline, self.stage
@@ -71,7 +71,7 @@ class Monitor(logging.Handler):
             stage.signal.name if stage and not stage.target.guessed else None,
             stage.info.sample_rate_hz if stage else None,
             None if self._heard_s is None else round(now_s - self._heard_s, 2),
-            round(self._lag_s(), 3),
+            round(self._source.lag_s, 3),
             round(self._load, 3),
             self._source.counters,
             sorted(pipeline.settings.excluded),

@@ -1,6 +1,7 @@
 """What `scan`, `calibrate` and `info` print."""
 
 import logging
+from itertools import groupby
 from pathlib import Path
 
 from receiver.air import air_interface
@@ -9,21 +10,30 @@ from receiver.iq.block import Fact
 from receiver.network.stations import Network
 from receiver.output import terminal
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
+from receiver.support.units import format_hz
 
 log = logging.getLogger("eotd")
 
 
-def print_cells(cells: list[Cell], deep: bool, json: bool) -> None:
-    if json or not cells:
-        for cell in cells:
-            terminal.emit(terminal.json_line(cell))
-        return
-    rows = [cell.columns() for cell in cells]
-    header = [name for name in rows[0] if any(row[name] for row in rows)]
-    terminal.emit(terminal.table(header, [[row[name] for name in header] for row in rows]))
-    signal, error_ppm = air_interface(cells[0].signal), cells[0].clock_error_ppm
-    more = "" if deep or signal.search_is_whole else "; --deep finds weaker ones"
-    log.info("%d %s cell(s); the sample clock is %+.1f ppm from theirs%s", len(cells), signal.name, error_ppm, more)
+def print_cells(cells: list[Cell], deep: bool, json: bool, out: Path | None) -> None:
+    carriers = [list(own) for _, own in groupby(cells, lambda cell: (cell.carrier_hz, cell.offset_hz))]
+    for own in carriers:
+        if json:
+            terminal.emit("\n".join(map(terminal.json_line, own)))
+            continue
+        first, rows = own[0], [cell.columns() for cell in own]
+        if len(carriers) > 1 or first.offset_hz:
+            place = f"{format_hz(first.carrier_hz)}, " if first.carrier_hz else ""
+            terminal.emit(
+                f"{first.signal} at {place}--offset {format_hz(first.offset_hz)}".replace(", --offset 0 Hz", "")
+            )
+        header = [name for name in rows[0] if any(row[name] for row in rows)]
+        terminal.emit(terminal.table(header, [[row[name] for name in header] for row in rows]))
+        signal, error_ppm = air_interface(first.signal), first.clock_error_ppm
+        more = "" if deep or signal.search_is_whole else "; --deep finds weaker ones"
+        log.info("%d %s cell(s); the sample clock is %+.1f ppm from theirs%s", len(own), signal.name, error_ppm, more)
+    if out and cells:
+        log.info("wrote %s%s: fill in lat and lon", out, ", of the carrier with most cells" * (len(carriers) > 1))
 
 
 def print_calibration(network: Network, out: Path) -> None:

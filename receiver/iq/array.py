@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from receiver.errors import InputError
-from receiver.iq.block import Fact, IqBlock, StreamCounters, StreamInfo
+from receiver.iq.block import Fact, IqBlock, StreamCounters, StreamInfo, mark_of
 from receiver.iq.options import SourceOptions
 from receiver.support.units import format_hz
 
 
 class ArraySource:
     name = "the array"
-    live = False
+    live, lag_s = False, 0.0
 
     def __init__(self, samples: object, options: SourceOptions) -> None:
         try:
@@ -25,7 +25,7 @@ class ArraySource:
                 "one-dimensional, and needs sample_rate_hz"
             )
         self._samples = np.ascontiguousarray(array.conj() if options.conjugate else array, np.complex64)
-        self._info = StreamInfo(options.sample_rate_hz, options.centre_hz)
+        self._info = StreamInfo(options.sample_rate_hz, options.centre_hz, stream_mark=mark_of(self._samples))
         self.counters = StreamCounters()
 
     def blocks(self) -> Iterator[IqBlock]:

@@ -1,5 +1,6 @@
 """Samples as every source delivers them."""
 
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Protocol
@@ -9,6 +10,7 @@ from receiver.support.constants import FIRST_UTC_S
 
 BLOCK_S = 0.02  # small enough to stay in cache
 IDLE_S = 0.1
+_MARKED_SAMPLES = 4096
 
 
 @dataclass(frozen=True, slots=True)
@@ -21,10 +23,16 @@ class StreamInfo:
     clip_level: float | None = None  # the largest I or Q that an integer format holds, after scaling
     signal: str | None = None  # assistance data: the air interface
     stations_csv: str | None = None  # assistance data: the text of a station file
+    stream_mark: str | None = None  # tells one recording from another, where there are no time stamps
 
     @property
     def has_utc(self) -> bool:
         return (self.start_utc_ns or 0) > FIRST_UTC_S * 10**9
+
+
+def mark_of(samples: Samples) -> str:
+    """From a stream's first samples. It starts with a letter, lest a spreadsheet take it for a number."""
+    return f"s{zlib.crc32(samples[:_MARKED_SAMPLES].real.tobytes()):08x}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +62,13 @@ class StreamCounters:
     restarts: int = 0
     invalid_samples: int = 0  # NaN, infinite or junk, and set to zero
     clipped_samples: int = 0
+    unmarked_gaps: int = 0  # those of the gaps that only the pilots showed
+    skipped_gaps: int = 0  # those that the receiver made, being too slow for its source
+
+    def note_gap(self, lost_samples: int, skipped: bool = False) -> None:
+        self.gaps += 1
+        self.skipped_gaps += skipped
+        self.lost_samples += lost_samples
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +84,10 @@ class Source(Protocol):
     name: str
     live: bool  # a socket or a pipe, which cannot seek
     counters: StreamCounters
+
+    @property
+    def lag_s(self) -> float:
+        """How long the samples now being read have waited."""
 
     def blocks(self) -> Iterator[IqBlock | None]:
         """Blocks in order. A live source yields None after each IDLE_S of silence."""

@@ -14,9 +14,9 @@ from receiver.support.arrays import Samples
 NICKNAMES = {
     **dict.fromkeys(("cf32", "fc32", "cfile", "complex", "f32", "complex64"), "cf32_le"),
     **dict.fromkeys(("cf64", "fc64", "complex128"), "cf64_le"),
-    **dict.fromkeys(("cs16", "sc16", "ci16", "s16"), "ci16_le"),
+    **dict.fromkeys(("cs16", "sc16", "ci16", "s16", "c16"), "ci16_le"),
     **dict.fromkeys(("cs32", "ci32"), "ci32_le"),
-    **dict.fromkeys(("cs8", "sc8", "ci8", "s8", "complex16s"), "ci8"),
+    **dict.fromkeys(("cs8", "sc8", "ci8", "s8", "c8", "complex16s"), "ci8"),
     **dict.fromkeys(("cu8", "u8", "complex16u", "data"), "cu8"),
 }
 
@@ -28,6 +28,7 @@ class Datatype:
     kind: str  # f, i or u
     bits: int
     big_endian: bool = False
+    used_bits: int | None = None  # where the values fill only the low ones
 
     @property
     def name(self) -> str:
@@ -54,7 +55,7 @@ class Datatype:
         with np.errstate(over="ignore", invalid="ignore"):
             values = raw.view(self._component).astype(np.float32, copy=False)
         if self.kind != "f":
-            values *= np.float32(2.0 ** (1 - self.bits))
+            values *= np.float32(2.0 ** (1 - (self.used_bits or self.bits)))
         if self.kind == "u":
             values -= 1
         return values

@@ -4,10 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from receiver.errors import InputError
 from receiver.iq.block import Fact, StreamCounters, StreamInfo
 from receiver.support.arrays import Real, Samples
 
 _JUNK_OVER_RMS = 12.0  # Gaussian noise at the top of a Rayleigh fade stays under this
+_SIDES = np.arange(1, 129) * np.array([[-1], [1]])  # LTE's shortest symbol has 137 samples
+_LOUDEST_BURST = 1e4  # over the limit for junk: beyond any converter's range
+_AT_PEAK = 0.999
+_FORMAT_SAMPLES = 4096
 _LEVEL_STRIDE = 61
 _SPECTRUM_BINS = 512
 _SPECTRUM_AVERAGES = 128
@@ -23,17 +28,43 @@ def clean(samples: Samples, clip_level: float | None, counters: StreamCounters) 
     some = np.abs(values[:: len(values) // 512 | 1])
     typical = float(np.nan_to_num(np.partition(some, len(some) // 2)[len(some) // 2], posinf=0.0))
     limit = min(_JUNK_OVER_RMS * np.sqrt(2) * typical / 0.674 or _LARGEST_VALUE, _LARGEST_VALUE)
+    if peak < (clip_level or np.inf) and _is_piled_up(some, peak):
+        clip_level = peak * _AT_PEAK
     if peak <= limit and (clip_level is None or peak < clip_level):
         return samples
     size = np.maximum(np.abs(samples.real), np.abs(samples.imag))
     invalid = ~(size <= _LARGEST_VALUE)
-    loud = size > limit
-    if np.count_nonzero(loud) < len(samples) // 100:  # more than that is a signal switching on
-        invalid |= loud
+    loud = np.flatnonzero(size > limit)
+    if len(loud) < len(samples) // 100:  # more than that is a signal switching on
+        # A burst is loud for a symbol or more on one side at least, and junk for a few samples.
+        around = np.nan_to_num(size).take(loud[:, None, None] + _SIDES, mode="clip")
+        around *= (loud[:, None, None] + _SIDES >= 0) & (loud[:, None, None] + _SIDES < len(size))
+        local = np.median(around, axis=2).max(axis=1, initial=0.0)
+        invalid[loud[(size[loud] > _JUNK_OVER_RMS * local) | (size[loud] > _LOUDEST_BURST * limit)]] = True
     counters.invalid_samples += int(np.count_nonzero(invalid))
     if clip_level is not None:
         counters.clipped_samples += int(np.count_nonzero((size >= clip_level) & ~invalid))
     return np.where(invalid, np.complex64(0), samples) if invalid.any() else samples
+
+
+def _is_piled_up(sizes: Real, peak: float) -> bool:
+    """Clipping under the format's full scale, as with 12 bits in 16, leaves more on the peak than on the next level."""
+    on_peak = sizes >= peak * _AT_PEAK
+    if np.count_nonzero(on_peak) < 4 or on_peak.all():
+        return False
+    below = sizes[~on_peak]
+    return bool(below.max() > 0.95 * peak and np.count_nonzero(on_peak) > 3 * np.count_nonzero(below == below.max()))
+
+
+def check_format(samples: Samples, name: str, datatype: str) -> None:
+    """Integers that are read as floats have their signs and sizes taken for exponents."""
+    sizes = np.abs(samples[:_FORMAT_SAMPLES].view(np.float32))
+    tiny, huge = np.mean((sizes < 1e-15) & (sizes > 0)), np.mean(~(sizes < 1e15))
+    if len(sizes) > 100 and min(tiny, huge) > 0.05:
+        raise InputError(
+            f"{name} does not hold {datatype}: read so, its values are of every size. "
+            "Give its real --format, such as ci16_le, ci8 or cu8"
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,10 +87,8 @@ def inspect(samples: Samples, info: StreamInfo) -> Health:
             _SPECTRUM_BINS * np.sum(window**2)
         )
     some = np.abs(samples.view(np.float32)[::_LEVEL_STRIDE])
-    # Float samples have no stated full scale, but clipping piles them up on their largest value.
-    clipped = float(np.mean(some >= (info.clip_level or some.max() or 1.0)))
-    if info.clip_level is None and clipped * len(some) < 4:
-        clipped = 0.0
+    peak = float(some.max())
+    clipped = float(np.mean(some >= (peak * _AT_PEAK if _is_piled_up(some, peak) else info.clip_level or np.inf)))
     bin_hz = info.sample_rate_hz / _SPECTRUM_BINS
     floor, top = np.percentile(power, [3, 90])
     occupied = np.flatnonzero(power > max(2 * floor, top / 10))

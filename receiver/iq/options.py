@@ -17,9 +17,13 @@ class SourceOptions:
     centre_hz: float | None = None
     channel: int | None = None
     conjugate: bool = False
+    gain_db: float | None = None  # a radio's; by default it follows the level
+    wanted_rate_hz: float = 7.68e6  # of a radio that is given none: enough for W-CDMA, and 5 MHz of LTE
 
     def __post_init__(self) -> None:
         if self.sample_rate_hz is not None:
             checked_rate_hz(self.sample_rate_hz, "--rate")
+        if self.gain_db is not None and not abs(self.gain_db) < 200:
+            raise InputError(f"--gain {self.gain_db:g} is not a gain in dB")
         if self.centre_hz and not self.centre_hz >= _LOWEST_CENTRE_HZ:
             raise InputError(f"--freq {self.centre_hz:g} is in Hz. Did you mean {abs(self.centre_hz):g}M?")

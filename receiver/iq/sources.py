@@ -2,7 +2,6 @@
 
 import math
 import os
-import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from io import FileIO
@@ -14,8 +13,9 @@ from receiver.iq.block import IDLE_S, IqBlock, Source
 from receiver.iq.files.recording import Recording
 from receiver.iq.options import SourceOptions
 from receiver.iq.streams.pipe import Pipe
+from receiver.iq.streams.pipe_reader import PipeReader, standard_input
 from receiver.iq.streams.subscriber import Subscriber
-from receiver.support.endpoints import is_endpoint
+from receiver.support.endpoints import is_endpoint, is_radio
 
 _SLOWEST_SENDER = 4.0
 
@@ -23,14 +23,23 @@ _SLOWEST_SENDER = 4.0
 def open_source(name: object, options: SourceOptions) -> Source:
     if not isinstance(name, str | os.PathLike):
         return ArraySource(name, options)
+    if is_radio(str(name)):
+        from receiver.iq.radios.radio import Radio
+
+        return Radio(str(name), options)
+    if options.gain_db is not None:
+        raise InputError(f"--gain is for radios, and {name} is not one")
     if name == "-":
-        return Pipe(FileIO(sys.stdin.fileno(), closefd=False), "standard input", options)
+        return Pipe(standard_input(), options)
     if is_endpoint(str(name)):
         return Subscriber(str(name), options)
     if "://" in str(name):
-        raise InputError(f"{name!r} is neither a file nor a ZeroMQ endpoint such as tcp://127.0.0.1:5555")
+        raise InputError(
+            f"{name!r} is neither a file, a radio such as rtl_tcp://127.0.0.1:1234, "
+            "nor a ZeroMQ endpoint such as tcp://127.0.0.1:5555"
+        )
     if Path(name).is_fifo():
-        return Pipe(FileIO(name), os.fspath(name), options)
+        return Pipe(PipeReader(FileIO(name), os.fspath(name)), options)
     return Recording(Path(name), options)
 
 

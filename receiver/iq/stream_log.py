@@ -11,6 +11,8 @@ log = logging.getLogger("eotd")
 _EVERY_S = 5.0
 _WORDS = {
     "gaps": "gap(s)",
+    "unmarked_gaps": "of them found from the pilots",
+    "skipped_gaps": "of them skipped because the receiver is too slow",
     "lost_samples": "samples missing",
     "malformed_messages": "malformed message(s) dropped",
     "restarts": "restart(s)",
@@ -20,7 +22,8 @@ _WORDS = {
 
 
 def describe_counters(counters: StreamCounters) -> str:
-    return ", ".join(f"{count} {_WORDS[name]}" for name, count in asdict(counters).items() if count)
+    counts = asdict(counters)
+    return ", ".join(f"{counts[name]} {words}" for name, words in _WORDS.items() if counts[name])
 
 
 class StreamLog:
@@ -32,7 +35,9 @@ class StreamLog:
     def update(self, last: bool = False) -> None:
         if self._counters != self._told and (last or time.monotonic() >= self._next_s):
             counters = self._counters
-            if not self._live and counters.gaps:  # a recording's gaps may be bursts, made on purpose
+            if (
+                not self._live and counters.gaps and not counters.unmarked_gaps
+            ):  # a recording's gaps may be bursts, made on purpose
                 log.info(
                     "%s: %d unbroken runs, with %d samples between them",
                     self._name,

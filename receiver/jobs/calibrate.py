@@ -18,7 +18,7 @@ from receiver.pipeline import Pipeline
 from receiver.settings import Settings
 from receiver.stages.timer import Timing, TimingStage
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
-from receiver.support.endpoints import is_endpoint
+from receiver.support.endpoints import is_endless
 from receiver.support.program import Stop
 from receiver.support.progress import Progress
 
@@ -52,7 +52,7 @@ def calibrate_source(
     source: Source, choice: Choice, settings: Settings, place: Place, duration_s: float | None, progress: Progress
 ) -> Network:
     """The station list, with the RTDs of those heard."""
-    duration_s = duration_s or (LIVE_DURATION_S if is_endpoint(source.name) else None)
+    duration_s = duration_s or (LIVE_DURATION_S if is_endless(source.name) else None)
     stage, timings = _timings(source, choice, settings, place, duration_s, progress)
     StreamLog(source).update(last=True)
     if stage is None:
@@ -66,12 +66,14 @@ def calibrate_source(
         raise InputError(
             f"only {len(fitted)} listed station(s) heard, and a fix needs 3; `eotd-rx scan` shows what is on the air"
         )
-    measured = {station.id: _finished(station, timings[0]) for station in fitted}
-    unheard = [station.id for station in network.stations if station.id not in measured]
+    measured = {station.id: _finished(station, timings[0], stage.info.stream_mark) for station in fitted}
+    unheard = [station.id for station in network.placed if station.id not in measured]
     if unheard:
         log.warning("not heard, so left without an RTD: %s", ", ".join(unheard))
     stations = tuple(
-        measured.get(s.id, Station(s.id, s.x_m, s.y_m, s.z_m, s.code, position_sigma_m=s.position_sigma_m))
+        measured.get(
+            s.id, Station(s.id, s.x_m, s.y_m, s.z_m, s.code, position_sigma_m=s.position_sigma_m, placed=s.placed)
+        )
         for s in network.stations
     )
     worst_ppb = max(station.rtd_drift_sigma_ppb for station in measured.values())
@@ -84,9 +86,10 @@ def calibrate_source(
     return replace(network, stations=stations, signal=stage.signal.name)
 
 
-def _finished(station: Station, first: Timing) -> Station:
+def _finished(station: Station, first: Timing, stream_mark: str | None) -> Station:
     return replace(
         station,
         rtd_drift_sigma_ppb=math.hypot(station.rtd_drift_sigma_ppb, WANDER_PPB),
+        rtd_stream=stream_mark,
         rtd_unix_s=None if first.unix_s is None else first.unix_s - first.time_s + station.rtd_time_s,
     )

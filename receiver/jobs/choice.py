@@ -23,6 +23,7 @@ from receiver.iq.files.layout import MissingFactError
 from receiver.iq.files.recording import Recording
 from receiver.iq.files.sidecars import STATIONS, sidecar
 from receiver.iq.framing import Chunk
+from receiver.iq.interference import without_interference
 from receiver.network.station_list import ListOptions, StationList, Stations
 from receiver.network.stations import Network
 from receiver.settings import Settings
@@ -120,7 +121,7 @@ class Choice:
                 refusals.append((signal.code_count, error))
         if not targets:
             raise max(refusals, key=lambda refusal: refusal[0])[1]
-        return targets
+        return [replace(target, stream_mark=info.stream_mark) for target in targets]
 
     def aim(self, blocks: Iterable[IqBlock | None]) -> Iterator[Aimed | None]:
         """Each block with what to listen for in it. Blocks are held back only while the signal is in doubt."""
@@ -160,11 +161,13 @@ class _Listener:
     def release(self) -> Iterator[Aimed]:
         held, self._held = self._held, []
         if held and held[-1].end_index - held[0].index >= SHORTEST_S * self._band.sample_rate_hz:
-            samples = joined(held, SEARCH_S, StreamCounters()).samples
+            samples = without_interference(joined(held, SEARCH_S, StreamCounters()).samples, self._band.sample_rate_hz)
             if signal := listen(Chunk(samples, 0), self._band, self._candidates):
                 if len(self._candidates) > 1:
                     log.info("nothing states the signal; %s is heard", signal.name)
-                self._target = self._learn(self._candidates[signal], Chunk(samples, 0))
+                self._target = replace(
+                    self._learn(self._candidates[signal], Chunk(samples, 0)), stream_mark=self._target.stream_mark
+                )
             self._next_index = held[0].index + round(self._retry_s * self._band.sample_rate_hz)
             self._retry_s = min(2 * self._retry_s, _LAST_RETRY_S)
         return ((block, self._target) for block in held)

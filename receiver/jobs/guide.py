@@ -119,7 +119,7 @@ class Guide:
             log.info("%s, so the list is not used; --origin would join them", clash)
             listed = Network(())
         stations = []
-        for station in listed.stations:
+        for station in listed.placed:
             x_m, y_m = station.x_m, station.y_m
             if listed.geographic and own and origin:
                 x_m, y_m, _ = to_local(*to_geodetic(x_m, y_m, station.z_m, own)[:2], origin.alt_m, origin)

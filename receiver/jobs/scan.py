@@ -1,6 +1,7 @@
 """The cells at the start of a source."""
 
 import logging
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
 
@@ -16,43 +17,63 @@ from receiver.iq.excerpt import excerpt
 from receiver.iq.files.recording import Recording
 from receiver.iq.framing import Chunk
 from receiver.iq.health import Health, health_facts, inspect
+from receiver.iq.interference import without_interference
 from receiver.iq.stream_log import StreamLog
+from receiver.jobs.carriers import at_true_rate, carrier_at, other_carriers
 from receiver.jobs.choice import list_beside, signals_in, stated_signal
-from receiver.network.opencellid import is_export, matched, read_cells, site_of
+from receiver.network.export_rows import is_export
+from receiver.network.opencellid import matched, read_cells, site_of
 from receiver.network.station_list import ListOptions, StationList
 from receiver.settings import Settings
+from receiver.support import limits
+from receiver.support.endpoints import is_radio
 from receiver.support.progress import Progress, progress_bar
+from receiver.support.tables import format_table
 from receiver.support.text import Text
-from receiver.support.units import format_hz
 
 log = logging.getLogger("eotd")
 
 _CLIPPED_SHARE = 0.01  # beyond which distortion hides weak cells
-_OFF_CENTRE_HZ = 200e3  # more than a crystal explains
 _WIDTH_RATIOS = (0.85, 1.3)  # occupied over nominal width, as a carrier's skirts and a radio's filter leave it
 
 
+def searchable(source: Source, length_s: float) -> tuple[Chunk, StreamInfo]:
+    """An excerpt without interference. Its index counts from the stream's first sample."""
+    block, first_index = excerpt(source, length_s)
+    return Chunk(without_interference(block.samples, block.info.sample_rate_hz), block.index - first_index), block.info
+
+
 def scan_source(source: Source, settings: Settings, deep: bool, progress: Progress) -> list[Cell]:
-    block, first_index = excerpt(source, SEARCH_S)
-    source.counters.gaps = source.counters.lost_samples = 0  # the excerpt has none
+    """The centre's cells first, and then those of any other carrier. With an offset, that carrier's alone."""
+    chunk, info = searchable(source, SEARCH_S)
+    source.counters.gaps = source.counters.lost_samples = source.counters.skipped_gaps = 0  # the excerpt has none
     StreamLog(source).update(last=True)
-    chunk, band = Chunk(block.samples, block.index - first_index), Band.of(block.info, settings.offset_hz)
-    stated = stated_signal(settings.signal, _own_list(source, block.info), block.info)
+    band = Band.of(info, settings.offset_hz)
+    stated = stated_signal(settings.signal, _own_list(source, info), info)
     signals = [stated] if stated else signals_in(band)
     signal = stated or listen(chunk, band, signals)
-    cells = signal.scan(chunk, band, deep, progress) if signal else []
-    if not cells:
-        health = inspect(block.samples, block.info)
+    carriers = list(filter(None, [carrier_at(chunk, band, signal, deep, progress) if signal else None]))
+    if not band.offset_hz and (signal is None or signal.export_radio):
+        carriers += other_carriers(chunk, band, signals, carriers, deep)
+    health = inspect(chunk.samples, info)
+    if (
+        not carriers
+        and health.occupied_hz
+        and not is_radio(source.name)
+        and (true := at_true_rate(chunk, band, signals))
+    ):
+        carriers += filter(None, [carrier_at(chunk, *true, deep, progress)])
+    if not carriers:
         log.info(
             "no %s cell in %.3g ms. Saw %s. %s",
             " or ".join(item.name for item in signals),
-            len(block.samples) / band.sample_rate_hz * 1e3,
+            len(chunk.samples) / band.sample_rate_hz * 1e3,
             "; ".join(f"{fact.name}: {fact.value}" for fact in health_facts(health)),
-            _advice(health, band, signals),
+            _advice(health, signals),
         )
-    elif cells[0].inverted:
+    elif carriers[0].cells[0].inverted:
         log.warning("the spectrum is inverted (I and Q swapped); corrected here. Toggle --conjugate to say so")
-    return cells
+    return [cell for carrier in carriers for cell in carrier.cells]
 
 
 def _own_list(source: Source, info: StreamInfo) -> StationList | None:
@@ -64,17 +85,15 @@ def _own_list(source: Source, info: StreamInfo) -> StationList | None:
     return None
 
 
-def _advice(health: Health, band: Band, signals: list[AirInterface]) -> str:
+def _advice(health: Health, signals: list[AirInterface]) -> str:
     if health.clipped_share > _CLIPPED_SHARE:
         return "Lower the radio's gain."
     if health.occupied_hz is None:
         return "Check the frequency, the antenna, the gain and --format."
-    if abs(health.occupied_centre_hz - band.offset_hz) > _OFF_CENTRE_HZ:
-        return f"Try --offset with the carrier's exact place, near {format_hz(round(health.occupied_centre_hz, -5))}."
     widths_hz = sorted({width_hz for signal in signals for width_hz in signal.widths_hz})
     if not any(_WIDTH_RATIOS[0] < health.occupied_hz / width_hz < _WIDTH_RATIOS[1] for width_hz in widths_hz):
         widths = " or ".join(f"{width_hz / 1e6:.3g}" for width_hz in widths_hz)
-        return f"One carrier is {widths} MHz wide: check --rate, or pick one of several with --offset."
+        return f"One carrier is {widths} MHz wide: check --rate and --freq."
     return "The band looks right: check --freq, --rate and --signal."
 
 
@@ -96,3 +115,19 @@ def with_places(cells: list[Cell], export: Path) -> list[Cell]:
         else cell
         for cell in cells
     ]
+
+
+def list_to_fill_in(cells: list[Cell]) -> str:
+    """A station list of the carrier with most cells, since a list serves one. Places are blank unless known."""
+    cells = [cell for cell in cells if (cell.carrier_hz, cell.offset_hz) == _best_carrier(cells)]
+    rows = []
+    for cell in cells[: limits.MAX_STATIONS_IN_USE]:
+        name = (
+            f"{identity.mcc}-{identity.mnc}-{identity.area}-{identity.cell}" if (identity := cell.identity()) else None
+        )
+        rows.append([name or f"cell{cell.code}", cell.lat, cell.lon, cell.code, cell.signal, cell.carrier_hz])
+    return format_table(["id", "lat", "lon", "code", "signal", "carrier_hz"], rows)
+
+
+def _best_carrier(cells: list[Cell]) -> tuple[float | None, float]:
+    return Counter((cell.carrier_hz, cell.offset_hz) for cell in cells).most_common(1)[0][0]

@@ -1,7 +1,8 @@
 """Files of measured arrival times, and of true positions."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from pathlib import Path
 
 import numpy as np
@@ -11,10 +12,12 @@ from receiver.network.stations import Network
 from receiver.support import limits
 from receiver.support.arrays import Real
 from receiver.support.constants import FIRST_UTC_S
-from receiver.support.tables import Table
+from receiver.support.tables import Row, Table
 from receiver.support.text import read_text
 from receiver.timing.arrival import Arrival
 
+_EXACT_S = 100_000  # below this a float resolves 5 mm
+_WRAP_S = 0.005
 _TIME = {"time_s": ("time", "t", "t_s", "timestamp")}
 _COLUMNS = {
     **_TIME,
@@ -59,6 +62,7 @@ def read_measurements(path: Path, network: Network | None, encoding: str | None 
     known = None if network is None else {station.id for station in network.stations}
     frames: dict[float, dict[str, Arrival]] = {}
     heights_m: dict[float, float] = {}
+    zeros_s: dict[float, Decimal] = {}
     for row in table:
         time_s, name = row.number("time_s", 1e12), row.name("station")
         frame = frames.setdefault(time_s, {})
@@ -70,18 +74,39 @@ def read_measurements(path: Path, network: Network | None, encoding: str | None 
             raise row.error(f"over {limits.MAX_STATIONS_IN_USE} stations at time {row.cells['time_s']}")
         if row.optional("toa_s") is not None:
             sigma_s, snr_db = abs(row.number_or("sigma_s", 0.0, 1.0)), row.number_or("snr_db", math.nan, 1e3)
-            frame[name] = Arrival(
-                name, row.number("toa_s", 1e12), sigma_s or None, None if math.isnan(snr_db) else snr_db
-            )
+            toa_s = row.number("toa_s", 1e19)
+            if time_s not in zeros_s:
+                zeros_s[time_s] = _zero_s(row, toa_s, time_s)
+            toa_s = float(Decimal(row.digits("toa_s")) - zeros_s[time_s]) if zeros_s[time_s] else toa_s
+            frame[name] = Arrival(name, toa_s, sigma_s or None, None if math.isnan(snr_db) else snr_db)
         if row.optional("height_m") is not None:
             heights_m[time_s] = row.number("height_m", limits.MAX_COORDINATE_M)
     if not frames:
         raise InputError(f"{path} holds no measurements")
     is_utc = min(frames) > FIRST_UTC_S
     return [
-        Measurement(time_s, list(frames[time_s].values()), heights_m.get(time_s), time_s if is_utc else None)
+        Measurement(
+            time_s, _unwrapped(list(frames[time_s].values())), heights_m.get(time_s), time_s if is_utc else None
+        )
         for time_s in sorted(frames)
     ]
+
+
+def _zero_s(row: Row, toa_s: float, time_s: float) -> Decimal:
+    """What to take from a frame's times, since a float holds seconds since 1970 only to 70 m of flight."""
+    if abs(toa_s) < _EXACT_S:
+        return Decimal(0)
+    return (
+        Decimal(row.digits("time_s")) if abs(toa_s - time_s) < _EXACT_S else Decimal(round(toa_s / _EXACT_S) * _EXACT_S)
+    )
+
+
+def _unwrapped(arrivals: list[Arrival]) -> list[Arrival]:
+    """Stamps that are only the fraction of a second may straddle its end."""
+    toas_s = [arrival.toa_s for arrival in arrivals]
+    if not all(0 <= toa_s < _WRAP_S or 1 - _WRAP_S < toa_s < 1 for toa_s in toas_s) or max(toas_s, default=0) < 0.5:
+        return arrivals
+    return [replace(arrival, toa_s=arrival.toa_s + (arrival.toa_s < 0.5)) for arrival in arrivals]
 
 
 def read_path(path: Path) -> Real:

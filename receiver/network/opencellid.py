@@ -1,11 +1,10 @@
 """Cells from an OpenCellID or Mozilla Location Service export."""
 
-import gzip
 import logging
 import math
 import re
-import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean
@@ -14,22 +13,18 @@ from receiver.air.cell import Cell
 from receiver.air.identity import Identity
 from receiver.air.interface import AirInterface
 from receiver.errors import InputError
+from receiver.network.export_rows import export_rows
 from receiver.network.geodesy import to_local
 from receiver.network.stations import GeoOrigin, Network, Station
 from receiver.support import limits
 from receiver.support.constants import EARTH_RADIUS_M
 from receiver.support.progress import Progress
-from receiver.support.text import GZIP_MAGIC, unreadable
 from receiver.timing.arrival import wrap
 
 log = logging.getLogger("eotd")
 
 # Exports state no accuracy. These set the size of the reported ellipse, and are assumptions.
 ESTIMATED_SIGMA_M, SURVEYED_SIGMA_M = 200.0, 10.0
-_FIRST_LINE = re.compile(rb'(\xef\xbb\xbf)?("?radio"?,"?mcc|"?(GSM|UMTS|LTE|CDMA|NR)"?,\d+,\d+,)', re.IGNORECASE)
-_PIECE_BYTES = 2**22
-
-
 _SECTORS_PER_SITE = 256  # an LTE cell's number is 256 times its site's, plus its own
 
 Site = tuple[str, int]
@@ -67,49 +62,38 @@ def site_of(identity: Identity) -> Site:
     return _operator(identity.mcc, identity.mnc), identity.cell // _SECTORS_PER_SITE
 
 
-def _batches(path: Path, size_bytes: int) -> Iterator[tuple[list[bytes], float]]:
-    """Lines in batches, with the share of the file read so far."""
-    try:
-        with path.open("rb") as raw:
-            total_bytes = max(path.stat().st_size, 1)
-            file = gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(GZIP_MAGIC) else raw
-            while piece := file.read(size_bytes) + file.readline(4096):
-                yield piece.splitlines(), raw.tell() / total_bytes
-    except (OSError, EOFError, zlib.error) as error:
-        raise unreadable(path, error) from error
-
-
-def is_export(path: Path) -> bool:
-    return path.is_file() and any(_FIRST_LINE.match(line) for line in next(_batches(path, 64), ([], 0))[0][:1])
+def _number(text: str) -> float:
+    """A spreadsheet may have given it a decimal comma, and pandas may have made a float of a whole number."""
+    return float(text.replace(",", "."))
 
 
 def read_cells(path: Path, wanted: Callable[[ExportedCell], bool], progress: Progress) -> list[ExportedCell]:
     """The UMTS and LTE cells that are wanted. An LTE site's cells are all put at the mean of their places."""
-    cells, broken = [], 0
-    for lines, share in _batches(path, _PIECE_BYTES):
-        progress(share)
-        for line in lines:
-            if b"UMTS" not in line[:8] and b"LTE" not in line[:8]:
-                continue
-            fields = line.replace(b'"', b"").split(b",")
-            try:
-                cell = ExportedCell(
-                    "LTE" if b"LTE" in fields[0] else "UMTS",
-                    _operator(int(fields[1]), int(fields[2])),
-                    int(fields[3]),
-                    int(fields[4]),
-                    int(fields[5] or -1),
-                    float(fields[7]),
-                    float(fields[6]),
-                    fields[10:11] != [b"0"],
-                )
-            except (ValueError, IndexError):
-                broken += 1
-                continue
-            if abs(cell.lat) <= 90 and abs(cell.lon) <= 180 and wanted(cell):
-                cells.append(cell)
-    if broken:
-        log.warning("%s: skipped %d unreadable row(s)", path, broken)
+    cells, left_out = [], Counter[str]()
+    for row in export_rows(path, progress):
+        try:
+            mcc, mnc, area, number = (int(_number(row[name])) for name in ("mcc", "net", "area", "cell"))
+            code, estimated = row.get("unit", "").strip(), row.get("changeable", "").strip() not in ("0", "0.0")
+            place = _number(row["lat"]), _number(row["lon"])
+            known = code not in ("", "NAN", "NA", "NULL")
+            cell = ExportedCell(
+                row["radio"].strip(),
+                _operator(mcc, mnc),
+                area,
+                number,
+                int(_number(code)) if known else -1,
+                *place,
+                estimated,
+            )
+        except (ValueError, KeyError, OverflowError):
+            left_out["unreadable"] += 1
+            continue
+        if not (abs(cell.lat) <= 90 and abs(cell.lon) <= 180 and any(place)):
+            left_out["placeless"] += 1
+        elif wanted(cell):
+            cells.append(cell)
+    if left_out:
+        log.warning("%s: skipped %s", path, ", ".join(f"{count} {cause} row(s)" for cause, count in left_out.items()))
     return _at_their_sites(cells)
 
 
@@ -185,6 +169,18 @@ class Export:
             )
             for cell in chosen
         )
+        own = [cell for cell in self.cells if cell.radio == signal.export_radio and cell.name not in names]
+        causes = Counter(
+            "of other operators"
+            if operator not in (None, cell.operator)
+            else "with no code"
+            if not 0 < cell.code < signal.code_count
+            else "whose code a nearer cell has, or over the limit"
+            for cell in own
+            if cell not in chosen
+        )
+        if causes:
+            log.info("%s: left out %s", self.path, ", ".join(f"{count} {cause}" for cause, count in causes.items()))
         log.warning(
             "%s: using %d %s cells%s. Their positions are estimates from phones, often hundreds of metres "
             "from the mast, and a fix is no better than they are",
@@ -221,8 +217,7 @@ class Export:
         return [cell for cell in cells if nearest[cell.code] is cell]
 
     def _advice(self, signal: AirInterface) -> str:
-        return (
-            ". No cell was matched by its identity, which takes the carrier's whole band"
-            if self.has_sites(signal)
-            else ""
+        identity = ". No cell was matched by its identity, which takes the carrier's whole band" * self.has_sites(
+            signal
         )
+        return f"{identity}. `eotd-rx survey` needs no list"

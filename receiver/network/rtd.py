@@ -1,6 +1,5 @@
 """Real time differences: how far apart the stations' clocks are, and how that is measured."""
 
-import logging
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -14,13 +13,15 @@ from receiver.support.arrays import Real
 from receiver.support.constants import EARTH_RADIUS_M, SPEED_OF_LIGHT_M_S
 from receiver.timing.arrival import Arrival, wrap
 
-log = logging.getLogger("eotd")
-
 PPB = 1e-9
 UNKNOWN_DRIFT_PPB = 50 / math.sqrt(3)  # anywhere within the 50 ppb that a wide-area station may err
 NO_RTD_REASON = (
     "no RTDs: these stations are not synchronised, so their timings give no position yet. Either measure the "
     "RTDs at a known place with `eotd-rx calibrate`, or give --reference and --reference-at for a second receiver"
+)
+UNKNOWN_AGE_REASON = (
+    "the calibration's age is unknown without time stamps on both streams, and the arrivals do not bear it out. "
+    "Calibrate on this recording, or put each file's start in its name, as in walk_20250101_120000Z.cu8"
 )
 
 
@@ -28,6 +29,8 @@ NO_RTD_REASON = (
 class Rtd:
     rtd_s: float
     sigma_s: float = 0.0
+    # Where its age is only assumed: how many stations beyond three must bear it out.
+    witnesses: int = 0
 
 
 class RtdSource(Protocol):
@@ -50,11 +53,11 @@ def rtd_at(station: Station, age_s: float) -> Rtd:
 class ListedRtds:
     """The station file's RTDs, carried forward by their drift and less certain as they age."""
 
-    def __init__(self, network: Network, synchronised: bool) -> None:
+    def __init__(self, network: Network, synchronised: bool, stream_mark: str | None = None) -> None:
         self._stations = {
             station.id: station for station in network.stations if synchronised or station.rtd_s is not None
         }
-        self._warned = False
+        self._stream_mark = stream_mark
 
     def at(
         self, time_s: float, unix_s: float | None, names: Sequence[str], arrivals: Sequence[Arrival] = ()
@@ -63,15 +66,17 @@ class ListedRtds:
         for station in filter(None, map(self._stations.get, names)):
             if unix_s is not None and station.rtd_unix_s is not None:
                 rtds[station.id] = rtd_at(station, unix_s - station.rtd_unix_s)
-                continue
-            rtds[station.id] = rtd_at(station, time_s - station.rtd_time_s)
-            if station.rtd_drift_sigma_ppb and not self._warned:
-                log.warning(
-                    "the calibration's age is unknown without time stamps on both streams, so it is taken to come "
-                    "from this same stream. If it does not, the fix is wrong by up to 15 m for each second between them"
+            else:
+                rtds[station.id] = replace(
+                    rtd_at(station, time_s - station.rtd_time_s), witnesses=self._witnesses(station)
                 )
-                self._warned = True
         return rtds
+
+    def _witnesses(self, station: Station) -> int:
+        """Without stamps on both sides, a calibration's age is known only in the stream that it was made from."""
+        if not station.rtd_drift_sigma_ppb or (station.rtd_stream and station.rtd_stream == self._stream_mark):
+            return 0
+        return 2 if station.rtd_stream or len(self._stations) > 4 else 1
 
     @property
     def missing_reason(self) -> str | None:
@@ -91,6 +96,8 @@ def measure_rtds(
 
     RTDs are against the station heard most and best, which removes the receiver's own clock.
     """
+    placed = {station.id for station in network.placed}
+    frames = [(time_s, [item for item in arrivals if item.station_id in placed]) for time_s, arrivals in frames]
     counts: Counter[str] = Counter()
     for _, arrivals in frames:
         ranked = sorted(arrivals, key=lambda arrival: arrival.sigma_s or 0.0)

@@ -9,8 +9,9 @@ from pathlib import Path
 from receiver.air.cell import Cell
 from receiver.air.interface import AirInterface
 from receiver.errors import InputError
+from receiver.network.export_rows import is_export
 from receiver.network.geodesy import Place, parse_lat_lon, place_text
-from receiver.network.opencellid import Export, is_export
+from receiver.network.opencellid import Export
 from receiver.network.station_files import format_network, parse_network
 from receiver.network.stations import Network, Station
 from receiver.support import limits

@@ -23,6 +23,8 @@ class Station:
     rtd_time_s: float = 0.0
     rtd_unix_s: float | None = None
     position_sigma_m: float = 0.0
+    placed: bool = True  # otherwise it is heard and cancelled, but no fix uses it
+    rtd_stream: str | None = None  # the mark of the stream to which rtd_time_s belongs
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +45,10 @@ class Network:
     geographic: bool = False  # the stations were given by latitude and longitude
     has_heights: bool = False
     signal: str | None = None
+
+    @property
+    def placed(self) -> tuple[Station, ...]:
+        return tuple(station for station in self.stations if station.placed)
 
     def check_names(self, names: Collection[str], flag: str) -> None:
         if unknown := set(names) - {station.id for station in self.stations}:

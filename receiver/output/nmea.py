@@ -22,7 +22,7 @@ def _angle(degrees: float, digits: int, letters: str) -> list[str]:
     return [f"{whole:0{digits}d}{minutes / 1e5:08.5f}", letters[degrees < 0]]
 
 
-def sentences(report: Report, unix_s: float, altitude_m: float) -> bytes:
+def sentences(report: Report, unix_s: float, altitude_m: float | None) -> bytes:
     moment = utc_datetime(round(unix_s, 2) + 1e-4)
     clock, date, track = f"{moment:%H%M%S.%f}"[:9], f"{moment:%d%m%y}", report.track
     # gpsd believes any coordinates it is given, so with no position they are left empty.
@@ -38,10 +38,11 @@ def sentences(report: Report, unix_s: float, altitude_m: float) -> bytes:
         hdop = min(max(2 * math.hypot(east_m, north_m) / _GPSD_METRES_PER_HDOP, 0.01), 99.0)
         count = max(sum(station.used for station in report.stations), 3)  # gpsd reads 00 as "no fix"
         bearing = math.degrees(math.atan2(axes[0, 1], axes[1, 1])) % 180
+        height = "" if altitude_m is None else f"{altitude_m:.1f}"  # gpsd reads none as a 2-D fix
         quality, mode = ("6", "E") if track.misses else ("1", "A")
         fields = {
             "RMC": [clock, "A", *place, f"{knots:.2f}", f"{course:.1f}", date, "", "", mode],
-            "GGA": [clock, *place, quality, f"{count:02d}", f"{hdop:.2f}", f"{altitude_m:.1f}", "M", "", "M", "", ""],
+            "GGA": [clock, *place, quality, f"{count:02d}", f"{hdop:.2f}", height, "M", "", "M", "", ""],
             "GST": [
                 clock,
                 "",
@@ -69,7 +70,7 @@ class NmeaServer:
         self._listener.setblocking(False)
         self._clients: list[socket.socket] = []
 
-    def send(self, report: Report, altitude_m: float) -> None:
+    def send(self, report: Report, altitude_m: float | None) -> None:
         with contextlib.suppress(OSError):
             while len(self._clients) < _MAX_CLIENTS:
                 self._clients.append(self._listener.accept()[0])

@@ -35,7 +35,7 @@ class Results:
             self._track = TrackFile(options.track, origin, options.force)
         if self._nmea:
             require_origin(origin, "--nmea")
-            self._nmea.send(report, navigator.height_m() + (origin.alt_m if origin else 0.0))
+            self._nmea.send(report, navigator.altitude_m)
         tail: list[TrackPoint] = []
         if self._track or smoothing:
             final, tail = (

@@ -23,7 +23,7 @@ def build_view(outcome: Outcome, smoothed: list[TrackPoint]) -> View:
     rate_mhz = stage.info.sample_rate_hz / 1e6
     levels_db = np.round(health.spectrum_db.astype(float), 1).tolist()
     return View(
-        {station.id: (station.x_m, station.y_m) for station in navigator.network.stations},
+        {station.id: (station.x_m, station.y_m) for station in navigator.network.placed},
         (origin.lat, origin.lon, origin.alt_m) if origin else None,
         _profiles(outcome),
         Spectrum(
@@ -46,7 +46,9 @@ def _profiles(outcome: Outcome) -> list[Profile]:
             continue  # an unlisted code, fitted only to cancel it
         # The receiver's clock says nothing of absolute delay, so the position sets the axis's zero.
         zero_us = (
-            math.hypot(station.x_m - place.x_m, station.y_m - place.y_m) / SPEED_OF_LIGHT_M_S * 1e6 if place else 0.0
+            math.hypot(station.x_m - place.x_m, station.y_m - place.y_m) / SPEED_OF_LIGHT_M_S * 1e6
+            if place and station.placed
+            else 0.0
         )
         delays_us = zero_us + item.offsets_s * 1e6
         profiles.append(

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from receiver.network.rtd import Rtd
+from receiver.network.rtd import UNKNOWN_AGE_REASON, Rtd
 from receiver.network.stations import Network
 from receiver.position.error_model import ErrorLearner, ErrorModel
 from receiver.position.fix import Fix, NoFixError
 from receiver.position.geometry import Geometry
 from receiver.position.list_error import ListError
 from receiver.position.methods import fit_error_model, solve_plainly, solve_robustly
+from receiver.position.plausibility import check_spans, fits_closely, nonsense_in
 from receiver.position.ranging import Ranging
 from receiver.support.arrays import Real
 from receiver.support.constants import EARTH_RADIUS_M, SPEED_OF_LIGHT_M_S
@@ -22,6 +23,7 @@ _SAME_MAST_M = 30.0  # sectors on one roof
 _SAME_SENSOR_M = 0.3  # for measured times, whose stations may share a room
 _WORST_RTD_SIGMA_M = 2000.0
 _MODEL_FRAMES = 30
+_CLOSE_M, _VAGUEST_WITNESS_M = 1.0, 150.0
 
 
 @dataclass(slots=True)
@@ -46,6 +48,8 @@ class Locator:
         self._plain_stations = plain_stations
         self._learner = ErrorLearner(ErrorModel(), lowest_scale=1.0)
         self._list_error = ListError()
+        self._aged_m: float | None = None  # the sigma that RTDs of unknown age have, once borne out
+        self._nonsense: str | None = None
 
     def learn_errors(self, frames: Sequence[tuple[list[Arrival], dict[str, Rtd], float]]) -> None:
         """Starts from the error sizes that suit these (arrivals, RTDs, height), which state none."""
@@ -53,7 +57,8 @@ class Locator:
         for arrivals, rtds, height_m in frames[:: max(len(frames) // _MODEL_FRAMES, 1)]:
             if len(chosen := self._choose(arrivals, rtds, (), Solution())) > 3:
                 geometries.append(self._geometry(chosen, rtds, height_m))
-        model = fit_error_model(geometries)
+        self._nonsense = nonsense_in(geometries)
+        model = fit_error_model([item for item in geometries if check_spans(item) is None])
         self._learner = ErrorLearner(model, lowest_scale=model.sigma_scale / 3)
 
     def locate(
@@ -61,6 +66,9 @@ class Locator:
     ) -> Solution:
         solution = Solution()
         chosen = self._choose(arrivals, rtds, excluded, solution)
+        if len(chosen) >= 3 and not self._is_borne_out(chosen, rtds, height_m):
+            solution.reason = UNKNOWN_AGE_REASON
+            return solution
         solution.ranging = self._ranging(chosen, rtds, height_m) if chosen else None
         if len(chosen) < 3:
             causes = ", ".join(sorted({note.partition(" as ")[0] for note in solution.notes.values()}))
@@ -68,6 +76,9 @@ class Locator:
             solution.reason = f"{len(arrivals)} station(s) heard{left_out}; a fix needs 3 on separate masts"
             return solution
         geometry = self._geometry(chosen, rtds, height_m)
+        solution.reason = self._nonsense or check_spans(geometry)
+        if solution.reason:
+            return solution
         try:
             if self._plain_stations:
                 solved = solve_plainly(geometry, self._plain_stations)
@@ -85,6 +96,17 @@ class Locator:
             if note:
                 solution.notes[arrival.station_id] = note
         return solution
+
+    def _is_borne_out(self, chosen: list[Arrival], rtds: dict[str, Rtd], height_m: float) -> bool:
+        """RTDs of unknown age serve once a frame has fitted them closely: each would have drifted its own way."""
+        witnesses = max(rtds[arrival.station_id].witnesses for arrival in chosen)
+        if witnesses and self._aged_m is None and len(chosen) >= 3 + witnesses:
+            geometry = self._geometry(chosen, rtds, height_m)
+            geometry = replace(geometry, sigmas_m=np.hypot(geometry.sigmas_m, _CLOSE_M))
+            # A drift that the vaguest witness cannot see may still be there.
+            unseen_m = 2 * float(np.sort(geometry.sigmas_m)[2 + witnesses])
+            self._aged_m = unseen_m if unseen_m < _VAGUEST_WITNESS_M and fits_closely(geometry) else None
+        return self._aged_m is not None or not witnesses
 
     def _check_list(self, chosen: list[Arrival], rtds: dict[str, Rtd], geometry: Geometry, fix: Fix) -> None:
         (timing_m, listed_m), before_m = self._sigmas_m(chosen, rtds), self._list_error.sigma_m
@@ -106,6 +128,8 @@ class Locator:
             name = arrival.station_id
             if name in excluded:
                 solution.notes[name] = "excluded"
+            elif not self._stations[name].placed:
+                solution.notes[name] = "no place"
             elif name not in rtds:
                 solution.notes[name] = "no RTD"
             elif rtds[name].sigma_s * SPEED_OF_LIGHT_M_S > _WORST_RTD_SIGMA_M:
@@ -135,7 +159,9 @@ class Locator:
             for arrival in chosen
         ]
         listed_m = [
-            math.hypot(rtds[name].sigma_s * SPEED_OF_LIGHT_M_S, self._stations[name].position_sigma_m)
+            math.hypot(
+                rtds[name].sigma_s * SPEED_OF_LIGHT_M_S, self._stations[name].position_sigma_m, self._aged_m or 0.0
+            )
             for name in (arrival.station_id for arrival in chosen)
         ]
         return np.maximum(timing_m, 1e-3), np.array(listed_m)

@@ -7,6 +7,7 @@ import numpy as np
 from receiver.position.error_model import ErrorLearner, ErrorModel
 from receiver.position.fix import Fix, NoFixError
 from receiver.position.geometry import Geometry
+from receiver.position.plausibility import CONTRADICTION, beats_chance
 from receiver.position.robust import Posterior, weigh_guesses
 from receiver.position.solvers import MAX_DOP, local_minima
 from receiver.support.arrays import Real
@@ -86,7 +87,9 @@ def solve_robustly(geometry: Geometry, learner: ErrorLearner) -> Solved:
     believed = np.flatnonzero(best.wild < 0.5)
     # Any three arrivals fit some position, so one may be thrown out only if four others agree.
     if best.wild.sum() > 0.7 and len(best.wild) - best.wild.sum() < max(3.5, len(best.wild) / 2):
-        raise NoFixError("the arrivals contradict each other: check the stations' positions and RTDs")
+        raise NoFixError(CONTRADICTION)
+    if len(best.wild) > 3 and not beats_chance(geometry, best.log_evidence):
+        raise NoFixError(CONTRADICTION)
     _usable(geometry.only(believed), [best.xy_m])
     learner.learn(best.evidence)
     clear = np.flatnonzero(best.clear >= 0.5)

@@ -56,6 +56,10 @@ class GuidedNavigator(Navigator):
         self._on_gnss, self._given = False, Given(np.zeros(4), _GNSS_COVARIANCE, False)
         self.tracker = self._own_tracker = Tracker(lambda time_s, *_: GivenMotion(time_s, lambda: self._given))
 
+    @property
+    def altitude_m(self) -> None:
+        return None  # a survey's heights are over the receiver
+
     def step(self, observation: Observation, excluded: frozenset[str] = frozenset()) -> Report:
         arrivals = [a for a in observation.arrivals if self._ids.get(a.station_id, a.station_id) not in excluded]
         state = self._gnss.state(observation.time_s, observation.unix_s) if self._gnss else None

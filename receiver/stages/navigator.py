@@ -42,6 +42,13 @@ class Navigator:
     def height_m(self, stated_m: float | None = None) -> float:
         return self.network.z_m(self._default_height_m if stated_m is None else stated_m)
 
+    @property
+    def altitude_m(self) -> float | None:
+        """If the user or a list on the globe has said anything of it."""
+        network = self.network
+        known = self._default_height_m is not None or (network.geographic and network.has_heights)
+        return self.height_m() + network.origin.alt_m if known and network.origin else None
+
     def step(self, observation: Observation, excluded: frozenset[str] = frozenset()) -> Report:
         height_m = self.height_m(observation.height_m)
         self.solution = self.locator.locate(observation.arrivals, observation.rtds, height_m, excluded)

@@ -4,13 +4,15 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
-from receiver.air.correlator import SHORTEST_S, Band
+from receiver.air.correlator import SHORTEST_S, Band, lock_is_lost
 from receiver.air.interface import AirInterface
 from receiver.iq.block import IqBlock, StreamCounters, StreamInfo
 from receiver.iq.framing import Chunk, Frame, Framer
 from receiver.iq.health import clean
+from receiver.iq.interference import without_interference
 from receiver.network.stations import Network
 from receiver.settings import Settings
+from receiver.stages.continuity import LossWatch, unbroken_part
 from receiver.stages.roster import Neighbours, Roster
 from receiver.support.arrays import Samples
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
@@ -20,6 +22,8 @@ from receiver.timing.paper import strongest_peaks
 from receiver.timing.snapshots import Correlation
 
 _LONG_GAP_S = 0.6  # across which a car moves too far for its paths to be followed
+_SCRAP_S = 0.019
+_BROKEN = "samples went missing in this frame"
 _SILENT_TICKS = 4  # of a live source, after which the frame in hand is finished
 _LIKELY_FURTHER = 0.6  # of the way between two masts: a weak station is most likely the further one
 
@@ -47,6 +51,7 @@ class Target:
     network: Network
     guessed: bool = False  # nothing stated the signal, and none has been heard
     neighbours: Neighbours | None = None  # if given, every cell found is timed, and goes by its code
+    stream_mark: str | None = None
 
     @property
     def has_codes(self) -> bool:
@@ -79,12 +84,18 @@ class TimingStage:
         self._correlator = self.signal.new_correlator(list(self._stations), band)
         if self._roster:
             self._correlator.seek(self._roster.codes())
+        self._losses = LossWatch(counters, self.signal.period_s, info.sample_rate_hz)
+        self._tail: Chunk | None = None
+        self._next_index = 0
         self._timer = JointTimer(self._correlator.tuning)
         spans_s = (settings.frame_s, self._correlator.chunk_s, _LONG_GAP_S)
         self._framer = Framer(*(round(span_s * info.sample_rate_hz) for span_s in spans_s))
 
     def feed(self, block: IqBlock) -> Iterator[Timing]:
-        return self._process(self._framer.feed(block))
+        expected_index, self._next_index = self._next_index, block.resume_index or block.end_index
+        yield from self._process(self._framer.feed(block))
+        if block.index != expected_index:
+            self._losses.note_gap(block.index / self.info.sample_rate_hz)
 
     def flush(self) -> Iterator[Timing]:
         return self._process(self._framer.flush())
@@ -93,42 +104,77 @@ class TimingStage:
         for piece in pieces:
             if isinstance(piece, Chunk):
                 self._excerpt = clean(piece.samples, self.info.clip_level, self._counters)
-                self._correlator.feed(Chunk(self._excerpt, piece.index), self._expected_lag_s)
+                chunk = Chunk(without_interference(self._excerpt, self.info.sample_rate_hz), piece.index)
+                # A scrap at the end of a frame is no use by itself.
+                if self._tail is None or len(chunk.samples) >= _SCRAP_S * self.info.sample_rate_hz:
+                    self._tail = chunk
+                self._correlator.feed(chunk, self._expected_lag_s)
             else:
                 yield self._finish(piece)
 
     def _finish(self, frame: Frame) -> Timing:
-        time_s = frame.centre_index / self.info.sample_rate_hz
-        unix_s = (self.info.start_utc_ns or 0) / 1e9 + time_s if self.info.has_utc else None
-        correlation = self._correlator.finish(frame.centre_index)
-        length_s = frame.sample_count / self.info.sample_rate_hz
-        if length_s < SHORTEST_S or correlation is None:
+        """A frame with a break is timed on one side of it: before, or else in its last chunk by a fresh lock."""
+        rate_hz, tail, self._tail = self.info.sample_rate_hz, self._tail, None
+        timing, length_s, lost_index = self._timed(frame)
+        if lost_index is None:
+            return timing
+        self._correlator.unlock()
+        assert tail is not None
+        index = max(math.ceil(lost_index), tail.index)
+        if (count := tail.index + len(tail.samples) - index) < _SCRAP_S * rate_hz / 2:
+            return timing
+        self._correlator.feed(Chunk(tail.samples[-count:], index), self._expected_lag_s)
+        again, again_s, lost_index = self._timed(Frame(index + count / 2, count), True)
+        if lost_index is not None:
+            self._correlator.unlock()
+        return again if again.arrivals and (again_s > length_s or not timing.arrivals) else timing
+
+    def _timed(self, frame: Frame, again: bool = False) -> tuple[Timing, float, float | None]:
+        """Also the length that was timed, and the index from which the pilots must be found again."""
+        rate_hz, correlation = self.info.sample_rate_hz, self._correlator.finish(frame.centre_index)
+        time_s, length_s = frame.centre_index / rate_hz, frame.sample_count / rate_hz
+        if length_s < SHORTEST_S:
+            return self._timing(time_s, f"the frame holds only {length_s * 1e3:.2g} ms of samples"), 0.0, None
+        if correlation is None:
             sought = "pilot of any known signal" if self.target.guessed else f"{self.signal.name} pilot"
             sought = sought if self._roster else f"listed {sought}"
-            reason = f"no {sought} found: check --signal, or see what `eotd-rx scan` hears"
-            if length_s < SHORTEST_S:
-                reason = f"the frame holds only {length_s * 1e3:.2g} ms of samples"
-            return Timing(time_s, unix_s, [], reason, None, None, self._excerpt)
-        self._counters.gaps += correlation.lost_s > 0
-        self._counters.lost_samples += round(correlation.lost_s * self.info.sample_rate_hz)
-        result = self._timer.measure(correlation)
+            return (
+                self._timing(time_s, f"no {sought} found: check --signal, or see what `eotd-rx scan` hears"),
+                0.0,
+                None,
+            )
+        part = unbroken_part(correlation, 1 / rate_hz)
+        lost_index = None if part.lost_from_s is None else frame.centre_index + part.lost_from_s * rate_hz
+        if correlation.lost_s:
+            self._losses.note_loss(time_s + length_s / 2, lost_s=correlation.lost_s)
+        elif part.shift:
+            self._losses.note_loss(time_s + part.shift[0], part.shift[1])
+        if (correlation := part.correlation) is None:
+            return self._timing(time_s, _BROKEN), 0.0, lost_index
+        time_s, result = time_s + part.middle_s, self._timer.measure(correlation)
         while wider := self._correlator.with_strangers(correlation, result.fits):
             correlation, result = wider, self._timer.measure(wider)
-        self._correlator.follow(frame.centre_index, result.drift, [heard.code for heard in result.heard])
+        codes = [heard.code for heard in result.heard]
+        self._correlator.follow(frame.centre_index, result.drift, codes)
+        if self._losses.codes and not (again or correlation.new_lock or len(correlation.cancelled[0].codes) > 1):
+            # Windows that the pilots have left may hold their aliases.
+            if self._losses.jump_s(time_s, result.heard):
+                return self._timing(time_s, _BROKEN), 0.0, 0.0
+            if lock_is_lost(self._losses.codes, codes):
+                length_s, lost_index = 0.0, lost_index or 0.0
+        self._losses.note_frame(time_s, correlation.clock_error + result.drift, result.heard)
         if self._roster:
             self._roster.note(time_s, {heard.code: heard.toa_s for heard in result.heard})
             self._correlator.seek(self._roster.codes())
         else:
             result = replace(result, heard=[heard for heard in result.heard if heard.code in self._stations])
-        return Timing(
-            time_s,
-            unix_s,
-            self._arrivals(result.heard, correlation.drifts_ppb),
-            None,
-            correlation,
-            result,
-            self._excerpt,
-        )
+        arrivals = self._arrivals(result.heard, correlation.drifts_ppb)
+        timing = replace(self._timing(time_s, None), arrivals=arrivals, correlation=correlation, result=result)
+        return timing, min(length_s, part.length_s), lost_index
+
+    def _timing(self, time_s: float, reason: str | None) -> Timing:
+        unix_s = (self.info.start_utc_ns or 0) / 1e9 + time_s if self.info.has_utc else None
+        return Timing(time_s, unix_s, [], reason, None, None, self._excerpt)
 
     def strongest_peaks(self, timing: Timing) -> list[Arrival]:
         """The paper's arrivals for a frame. The joint fit gives it the crystal's error and no timing."""
@@ -137,8 +183,11 @@ class TimingStage:
         snapshots = [item.without_drift(timing.result.drift) for item in timing.correlation.plain()]
         peaks = strongest_peaks(snapshots, self._stations, self._allowed_lag_s, self.signal.period_s)
         # Every code has a highest peak, on the air or not, and the paper has no threshold to tell which.
-        on_air = {heard.code for heard in timing.result.heard}
-        return self._arrivals([peak for peak in peaks if len(on_air) >= 3 or peak.code in on_air], {})
+        snrs_db = {heard.code: heard.snr_db for heard in timing.result.heard}
+        peaks = [peak for peak in peaks if len(snrs_db) >= 3 or peak.code in snrs_db]
+        # A peak's height over the cross-talk is no SNR, so that comes from the joint fit too.
+        arrivals = zip(self._arrivals(peaks, {}), peaks, strict=True)
+        return [replace(arrival, snr_db=snrs_db.get(peak.code)) for arrival, peak in arrivals]
 
     def _arrivals(self, heard: list[Heard], drifts_ppb: Mapping[int, tuple[float, float]]) -> list[Arrival]:
         arrivals = []
@@ -157,7 +206,7 @@ class TimingStage:
         """The RTD between two stations, and the flight time between their masts."""
         first, second = self._stations[first_code], self._stations[second_code]
         rtds_s = self._rtds_s()
-        if first.id not in rtds_s or second.id not in rtds_s:
+        if not all(station.placed and station.id in rtds_s for station in (first, second)):
             return None
         apart_m = math.dist((first.x_m, first.y_m, first.z_m), (second.x_m, second.y_m, second.z_m))
         return rtds_s[second.id] - rtds_s[first.id], apart_m / SPEED_OF_LIGHT_M_S

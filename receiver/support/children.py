@@ -1,11 +1,13 @@
 """Starting one of the project's commands as a process that cannot outlive its parent."""
 
+import contextlib
 import os
-import select
+import queue
 import socket
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -34,10 +36,19 @@ class Child:
 
     def lines(self, unless_failed: "Child") -> Iterator[bytes]:
         """Standard output to its end, or until the child that feeds this one fails."""
-        assert self.process.stdout is not None
+        output, lines = self.process.stdout, queue.Queue[bytes]()
+        assert output is not None
+
+        def read() -> None:  # by a thread, since `select` takes no pipe on Windows
+            with contextlib.suppress(OSError, ValueError):
+                for line in output:
+                    lines.put(line)
+            lines.put(b"")
+
+        threading.Thread(target=read, daemon=True).start()
         while not unless_failed.process.poll():
-            if select.select([self.process.stdout], [], [], 0.2)[0]:
-                if not (line := self.process.stdout.readline()):
+            with contextlib.suppress(queue.Empty):
+                if not (line := lines.get(timeout=0.2)):
                     return
                 yield line
         self.process.terminate()

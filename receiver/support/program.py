@@ -9,6 +9,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import NoReturn
 
 from receiver.errors import InputError
@@ -50,10 +51,29 @@ def _catch_signals() -> None:
         signal.signal(kind, _on_signal)
 
 
+def _is_zombie(pid: int) -> bool:
+    state = Path(f"/proc/{pid}/stat")
+    return state.exists() and state.read_bytes().rpartition(b")")[2].split()[:1] == [b"Z"]
+
+
+def _wait_for_end(pid: int) -> None:
+    """A launcher may stand between that process and this one, as a virtual environment's does on Windows."""
+    if sys.platform == "win32":
+        import _winapi
+
+        with contextlib.suppress(OSError):  # it has gone already
+            _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, pid), _winapi.INFINITE)
+        return
+    own_parent = os.getppid()
+    with contextlib.suppress(OSError):
+        while os.getppid() == own_parent and not _is_zombie(pid):
+            os.kill(pid, 0)
+            time.sleep(0.2)
+
+
 def follow_parent(parent_pid: int) -> None:
     def watch() -> None:
-        while os.getppid() == parent_pid:
-            time.sleep(0.2)
+        _wait_for_end(parent_pid)
         os.kill(os.getpid(), signal.SIGTERM)
 
     threading.Thread(target=watch, daemon=True).start()

@@ -19,6 +19,8 @@ def new_socket(kind: int, queue_messages: int, context: "zmq.Context[Socket] | N
     socket.linger = 0
     socket.sndhwm = socket.rcvhwm = queue_messages
     socket.reconnect_ivl = _RECONNECT_MS
+    # A peer that vanishes without a word, as when a cable is pulled, is then given up within 11 s.
+    socket.tcp_keepalive, socket.tcp_keepalive_idle, socket.tcp_keepalive_intvl, socket.tcp_keepalive_cnt = 1, 5, 2, 3
     socket.maxmsgsize = limits.MAX_MESSAGE_BYTES
     return socket
 

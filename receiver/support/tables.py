@@ -20,6 +20,11 @@ _HEADER_WITHIN_LINES = 100
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _EMPTY = {"", "-", "na", "n/a", "#n/a", "null", "none"}
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_PART = r"([0-9]{1,3}(?:\.[0-9]*)?)"
+_ANGLE = re.compile(
+    rf"([NSEW]?) *([-+]?){_PART}(?:[\u00b0\u00ba\u02daD: ] *(?:{_PART}"
+    rf"(?:['\u2032\u2019\u00b4M: ] *(?:{_PART} *['\"\u2033\u201d\u2019]*)?)?)?)? *([NSEW]?)"
+)
 _EITHER_MARK = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 1,500: one and a half, or fifteen hundred
 
 
@@ -46,10 +51,15 @@ class Row:
             self.table.warn_of_code_page(value)
         return value[1:] if value[0] == "'" and value[1:].startswith(_FORMULA_STARTS) else value
 
+    def is_blank(self, column: str) -> bool:
+        return self.cells.get(column, "").lower() in _EMPTY
+
     def optional(self, column: str) -> float | None:
-        cell = self.cells.get(column, "")
-        if cell.lower() in _EMPTY:
-            return None
+        return None if self.is_blank(column) else float(self.digits(column))
+
+    def digits(self, column: str) -> str:
+        """A number that is not blank, as Python writes it, with none of its digits lost."""
+        cell = self.cells[column]
         text, mark = _bare_number(cell), self.table.decimal_mark
         if mark is None and _EITHER_MARK.fullmatch(text) and "," in text:
             raise self.error(f"{column} {cell!r} is ambiguous: is the comma a decimal mark? Write it with a point")
@@ -59,7 +69,20 @@ class Row:
         text = text.replace(",", ".")
         if not _PLAIN_NUMBER.fullmatch(text) or not math.isfinite(float(text)):
             raise self.error(f"{column} {cell!r} is not a number")
-        return float(text)
+        return text
+
+    def degrees(self, column: str, hemispheres: str) -> float:
+        """Decimal, or with minutes and seconds. `hemispheres` is NS or EW."""
+        cell, limit = self.cells.get(column, ""), 90 if hemispheres == "NS" else 180
+        text = cell.upper().replace("\u2212", "-").replace(",", ".")
+        if self.is_blank(column) or not (found := _ANGLE.fullmatch(text)) or not (found[1] or found[4] or found[6]):
+            return self.number(column, limit)
+        side, parts = found[1] + found[6], [float(part or 0) for part in found.group(3, 4, 5)]
+        value = parts[0] + parts[1] / 60 + parts[2] / 3600
+        whole = all(part % 1 == 0 for part, finer in zip(parts, found.group(4, 5), strict=False) if finer)
+        if side not in ("", *hemispheres) or (side and found[2]) or not whole or max(parts[1:]) >= 60 or value > limit:
+            raise self.error(f"{column} {cell!r} is not an angle such as 48.137 or 48\u00b008'13.2\"{hemispheres[0]}")
+        return -value if found[2] == "-" or side == hemispheres[1] else value
 
     def number(self, column: str, limit: float = math.inf) -> float:
         value = self.optional(column)
@@ -82,22 +105,26 @@ class Table:
         self.guessed_code_page = text.guessed_code_page
         self._content = text.content
         self._warned = False
-        spellings = {_key(alias): column for column, others in aliases.items() for alias in (column, *others)}
+        spellings = {heading_key(alias): column for column, others in aliases.items() for alias in (column, *others)}
         self._delimiter, self._header_line, header = self._find_header(spellings, layouts)
         self._width = len(header)
         self.columns: dict[str, int] = {}
         for column in aliases:
             # The proper name wins over an alias, so that `id` and `name` may stand side by side.
             for spelling in (column, *aliases[column]):
-                places = [place for place, cell in enumerate(header) if _key(cell) == _key(spelling)]
+                places = [place for place, cell in enumerate(header) if heading_key(cell) == heading_key(spelling)]
                 if len(places) > 1:
                     raise InputError(f"{self.name}, line {self._header_line}: two columns are called {spelling}")
                 if places:
                     self.columns.setdefault(column, places[0])
         for cell in header:
             # Read as an extra column, rtd_us would leave every RTD at zero without a word.
-            unit = re.fullmatch(r"(.+?)(ns|us|\u03bcs|ms|km|cm|mm|ft)", _key(cell))
-            if unit and _key(cell) not in spellings and spellings.get(unit[1]) not in (None, names, *self.columns):
+            unit = re.fullmatch(r"(.+?)(ns|us|\u03bcs|ms|km|cm|mm|ft)", heading_key(cell))
+            if (
+                unit
+                and heading_key(cell) not in spellings
+                and spellings.get(unit[1]) not in (None, names, *self.columns)
+            ):
                 raise InputError(f"{self.name}, line {self._header_line}: convert {cell!r} to {spellings[unit[1]]}")
         self.decimal_mark = self._find_decimal_mark(names)
 
@@ -129,7 +156,7 @@ class Table:
         closest: tuple[int, str] = (0, "is empty" if not self._content.strip() else "has no header line")
         for delimiter in ",;\t| ":
             for line, cells in islice(self._records(delimiter), _HEADER_WITHIN_LINES):
-                found = {spellings.get(_key(cell)) for cell in cells}
+                found = {spellings.get(heading_key(cell)) for cell in cells}
                 for layout in layouts:
                     missing = [column for column in layout if column not in found]
                     if not missing:
@@ -151,7 +178,7 @@ class Table:
         return "," if self._delimiter == ";" and "," in self._content else None
 
 
-def _key(heading: str) -> str:
+def heading_key(heading: str) -> str:
     return re.sub(r"[\W_]", "", heading.casefold())
 
 

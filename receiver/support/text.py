@@ -45,11 +45,17 @@ def unreadable(path: Path, error: Exception) -> InputError:
     return InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}")
 
 
-def decode(data: bytes, name: str, encoding: str | None = None) -> Text:
+def wide_codec(data: bytes) -> str | None:
+    """The Unicode form that a byte order mark shows, or that zero bytes do."""
     marked = next((codec for mark, codec in _MARKS if data.startswith(mark)), None)
     even_nuls, odd_nuls = data[:400:2].count(0), data[1:400:2].count(0)
     if marked is None and max(even_nuls, odd_nuls) > len(data[:400]) / 8:
-        marked = "utf-16-le" if odd_nuls > even_nuls else "utf-16-be"
+        return "utf-16-le" if odd_nuls > even_nuls else "utf-16-be"
+    return marked
+
+
+def decode(data: bytes, name: str, encoding: str | None = None) -> Text:
+    marked = wide_codec(data)
     guessed = False
     try:
         content = data.decode(marked or "utf-8")

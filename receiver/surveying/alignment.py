@@ -18,6 +18,7 @@ _NEAR_S, _COARSE_S, _FINE_S = 30.0, 1.0, 0.1
 _MOST_TRIES = 50_000
 _LEAST_S = 0.5  # a smaller offset is not worth the risk of a wrong one
 _SURE = 3.0  # Student's t, over the windows, of one offset's gain on another
+_PLAIN_S, _LIKELY = 2.0, 1.3  # the best offset is good to about 0.6 s in a city, so a larger one needs less proof
 _RIVAL_S = 10.0
 
 
@@ -39,11 +40,12 @@ class Alignment:
         )
         self._times_s, self._noise_m2 = readings.times_s, (limit_m / _TAME / 2) ** 2 + 1e-6
 
-    def near(self, stated_s: float) -> float:
-        """The offset, which is the stated one unless the arrivals clearly speak for another."""
+    def near(self, stated_s: float, two_clocks: bool) -> float:
+        """The offset: the stated one, unless the arrivals speak for another. `two_clocks` make that likely."""
         tries_s = stated_s + np.arange(-_NEAR_S, _NEAR_S + 1, _COARSE_S)
         best_s = self._refined(float(tries_s[np.argmax(self._scores(tries_s, _MOST_CHANGES).sum(axis=1))]))
-        return best_s if abs(best_s - stated_s) >= _LEAST_S and self._beats(best_s, stated_s) else stated_s
+        sure = _LIKELY if two_clocks and abs(best_s - stated_s) > _PLAIN_S else _SURE
+        return best_s if abs(best_s - stated_s) >= _LEAST_S and self._beats(best_s, stated_s, sure) else stated_s
 
     def anywhere(self) -> float | None:
         """The offset, if one stands out among all at which the log and the frames overlap by half."""
@@ -61,9 +63,9 @@ class Alignment:
         tries_s = around_s + np.arange(-2 * _COARSE_S, 2 * _COARSE_S, _FINE_S)
         return float(tries_s[np.argmax(self._scores(tries_s, _MOST_CHANGES).sum(axis=1))])
 
-    def _beats(self, one_s: float, other_s: float) -> bool:
+    def _beats(self, one_s: float, other_s: float, sure: float = _SURE) -> bool:
         gains = np.subtract(*self._scores(np.array([one_s, other_s]), _MOST_CHANGES))
-        return bool(gains.sum() > _SURE * np.sqrt(len(gains)) * gains.std() > 0)
+        return bool(gains.sum() > sure * np.sqrt(len(gains)) * gains.std() > 0)
 
     def _scores(self, offsets_s: Real, most: int) -> Real:
         """(offsets, windows): the log evidence of that fit, for u of unit variance.

@@ -12,7 +12,7 @@ from receiver.surveying.model import Law, SurveyedCell
 from receiver.timing.arrival import wrap
 
 # Against the map, which holds whatever the RTD and the mast's place got wrong. From the two drives in Rome.
-_KNOWN_EARLIES, _DISCIPLINED_M_S = 0.7, 0.02
+_KNOWN_EARLIES, _DISCIPLINED_M_S = 1.1, 0.02
 _WANDER = 1e-4  # m^2 / s^3, of a clock that is not disciplined: 0.03 ppb in a second
 _NEW_DRIFT_M_S, _NEW_LATES = 1.0, 2.0  # the sigmas of a clock that starts anew
 _LONGEST_AGE_S = 1e7

@@ -55,7 +55,7 @@ def _drive(frames: Sequence[Measurement], gnss: Gnss, path: GnssPath, terms: Ter
     if stated_s is not None and gnss.stated_offset_s is not None:
         offset_s = stated_s
     elif stated_s is not None and np.isfinite(path.motion(times_s + stated_s)[0]).any():
-        if (offset_s := alignment.near(stated_s)) != stated_s:
+        if (offset_s := alignment.near(stated_s, bool(path.times_s[0] > FIRST_UTC_S))) != stated_s:
             log.info("the arrivals show the log's time to be %+.1f s from the source's; corrected", offset_s - stated_s)
     elif (found_s := alignment.anywhere()) is not None:
         offset_s = found_s

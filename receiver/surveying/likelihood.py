@@ -17,11 +17,12 @@ _RIVAL_M = 10.0  # the same for preferring the nearest spot
 _NEAR_NOISES, _CREEP = 0.45, 0.25  # that delay's scale: of the noise between frames, and of the distance to the spot
 _CLEAR_CREEP = 0.15  # for a path that is hardly late, which stays so
 _FIELD_SCALE = 0.8  # Student's scale over the field's sigma
+_BARE_WIDTH = 1.2  # on the law, which flatters the streets that it was fitted to
 _WILD = 1e-3  # the floor of a delay's density, times the late scale
 _LEVEL_POWER, _LEVEL_NEAR_DB, _LEVEL_FLOOR = 0.5, 3.0, 0.003
 _LEVEL_SHIFT_DB = 3.0  # the sigma of what all of a frame's levels may share
 _AUDIBLE_POWER, _AUDIBLE_RANGE = 0.4, (0.03, 0.9)
-_CHANGE_POWER, _CHANGE_FLOOR, _CHANGE_CREEP = 0.6, 0.05, 0.3
+_CHANGE_POWER, _CHANGE_FLOOR, _CHANGE_CREEP = 0.45, 0.05, 0.3
 
 
 class Match:
@@ -57,7 +58,8 @@ class Match:
         left, total_m2 = np.minimum(doubts, 1), _FIELD_SCALE**2 * sum(delay.variances)
         bare = left * left
         rest_m2 = (1 - bare) * (_FIELD_SCALE**2 * delay.nugget + left * total_m2) + (doubts - left) * total_m2 + own_m2
-        scales = scales_m(law, np.zeros(len(timed)), timings.under_db[timed])
+        unseen_m = np.array([self._maps[at].unseen_m for at in timed], np.float32)
+        scales = [_BARE_WIDTH * m for m in scales_m(law, unseen_m, timings.under_db[timed])]
         near_m, shares = self._at_spots([self._maps[at].delays_m for at in timed])
         creeps = _CLEAR_CREEP + (_CREEP - _CLEAR_CREEP) * np.minimum(np.abs(near_m) / law.late_m, 1)
         widths_m = np.sqrt(
@@ -68,7 +70,7 @@ class Match:
             for m in scales
         )
         excess_m = (timings.pseudoranges_m[timed, None] - self.ranges_m[timed] - offsets_m[timed]).astype(np.float32)
-        self.clocks_m = excess_m - np.concatenate([near_m, (means_m - bare * delay.mean)[None]])
+        self.clocks_m = excess_m - np.concatenate([near_m, (means_m - bare * (delay.mean + unseen_m[:, None]))[None]])
         self._shares = np.concatenate([shares, 1 - shares.sum(axis=0, keepdims=True)])
 
     def delay_terms(self, clocks_m: Real) -> tuple[Real, Real, Real]:

@@ -1,9 +1,10 @@
 """Where one mast stands, given the receiver's clock: its whole posterior, on a grid refined where it matters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
+from scipy.spatial.distance import cdist
 
 from receiver.network.stations import Station
 from receiver.support.arrays import Integers, Real
@@ -14,8 +15,9 @@ from receiver.surveying.model import Law
 _POINTS = 120  # of a site's arrivals, evenly through their news
 _GRID, _REFINEMENTS, _SPLIT = 25, 6, 20  # each refinement splits the heaviest squares in nine
 _REACH_M = 2000.0  # of the grid, beyond where the site was heard
+_FAR_GRID, _FAR_SIZE = 15, 5  # a coarser grid around it
 _OFFSET_PERCENTS = (6, 20, 45)  # of the delays, at which the law's mode is tried
-_NEAR_M = 300.0  # the prior falls as distance^-4 beyond this from the nearest place at which the site was heard
+_NEAR_M = 300.0  # the prior falls as distance^-3 beyond this from the nearest place at which the site was heard
 _LEVEL_SLOPES_DB, _LEVEL_SIGMA_DB, _LEVEL_NEWS = (10.0, 35.0), 8.0, 0.3  # a decade; shadowing lasts longer than a delay
 # A list that states no error is probably exact, and otherwise is as far out as OpenCellID.
 _EXACT_M, _WRONG_M, _WRONG_SHARE = 5.0, 300.0, 0.1
@@ -55,6 +57,8 @@ class SiteView:
         centre_m = (low_m + high_m) / 2 if self.listed is None else np.array([self.listed.x_m, self.listed.y_m])
         size_m = float(np.max(high_m - low_m)) / _GRID
         points_m, sizes_m = centre_m + size_m * _square(_GRID), np.full(_GRID**2, size_m)
+        far_m = _FAR_SIZE * _square(_FAR_GRID)
+        far_m = centre_m + size_m * far_m[np.abs(far_m).max(axis=1) > _GRID / 2]
         logs = self._logs(points_m, picked, float(total[-1]))
         for _ in range(_REFINEMENTS):
             rest, split = np.split(np.argsort(logs + 2 * np.log(sizes_m), kind="stable"), [-_SPLIT])
@@ -64,7 +68,13 @@ class SiteView:
                 np.append(sizes_m[rest], sizes_m[split].repeat(9) / 3),
             )
             logs = np.append(logs[rest], self._logs(finer_m, picked, float(total[-1])))
-        return self._summed(points_m, sizes_m, logs, places_m)
+        placed = self._summed(points_m, sizes_m, logs, places_m)
+        # A short drive gives a far mast's bearing and no more, so its ellipse must reach beyond the grid.
+        all_logs = np.append(
+            logs + 2 * np.log(sizes_m / size_m / _FAR_SIZE), self._logs(far_m, picked, float(total[-1]))
+        )
+        shares, offsets_m = special.softmax(all_logs)[len(logs) :], far_m - placed.xy_m
+        return replace(placed, covariance_m2=placed.covariance_m2 + (offsets_m.T * shares) @ offsets_m)
 
     def _logs(self, points_m: Real, picked: Integers, news: float) -> Real:
         """The log posterior of (points, 2)."""
@@ -88,7 +98,7 @@ class SiteView:
 
     def _prior_logs(self, points_m: Real, flights_m: Real) -> Real:
         if self.listed is None:
-            return np.asarray(-2 * np.log1p((flights_m.min(axis=1) / _NEAR_M) ** 2))
+            return np.asarray(-1.5 * np.log1p((flights_m.min(axis=1) / _NEAR_M) ** 2))
         apart_m2 = np.sum((points_m - [self.listed.x_m, self.listed.y_m]) ** 2, axis=1, keepdims=True)
         variances_m2 = np.array([_EXACT_M, _WRONG_M]) ** 2 + self.listed.position_sigma_m**2
         shares = np.array([1 - _WRONG_SHARE, _WRONG_SHARE]) / variances_m2
@@ -107,7 +117,8 @@ class SiteView:
             between = np.argmin(np.linalg.norm(points_m - (mirror_m + here_m) / 2, axis=1))
             mirror_m = mirror_m if logs[between] < logs[~side].max() - 2 else None
         own = side | (mirror_m is None)
-        xy_m = special.softmax(_SHARPENING * logs[own] + 2 * np.log(sizes_m[own])) @ points_m[own]
+        nearer = np.log1p((cdist(points_m[own], places_m).min(axis=1) / _NEAR_M) ** 2) * (self.listed is None)
+        xy_m = special.softmax(_SHARPENING * logs[own] - nearer + 2 * np.log(sizes_m[own])) @ points_m[own]
         offsets_m = points_m - xy_m
         covariance_m2 = (offsets_m.T * weights) @ offsets_m + np.eye(2) * (weights @ sizes_m**2 / 12)
         own_m2 = float(np.average(np.sum(offsets_m[own] ** 2, axis=1) + sizes_m[own] ** 2 / 6, 0, weights[own])) / 2

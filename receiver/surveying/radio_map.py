@@ -16,7 +16,7 @@ from receiver.support.arrays import Integers, Real
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
 from receiver.surveying import fields
 from receiver.surveying.adjustment import ranges_m
-from receiver.surveying.law import tamed_m
+from receiver.surveying.law import scales_m, tamed_m
 from receiver.surveying.model import Survey
 from receiver.surveying.readings import Readings, members
 from receiver.surveying.streets import Streets
@@ -24,6 +24,7 @@ from receiver.timing.arrival import Arrival
 
 _SPOT_M, _NEAREST = 4.0, 3
 _HEARD_LOG, _UNHEARD_LOG = 0.5, -0.2  # for each cell of a spot; mild, since this only says where to look
+_INDEPENDENT_M = 100.0
 _CACHED_CELLS = 256
 
 
@@ -39,6 +40,7 @@ class Spots:
 class CellMap:
     grid: fields.Grid
     values: Real  # (fields, nodes)
+    unseen_m: float  # a delay that all of its arrivals may have shared, and that its RTD then holds
     # (spots,), NaN where it was not heard
     delays_m: Real
     levels_db: Real  # less the line in the logarithm of the range
@@ -62,6 +64,7 @@ class RadioMap:
         cells = np.array(survey.arrival_cells)
         self._arrivals = members(cells, len(survey.cells))
         self._delays_m, self._snrs_db = np.array(survey.arrival_delays_m), readings.snrs_db
+        self._under_db = readings.under_strongest_db()
         spots, cells = self._spots[cells >= 0], cells[cells >= 0]
         # (spots, cells): the share of each spot's frames in which each cell was heard.
         self.heard = sparse.csr_array((1 / visits[spots], (spots, cells)), (len(visits), len(survey.cells)))
@@ -102,7 +105,9 @@ class RadioMap:
         level = fields.kriged(survey.level, places_m, levels_db, nodes_m)
         audible = grid.audibility(self.spots_m, self.heard[:, [cell]].toarray()[:, 0])
         values = np.array([delay, delay_doubt, *level, audible], np.float32)
-        return CellMap(grid, values, self._at_spots(spots, delays_m), self._at_spots(spots, levels_db))
+        late_m = float(np.min(scales_m(survey.law, np.zeros(1), np.percentile(self._under_db[own], [70]))[1]))
+        unseen_m = late_m / np.sqrt(len(fields.binned(places_m, _INDEPENDENT_M)[1]))
+        return CellMap(grid, values, unseen_m, self._at_spots(spots, delays_m), self._at_spots(spots, levels_db))
 
     def _mast_doubts_m2(self, cell: int, places_m: Real, nodes_m: Real) -> Real:
         """A misplaced mast costs nothing where the cell was heard, and elsewhere by how far its bearing has turned."""

@@ -1,5 +1,6 @@
 """Gu, He and Gong's timing (`--method paper`): slide each pilot, square, and take the highest peak."""
 
+import math
 from collections.abc import Callable, Collection
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from receiver.support.spectra import power
 from receiver.timing.arrival import wrap
 from receiver.timing.joint import Heard
-from receiver.timing.snapshots import SNAPSHOT_S, Snapshots
+from receiver.timing.snapshots import Snapshots
 
 SAMPLES_PER_TAP = 4  # the paper's oversampling
 # The paper states no uncertainty. The strongest path is often an echo about this much late.
@@ -38,7 +39,5 @@ def strongest_peaks(
             inside = np.abs(wrap(toas_s - serving_s - window[0], period_s)) <= window[1] + tap_s
         if inside.any() and profile.any():
             top = int(np.argmax(profile * inside))
-            over_floor = float(profile[top] / max(np.median(profile), 1e-30))
-            snr_db = 10 * float(np.log10(max(over_floor - 1, 1e-3) * tap_s / SNAPSHOT_S))
-            peaks.append((float(profile[top]), Heard(code, float(toas_s[top]), NOMINAL_SIGMA_S, snr_db)))
+            peaks.append((float(profile[top]), Heard(code, float(toas_s[top]), NOMINAL_SIGMA_S, math.nan)))
     return [heard for _, heard in sorted(peaks, key=lambda peak: -peak[0])]

@@ -103,3 +103,4 @@ class Correlation:
     # By code: how fast its arrival grows later, by its carrier, and the sigma of that. One unknown is common to all.
     drifts_ppb: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     lost_s: float = 0.0  # of samples that the stream did not know were missing
+    clock_error: float = 0.0  # the sample clock's, as the correlator took it to be

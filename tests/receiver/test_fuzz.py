@@ -3,26 +3,42 @@
 import contextlib
 import io
 import json
+import re
 import struct
 import tarfile
+import zlib
+from functools import reduce
 from itertools import islice
+from operator import xor
 
+import msgspec
 import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy.io import savemat
 
+import eotd
 from receiver.air import air_interface
+from receiver.air.lte.coding import to_bits, with_crc
+from receiver.air.lte.mib import parse_mib
+from receiver.air.lte.sib1 import parse_sib1
 from receiver.errors import InputError
 from receiver.iq.block import StreamCounters
 from receiver.iq.files.recording import Recording
 from receiver.iq.options import SourceOptions
-from receiver.iq.streams import wire
+from receiver.iq.radios.rtl_tcp import parse_greeting
+from receiver.iq.streams import pmt, wire
 from receiver.iq.streams.decoder import StreamDecoder
+from receiver.network.gnss.files import parse_log
+from receiver.network.gnss.gpsd import parse_report
+from receiver.network.gnss.path import GnssPath
 from receiver.network.measurements import read_measurements
 from receiver.network.station_files import format_network, parse_network
+from receiver.network.station_list import ListOptions, StationList
 from receiver.support.text import decode
+from tests.receiver.network.test_gnss import GPX, NMEA, TABLE
+from tests.towns import BLOCK, RING, Town, route, write_arrivals, write_way
 from transmitter_sim.scenario_files import built_in_text, load_scenario
 
 PIECES = st.binary(max_size=6) | st.sampled_from(
@@ -96,7 +112,12 @@ def write_archive(buffer):
             tar.addfile(member, io.BytesIO(body))
 
 
+SDRIQ = struct.pack("<IQQII", 10**6, 10**9, 0, 16, 0)
+SEGMENT = {"rx_rate": 1e6, "rx_time": (5, 0.5), "type": 5, "cplx": True, "strt": 149, "bytes": 16}
+GNU_RADIO = b"".join(b"\x09\x07" + pmt.serialise(key) + pmt.serialise(value) for key, value in SEGMENT.items())
 FILES = {
+    "a.sdriq": SDRIQ + struct.pack("<I", zlib.crc32(SDRIQ)) + bytes(16),
+    "a.bin": 2 * ((GNU_RADIO + b"\x06").ljust(149, b"\0") + bytes(16)),
     "a.wav": WAV,
     "a.sigmf-meta": json.dumps(META).encode(),
     "b.sigmf": saved(write_archive)[:2048],
@@ -179,3 +200,83 @@ def test_scenarios(folder, data):
     (folder / "s.toml").write_bytes(data)
     with contextlib.suppress(InputError):
         assert load_scenario(str(folder / "s.toml")).stations
+
+
+@given(
+    spoilt(GPX.encode())
+    | spoilt(TABLE.encode())
+    | spoilt(NMEA)
+    | spoilt(b"time_s,x_m,y_m\n0,1,2\n1,3,4\n2,5,6\n3,7,8\n4,9,9\n")
+)
+def test_gnss_logs(data):
+    with contextlib.suppress(InputError):
+        fixes = parse_log(data, "fuzz")
+        path = GnssPath(fixes.times_s, fixes.places_m(fixes.own_origin() if fixes.degrees else None))
+        assert np.all(np.diff(path.times_s) > 0)
+
+
+@given(st.text("$GPRMCGA,.0123456789NSEWV-e", max_size=20), st.integers(0, 70))
+def test_nmea_fields_under_a_good_checksum(text, at):
+    body = NMEA.splitlines()[0][1:-3]
+    body = body[:at] + text.encode() + body[at + len(text) :]
+    assert len(parse_log(b"$%s*%02X\r\n" % (body, reduce(xor, body)) + NMEA, "fuzz").times_s) >= 3
+
+
+@given(spoilt(b'{"class":"TPV","mode":3,"time":"2025-01-01T00:00:00.5Z","lat":48.1,"lon":11.5}'))
+def test_gpsd_reports(line):
+    row = parse_report(line)
+    assert row is None or (abs(row[1]) <= 90 and abs(row[2]) <= 180)
+
+
+@pytest.fixture(scope="module")
+def small_survey(folder):
+    way = route(BLOCK)[:60:4]
+    rows = Town(RING[:4]).rows(way)
+    survey = eotd.survey(write_arrivals(folder / "s.csv", rows), gnss=write_way(folder / "g.csv", way), period_s=0.01)
+    return msgspec.to_builtins(survey), write_arrivals(folder / "t.csv", rows[:8])
+
+
+def _leaves(value):
+    for key, item in value.items() if isinstance(value, dict) else enumerate(value[:2]):
+        yield value, key
+        yield from _leaves(item) if isinstance(item, dict | list) else ()
+
+
+@given(data=st.data())
+def test_survey_files(folder, small_survey, data):
+    survey = json.loads(json.dumps(small_survey[0]))
+    holder, key = data.draw(st.sampled_from(list(_leaves(survey))))
+    holder[key] = data.draw(JSON | st.sampled_from([0, -1, 1e-3, 1e6, 1e9, 1e12, [], None]))
+    (folder / "survey").write_bytes(data.draw(st.just(text := json.dumps(survey).encode()) | damaged(text)))
+    with contextlib.suppress(InputError):
+        for report in eotd.solve(small_survey[1], survey=folder / "survey"):
+            assert report.fix is None or np.isfinite([report.fix.x_m, *report.fix.covariance_m2[0]]).all()
+
+
+@given(spoilt(b"RTL0\0\0\0\x05\0\0\0\x1d"))
+def test_rtl_tcp_greetings(data):
+    with contextlib.suppress(InputError):
+        _, least_db, most_db = parse_greeting(data, "fuzz")
+        assert least_db <= most_db
+
+
+@given(spoilt(b"radio;mcc;net;area;cell;unit;lon;lat\nUMTS;262;1;17;12;21;11,5;48,1\nLTE;262;1;17;999;7.0;11,5;48,1\n"))
+def test_opencellid_exports(folder, data):
+    (folder / "e.csv").write_bytes(data)
+    with contextlib.suppress(InputError):
+        assert StationList(folder / "e.csv", ListOptions(near="48.1,11.5")).network(air_interface("umts")).stations
+
+
+@given(st.binary(max_size=80))
+def test_sib1(data):
+    identity = parse_sib1(np.unpackbits(np.frombuffer(b"\x40\x40" * (len(data) % 2) + data, np.uint8)).astype(int))
+    assert identity is None or (re.fullmatch(r"\d{5,6}", identity.mcc + identity.mnc) and identity.cell < 2**28)
+
+
+@given(st.integers(0, 2**24 - 1), st.sampled_from([1, 2, 4]), st.integers(0, 39))
+def test_mib(value, ports, spoilt_bit):
+    word = with_crc(to_bits(value, 24), 16, {1: 0, 2: 0xFFFF, 4: 0x5555}[ports])
+    mib = parse_mib(word, ports, 0)
+    assert np.array_equal(mib.word(), word) if value >> 21 < 6 else mib is None
+    word[spoilt_bit] ^= 1
+    assert parse_mib(word, ports, 0) is None

@@ -1,5 +1,6 @@
 """Running trials on the local cores or on a dask.distributed cluster. The results are the same."""
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -9,6 +10,8 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from receiver.errors import InputError
 from receiver.support.program import follow_parent
 from transmitter_sim.evaluation.trial import ScoredFrame, Trial, run_trial
+
+log = logging.getLogger("eotd")
 
 Finished = Iterator[tuple[int, list[ScoredFrame]]]
 _CONNECT_TIMEOUT_S = 10
@@ -58,6 +61,8 @@ def _on_cluster(trials: list[Trial], scheduler: str) -> Finished:
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach the scheduler {scheduler}: {error}") from error
     with client:
+        if not client.nthreads():
+            log.warning("%s has no workers yet: start some with `dask worker %s`", scheduler, scheduler)
         futures = {future: number for number, future in enumerate(client.map(run_trial, trials, pure=False))}
         for future in distributed.as_completed(list(futures)):
             yield futures[future], future.result()

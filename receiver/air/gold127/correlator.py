@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -89,7 +90,7 @@ class CombCorrelator:
             )
         ]
         self.clock = self.clock.corrected(centre_index, carrier_step_hz=carrier_error_hz(snapshots))
-        return Correlation(snapshots, lambda: snapshots, new_lock)
+        return Correlation(snapshots, lambda: snapshots, new_lock, clock_error=self.clock.error)
 
     def with_strangers(self, correlation: Correlation, fits: list[Fit]) -> Correlation | None:
         self._frames_since_look += 1
@@ -104,7 +105,10 @@ class CombCorrelator:
             log.warning("cancelling code %s, which is on the air but not listed", ", ".join(map(str, found)))
         self._codes += tuple(found)
         snapshots = [with_codes(correlation.cancelled[0], self._codes)]
-        return Correlation(snapshots, lambda: snapshots, new_lock=True)
+        return replace(correlation, cancelled=snapshots, plain=lambda: snapshots, new_lock=True)
+
+    def unlock(self) -> None:
+        """Its lines hold the whole period, so a jump loses nothing."""
 
     def follow(self, centre_index: float, drift: float, heard: Collection[int]) -> None:
         # A carrier one line off still shows false peaks, so a poor frame sends the search round again.

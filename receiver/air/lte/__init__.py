@@ -3,7 +3,7 @@
 from receiver.air.interface import AirInterface
 from receiver.air.lte.correlator import LteCorrelator
 from receiver.air.lte.frame import FRAME_S, PCI_COUNT, SMALLEST_FFT, SPACING_HZ
-from receiver.air.lte.lock import find_lock
+from receiver.air.lte.lock import LEAST_REACH_HZ, find_lock
 from receiver.air.lte.search import search
 from receiver.air.lte.tables import BANDWIDTHS_RB
 
@@ -14,6 +14,8 @@ AIR = AirInterface(
     synchronised=False,
     widths_hz=tuple(12 * SPACING_HZ * blocks for blocks in BANDWIDTHS_RB),
     min_rate_hz=SMALLEST_FFT * SPACING_HZ,
+    skirt_hz=30e3,
+    reach_hz=LEAST_REACH_HZ,
     export_radio="LTE",
     new_correlator=LteCorrelator,
     search=search,

@@ -6,7 +6,7 @@ import msgspec
 
 from receiver.air.cell import Cell
 from receiver.air.identity import Identity
-from receiver.air.lte.frame import FRAME_S, SFN_COUNT
+from receiver.air.lte.frame import FRAME_S, SFN_COUNT, SPACING_HZ
 
 _HAIR_S = 0.5e-6  # a frame that starts this far before the first sample is still the first
 
@@ -28,6 +28,9 @@ class LteCell(Cell, frozen=True, kw_only=True):
         frames = int((self.frame_start_samples + samples) / period + _HAIR_S / FRAME_S + 1) - 1
         cell = self.moved(samples - frames * period)
         return msgspec.structs.replace(cell, sfn=None if self.sfn is None else (self.sfn - frames) % SFN_COUNT)
+
+    def width_hz(self) -> float | None:
+        return self.bandwidth_rb and 12 * SPACING_HZ * self.bandwidth_rb
 
     def identity(self) -> Identity | None:
         if self.mcc is None or self.mnc is None or self.tac is None or self.eci is None:

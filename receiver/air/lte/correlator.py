@@ -199,10 +199,13 @@ class LteCorrelator:
             drifts_ppb = {
                 pci: (-hz / centre_hz * 1e9, sigma / centre_hz * 1e9) for pci, (hz, sigma) in carriers.items()
             }
-        return Correlation(self._last, lambda: snapshots(plain=True), new_lock, drifts_ppb, lost_s)
+        return Correlation(self._last, lambda: snapshots(plain=True), new_lock, drifts_ppb, lost_s, lock.clock.error)
 
     def with_strangers(self, correlation: Correlation, fits: list[Fit]) -> Correlation | None:
         return None  # they were found and subtracted before the fit
+
+    def unlock(self) -> None:
+        self._lock, self._failures = None, 0
 
     def follow(self, centre_index: float, drift: float, heard: Collection[int]) -> None:
         if self._lock is None or self._after_break or lock_is_lost(list(self._heard), heard):

@@ -22,7 +22,7 @@ from receiver.timing.snapshots import SNAPSHOT_S
 
 MAX_CRYSTAL_ERROR = 128e-6  # the stated 120 ppm, and a margin
 _SEARCH_CARRIER_HZ = 2.7e9  # assumed when a recording does not say
-_LEAST_REACH_HZ = 200e3  # a frequency converter adds an error of its own
+LEAST_REACH_HZ = 200e3  # a frequency converter adds an error of its own
 _STEP_HZ = 5e3  # a third of a subcarrier: 0.4 dB lost midway
 _SYNC_S = 0.02  # four PSS, across which 120 ppm slips under five samples
 _PEAKS, _TRIES = 60, 4
@@ -44,7 +44,7 @@ def find_lock(chunk: Chunk, band: Band) -> Lock | None:
     samples = resample(head, clock, RATE_HZ, -0.47 * RATE_HZ, 0.47 * RATE_HZ)
     if not (peak := float(np.abs(samples).max())):
         return None
-    reach_hz = max(MAX_CRYSTAL_ERROR * (band.centre_hz or _SEARCH_CARRIER_HZ), _LEAST_REACH_HZ)
+    reach_hz = max(MAX_CRYSTAL_ERROR * (band.centre_hz or _SEARCH_CARRIER_HZ), LEAST_REACH_HZ)
     steps = int(min(reach_hz, RATE_HZ / 2 - 33 * SPACING_HZ) / _STEP_HZ)
     drifts = np.linspace(-0.8, 0.8, 5) * MAX_CRYSTAL_ERROR
     hits = find_by_sync(

@@ -28,7 +28,7 @@ from receiver.timing.snapshots import MAX_DOPPLER_HZ, Correlation
 
 _LATER_ROUNDS = 2
 _WITHOUT_MIB = 1.3  # the score that a cell needs when nothing else vouches for it; cross-talk has a long tail
-_LEFT_OVER_DB = -33.0  # what is left of the strongest cell can pass for another this weak
+_LEFT_OVER_DB = -32.0  # what is left of the strongest cell can pass for another this weak
 _SAME_SITE_TAPS, _SAME_SITE_S = 0.5, 60e-9  # sectors' first paths differ by less than the larger of these
 
 

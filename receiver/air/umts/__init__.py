@@ -18,5 +18,6 @@ AIR = AirInterface(
     sector_step_s=256 / CHIP_RATE_HZ,  # T_cell, TS 25.402 clause 5
     new_correlator=UmtsCorrelator,
     search=search,
-    hears=lambda chunk, band: find_lock(chunk, band, range(UMTS.code_count)) is not None,
+    # Trying every code is slow, and only a generator needs it, which is not off the centre.
+    hears=lambda chunk, band: find_lock(chunk, band, range(0 if band.offset_hz else UMTS.code_count)) is not None,
 )

@@ -150,6 +150,7 @@ class UmtsCorrelator:
             self._last,
             lambda: self._with_own_antennas(self._despreader.snapshots(parts, lines, clock, centre_index)),
             new_lock,
+            clock_error=clock.error,
         )
 
     def _with_own_antennas(self, cells: list[Snapshots]) -> list[Snapshots]:
@@ -157,6 +158,9 @@ class UmtsCorrelator:
 
     def with_strangers(self, correlation: Correlation, fits: list[Fit]) -> Correlation | None:
         return None  # an unlisted cell is mostly traffic, which cannot be cancelled
+
+    def unlock(self) -> None:
+        self.clock, self._failed = None, (0, 0)
 
     def follow(self, centre_index: float, drift: float, heard: Collection[int]) -> None:
         lost = lock_is_lost(self._heard, heard)

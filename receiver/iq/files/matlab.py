@@ -5,9 +5,10 @@ import struct
 import tempfile
 import zlib
 from dataclasses import dataclass, field
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from receiver.errors import InputError
 from receiver.iq.datatypes import Datatype, datatype_of
@@ -18,6 +19,7 @@ _CENTRE_NAMES = {"fc", "centerfrequency", "centrefrequency", "centerfreq", "freq
 _STORED_TYPES = {1: "i1", 2: "u1", 3: "i2", 4: "u2", 5: "i4", 6: "u4", 7: "f4", 9: "f8", 12: "i8", 13: "u8"}
 _MATRIX, _COMPRESSED = 14, 15
 _NUMERIC_CLASSES = range(6, 16)
+_INTEGER_CLASSES = {8: "i1", 9: "u1", 10: "i2", 11: "u2", 12: "i4", 13: "u4"}
 _COMPLEX_FLAG = 0x800
 _PIECE = 2**18
 
@@ -131,5 +133,12 @@ def _read_matrix(file: IO[bytes], order: str, contents: _Contents) -> None:
                 length = min(_PIECE, count - start)
                 values = np.frombuffer(file.read(length * stored.itemsize), stored, length)
                 with np.errstate(over="ignore"):  # counted later, as samples that are not numbers
-                    contents.spool.write(values.astype("<f4").tobytes())
+                    contents.spool.write(_scaled(values, flags & 0xFF).tobytes())
             file.seek(following)
+
+
+def _scaled(values: NDArray[Any], array_class: int) -> NDArray[np.float32]:
+    """By the array's class, whatever type its values were stored in."""
+    if (name := _INTEGER_CLASSES.get(array_class)) is None:
+        return values.astype("<f4")
+    return datatype_of(np.dtype(name)).components(values.astype(name).view(np.uint8))

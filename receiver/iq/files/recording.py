@@ -10,15 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.errors import InputError
-from receiver.iq.block import BLOCK_S, Fact, IqBlock, StreamCounters, StreamInfo
+from receiver.iq.block import BLOCK_S, Fact, IqBlock, StreamCounters, StreamInfo, mark_of
 from receiver.iq.datatypes import NICKNAMES, datatype
 from receiver.iq.files import sigmf
+from receiver.iq.files.gnuradio import has_header, open_gnuradio
+from receiver.iq.files.headers import open_sdriq, with_portapack_facts
 from receiver.iq.files.layout import Layout, MissingFactError, Run, file_size, whole_file
 from receiver.iq.files.matlab import open_matlab
 from receiver.iq.files.names import NameFacts, facts_in_name
 from receiver.iq.files.npy import open_npy
 from receiver.iq.files.sidecars import base_path, main_file
 from receiver.iq.files.wav import open_wav
+from receiver.iq.health import check_format
 from receiver.iq.options import SourceOptions
 from receiver.support.arrays import Samples
 from receiver.support.text import unreadable
@@ -26,7 +29,8 @@ from receiver.support.units import checked_rate_hz, format_hz, format_utc
 
 log = logging.getLogger("eotd")
 
-_STAMP_JITTER_S = 0.1  # a capture stamped further than this from its place was recorded separately
+_HEAD_SAMPLES = 4096
+_SEPARATE_S = 60.0  # a capture stamped this late was recorded separately; one less late follows a gap
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,7 +41,7 @@ class _Stretch:
 
 
 class Recording:
-    live = False
+    live, lag_s = False, 0.0
 
     def __init__(self, path: Path, options: SourceOptions) -> None:
         self.path = main_file(path)
@@ -92,7 +96,10 @@ class Recording:
         if first.utc_ns is None:
             first = replace(first, utc_ns=named.utc_ns)
             layout.origins["start"] = "file name"
-        info = StreamInfo(rate_hz, centre_hz, _start_utc_ns(first, rate_hz), layout.datatype.clip_level, layout.signal)
+        head = self._read(first, 0, min(first.count, _HEAD_SAMPLES))
+        check_format(head, self.name, layout.datatype.name)
+        start_ns = _start_utc_ns(first, rate_hz)
+        info = StreamInfo(rate_hz, centre_hz, start_ns, layout.datatype.clip_level, layout.signal, None, mark_of(head))
         stretches, shift = [_Stretch(first, info, 0)], 0
         for run in layout.runs[1:]:
             last = stretches[-1]
@@ -100,9 +107,10 @@ class Recording:
             start_ns, info, broken = _start_utc_ns(run, rate_hz), last.info, False
             if start_ns is not None and info.start_utc_ns is not None and not run.index_is_stated:
                 late_s = (start_ns - info.start_utc_ns) / 1e9
-                if late_s > _STAMP_JITTER_S:
-                    shift += round(late_s * rate_hz)
-                    run, broken = replace(run, index=run.index + round(late_s * rate_hz)), True
+                if late_s >= max(_resolution_s(run.utc_ns, first.utc_ns), 1.5 / rate_hz):
+                    count = round(late_s * rate_hz)
+                    shift += count
+                    run, broken = replace(run, index=run.index + count), late_s > _SEPARATE_S
             if options.centre_hz is None and run.centre_hz not in (None, info.centre_hz):
                 info, broken = replace(info, centre_hz=run.centre_hz), True
             broken |= run.index < last.run.index + last.run.count
@@ -184,6 +192,12 @@ class Recording:
         self._layout.file.close()
 
 
+def _resolution_s(*stamps_ns: int | None) -> float:
+    """The last digit that the stamps have, with room for rounding in floats."""
+    digits = next((digit for digit in range(9) if any((ns or 0) % 10 ** (digit + 1) for ns in stamps_ns)), 9)
+    return 0.999 * 10.0 ** (digits - 9)
+
+
 def _start_utc_ns(run: Run, rate_hz: float) -> int | None:
     return None if run.utc_ns is None else run.utc_ns - round(run.index / rate_hz * 1e9)
 
@@ -210,6 +224,10 @@ def _open_single_file(path: Path, options: SourceOptions, named: NameFacts) -> L
             return open_npy(file, str(path))
         if extension == "mat":
             return open_matlab(file, str(path))
+        if extension == "sdriq":
+            return open_sdriq(file, str(path))
+        if has_header(file, path):
+            return open_gnuradio(file, path)
         name = options.datatype or NICKNAMES.get(extension) or named.datatype
         if name is None:
             lone = f" (no {base_path(path).name}{sigmf.META} is beside it)" if path.suffix == sigmf.DATA else ""
@@ -218,7 +236,7 @@ def _open_single_file(path: Path, options: SourceOptions, named: NameFacts) -> L
             )
         layout = whole_file("raw samples", file, datatype(name), 0, file_size(file))
         layout.origins = {"format": "file name", "channels": "raw files have one"}
-        return layout
+        return with_portapack_facts(layout, path) if extension in ("c16", "c8") else layout
     except InputError:
         file.close()
         raise

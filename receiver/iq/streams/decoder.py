@@ -17,6 +17,7 @@ from receiver.support import limits
 log = logging.getLogger("eotd")
 
 _PLAIN_MESSAGES_TO_SWITCH = 20  # fewer in a tagged stream are strays, not a new sender
+_LONGEST_GAP_S = 3600.0  # a later stamp means that the radio's clock was set
 _MAX_INDEX = 2**62
 
 
@@ -33,6 +34,8 @@ class StreamDecoder:
         self._next_index: int | None = None  # by the sender's count
         self._shift = 0  # samples that the radio lost without the sender's count jumping
         self._strays = 0
+        # The last two indices with tags, and the last message's: some senders repeat their tags as a routine.
+        self._tagged_at, self._last_message_index = (-1, -1), 0
 
     @property
     def from_eotd(self) -> bool:
@@ -63,6 +66,7 @@ class StreamDecoder:
             if self.info is not None and stop > start:
                 part = samples[start - message.index : stop - message.index]
                 blocks.append(IqBlock(part, start + self._shift, self.info, self._epoch))
+        self._last_message_index = message.index
         if blocks and self._next_index is not None and self._next_index > end:
             blocks[-1] = replace(blocks[-1], resume_index=self._next_index + self._shift)
         return blocks
@@ -110,15 +114,11 @@ class StreamDecoder:
             self._restart()
             self._said = kept
         if self._next_index is not None and message.index > self._next_index:
-            self._count_gap(message.index - self._next_index)
+            self._counters.note_gap(message.index - self._next_index)
         if isinstance(stream_id, int):
             self._said[wire.STREAM_ID] = stream_id
         resume = tags.get(wire.RESUME)
         self._next_index = resume if isinstance(resume, int) and end < resume < _MAX_INDEX else end
-
-    def _count_gap(self, lost_samples: int) -> None:
-        self._counters.gaps += 1
-        self._counters.lost_samples += lost_samples
 
     def _apply(self, tags: dict[str, object], index: int) -> None:
         if not tags and self.info is not None:
@@ -139,6 +139,10 @@ class StreamDecoder:
             signal if isinstance(signal, str) else None,
             stations if isinstance(stations, str) else None,
         )
+        if self.info is not None and info == self.info and self._marks_overflow(tags, index):
+            log.warning("the radio overflowed, and does not say for how long")
+            self._lose(1)
+        self._tagged_at = (self._tagged_at[1], index) if tags else self._tagged_at
         if self.info is None and self._said.get(wire.RATE, rate_hz) != rate_hz:
             log.warning("--rate overrides the stream's own rate of %s Hz", self._said[wire.RATE])
         if self.info is not None and info != self.info:
@@ -152,14 +156,25 @@ class StreamDecoder:
             self._follow_time(stamp_ns - round((index + self._shift) / stamped_hz * 1e9), stamped_hz)
         self.info = replace(info, start_utc_ns=self._start_utc_ns)
 
+    def _marks_overflow(self, tags: dict[str, object], index: int) -> bool:
+        """gr-soapy then tags its rate again, and gr-uhd its time, which a late reader has nothing to set against."""
+        earlier, last = self._tagged_at
+        routine = self.from_eotd or index - last == last - earlier or last == self._last_message_index
+        unexplained = self._start_utc_ns is None if wire.TIME in tags else wire.RATE in tags
+        return unexplained and not routine
+
+    def _lose(self, count: int) -> None:
+        self._counters.note_gap(count)
+        self._shift += count
+
     def _follow_time(self, start_utc_ns: int, rate_hz: float) -> None:
         """A radio's overflow shows as a time stamp that is late for its index."""
         late = 0 if self._start_utc_ns is None else round((start_utc_ns - self._start_utc_ns) / 1e9 * rate_hz)
-        if abs(late) > 1:
-            self._epoch += 1
-            self._count_gap(max(late, 0))
-            self._shift += max(late, 0)
-        if self._start_utc_ns is None or late < -1:
+        if 1 < late < _LONGEST_GAP_S * rate_hz:
+            self._lose(late)
+            return
+        self._epoch += abs(late) > 1
+        if self._start_utc_ns is None or abs(late) > 1:
             self._start_utc_ns = start_utc_ns
 
 

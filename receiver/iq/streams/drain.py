@@ -7,14 +7,25 @@ from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
 
+QUEUE_BYTES = 96 * 2**20  # what rides out an acquisition; this bound is what bounds lag and memory
+QUEUE_S = 2.0  # of a source whose rate is known
+_RESUME_SHARE = 0.25  # of the queue, so that a sender that drops samples drops a whole stretch
+
 
 class Drain(Generic[Item]):
-    """`read` gives an item and its bytes, or None after a short wait. It is not called while the queue is full."""
+    """`read` gives an item and its bytes, or None after a short wait.
 
-    def __init__(self, read: Callable[[], tuple[Item, int] | None], limit_bytes: int) -> None:
-        self._read, self._limit_bytes = read, limit_bytes
+    A full queue is thrown away if `cannot_wait` says that the source is such. Otherwise reading pauses.
+    """
+
+    def __init__(
+        self, read: Callable[[], tuple[Item, int] | None], cannot_wait: Callable[[], bool] = lambda: False
+    ) -> None:
+        self._read, self._cannot_wait = read, cannot_wait
+        self.limit_bytes = QUEUE_BYTES
+        self.queued_bytes = self.skips = 0
         self._queue: deque[tuple[Item, int]] = deque()
-        self._bytes, self._closed = 0, False
+        self._closed = False
         self._error: Exception | None = None
         self._changed = threading.Condition()
         self._thread = threading.Thread(target=self._fill, daemon=True)
@@ -24,15 +35,22 @@ class Drain(Generic[Item]):
         try:
             while not self._closed:
                 if entry := self._read():
-                    with self._changed:
-                        self._queue.append(entry)
-                        self._bytes += entry[1]
-                        self._changed.notify_all()
-                        self._changed.wait_for(lambda: self._bytes < self._limit_bytes or self._closed)
+                    self._add(entry)
         except Exception as error:  # raised in the reader's thread, after what came before it
             with self._changed:
                 self._error = error
                 self._changed.notify_all()
+
+    def _add(self, entry: tuple[Item, int]) -> None:
+        with self._changed:
+            if self.queued_bytes >= self.limit_bytes and self._cannot_wait():
+                self._queue.clear()
+                self.queued_bytes, self.skips = 0, self.skips + 1
+            elif self.queued_bytes >= self.limit_bytes:
+                self._changed.wait_for(lambda: self.queued_bytes <= _RESUME_SHARE * self.limit_bytes or self._closed)
+            self._queue.append(entry)
+            self.queued_bytes += entry[1]
+            self._changed.notify_all()
 
     @property
     def waiting(self) -> bool:
@@ -46,12 +64,14 @@ class Drain(Generic[Item]):
                     raise self._error
                 return None
             item, size = self._queue.popleft()
-            self._bytes -= size
+            self.queued_bytes -= size
             self._changed.notify_all()
             return item
 
-    def close(self) -> None:
+    def close(self, wait_s: float | None = None) -> bool:
+        """Whether the thread has ended."""
         with self._changed:
             self._closed = True
             self._changed.notify_all()
-        self._thread.join()
+        self._thread.join(wait_s)
+        return not self._thread.is_alive()

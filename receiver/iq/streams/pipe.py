@@ -1,18 +1,18 @@
 """Raw samples from standard input or a named pipe."""
 
 import logging
-import select
 from collections.abc import Iterator
-from io import FileIO
+from dataclasses import replace
 
 import numpy as np
 
 from receiver.errors import InputError
-from receiver.iq.block import BLOCK_S, IDLE_S, Fact, IqBlock, StreamCounters, StreamInfo
+from receiver.iq.block import BLOCK_S, IDLE_S, Fact, IqBlock, StreamCounters, StreamInfo, mark_of
 from receiver.iq.datatypes import datatype
 from receiver.iq.files.layout import MissingFactError
+from receiver.iq.health import check_format
 from receiver.iq.options import SourceOptions
-from receiver.iq.streams.stamps import ArrivalStamps
+from receiver.iq.streams.pipe_reader import PipeReader
 from receiver.support.units import format_hz
 
 log = logging.getLogger("eotd")
@@ -21,39 +21,59 @@ log = logging.getLogger("eotd")
 class Pipe:
     live = True
 
-    def __init__(self, file: FileIO, name: str, options: SourceOptions) -> None:
+    def __init__(self, reader: PipeReader, options: SourceOptions) -> None:
+        self.name, self._reader = reader.name, reader
         if options.sample_rate_hz is None or options.datatype is None:
             missing = "sample rate" if options.sample_rate_hz is None else "sample format"
             raise MissingFactError(
-                f"{name} does not say its {missing}: give --rate and --format, as in --rate 8M --format ci8"
+                f"{self.name} does not say its {missing}: give --rate and --format, as in --rate 8M --format ci8"
             )
-        self.name = name
         self.counters = StreamCounters()
-        self._file = file
         self._conjugate = options.conjugate
         self._datatype = datatype(options.datatype)
         self._info = StreamInfo(options.sample_rate_hz, options.centre_hz, clip_level=self._datatype.clip_level)
+        self._bytes_per_s = options.sample_rate_hz * self._datatype.sample_bytes
+        reader.expect(self._bytes_per_s)
+
+    @property
+    def lag_s(self) -> float:
+        return self._reader.drain.queued_bytes / self._bytes_per_s if self._reader.is_radio else 0.0
 
     def blocks(self) -> Iterator[IqBlock | None]:
-        width, index, ended = self._datatype.sample_bytes, 0, False
-        stamps = ArrivalStamps()
-        while not ended:
-            raw, filled = np.empty(round(BLOCK_S * self._info.sample_rate_hz) * width, np.uint8), 0
-            while filled < len(raw) and not ended:
-                if not select.select([self._file], [], [], IDLE_S)[0]:
-                    yield None
-                    continue
-                count = self._file.readinto(raw[filled:].data) or 0
-                filled, ended = filled + count, count == 0
-            if filled % width:
-                log.warning("%s ends mid-sample: its last %d byte(s) are ignored", self.name, filled % width)
-            samples = self._datatype.decode(raw[: filled - filled % width])
-            if len(samples):
-                block = IqBlock(samples.conj() if self._conjugate else samples, index, self._info)
-                yield block if self._file.seekable() else stamps.stamp(block)  # a redirected file is not live
-            index += len(samples)
-        if not index:
+        width, size = self._datatype.sample_bytes, round(BLOCK_S * self._info.sample_rate_hz)
+        held, index = bytearray(), 0
+        while True:
+            try:
+                piece = self._reader.drain.take(IDLE_S)
+            except EOFError:
+                break
+            if piece is None:
+                yield None
+                continue
+            first_byte, data = piece
+            if first_byte != index * width + len(held):
+                self.counters.note_gap(-(-first_byte // width) - index, skipped=True)
+                held, index, data = bytearray(), -(-first_byte // width), data[-first_byte % width :]
+            held += data
+            while len(held) >= size * width:
+                yield self._block(held[: size * width], index)
+                del held[: size * width]
+                index += size
+        if spare := len(held) % width:
+            log.warning("%s ends mid-sample: its last %d byte(s) are ignored", self.name, spare)
+        if len(held) >= width:
+            yield self._block(held[: len(held) - spare], index)
+        elif not index:
             raise InputError(f"{self.name} holds no samples")
+
+    def _block(self, raw: bytearray, index: int) -> IqBlock:
+        samples = self._datatype.decode(np.frombuffer(raw, np.uint8))
+        if not index:
+            check_format(samples, self.name, self._datatype.name)
+            self._info = replace(self._info, stream_mark=mark_of(samples))
+        if self._info.start_utc_ns is None and not self._reader.is_file:
+            self._info = replace(self._info, start_utc_ns=self._reader.first_utc_ns)
+        return IqBlock(samples.conj() if self._conjugate else samples, index, self._info)
 
     def facts(self) -> list[Fact]:
         return [
@@ -63,4 +83,4 @@ class Pipe:
         ]
 
     def close(self) -> None:
-        self._file.close()
+        self._reader.close()

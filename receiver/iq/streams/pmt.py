@@ -13,14 +13,16 @@ from receiver.support import limits
 _CONSTANTS = {_TRUE: True, _FALSE: False, _NIL: None}
 _NUMBERS = {_INT32: ">i", _INT64: ">q", _UINT64: ">Q", _DOUBLE: ">d"}
 _ELEMENTS = ("u1", "i1", "u2", "i2", "u4", "i4", "u8", "i8", "f4", "f8", "c8", "c16")
+_WIDER = {"f4": "f8", "c8": "c16"}
 _MAX_VALUES = 20 * limits.MAX_TAGS
 
 
 class Parser:
     """Reads values from one message, refusing any that runs past its end."""
 
-    def __init__(self, data: memoryview) -> None:
-        self._data = data
+    def __init__(self, data: memoryview, wide_floats: bool = False) -> None:
+        """GNU Radio 3.8 has `wide_floats`: it writes a vector of floats as doubles."""
+        self._data, self._wide_floats = data, wide_floats
         self._values = 0
         self.position = 0
 
@@ -51,7 +53,8 @@ class Parser:
         if kind in (_VECTOR, _TUPLE):
             return tuple(self.value(depth + 1) for _ in range(self.integer(">I")))
         if kind == _UNIFORM and (subtype := self.integer("B")) < len(_ELEMENTS):
-            element, count = np.dtype(">" + _ELEMENTS[subtype]), self.integer(">I")
+            name = _ELEMENTS[subtype]
+            element, count = np.dtype(">" + (_WIDER.get(name, name) if self._wide_floats else name)), self.integer(">I")
             self.take(self.integer("B"))
             return np.frombuffer(self.take(count * element.itemsize), element)
         raise InputError(f"a tag has the unknown PMT type {kind}")

@@ -10,12 +10,10 @@ from receiver.iq.files.layout import MissingFactError
 from receiver.iq.options import SourceOptions
 from receiver.iq.streams.decoder import StreamDecoder
 from receiver.iq.streams.drain import Drain
+from receiver.iq.streams.link import Link
 from receiver.iq.streams.stamps import ArrivalStamps
-from receiver.support import sockets
 from receiver.support.units import format_hz
 
-# The queue is what rides out an acquisition; its bound is what bounds lag and memory.
-QUEUE_BYTES = 96 * 2**20
 # ZeroMQ's own queue counts messages, which differ a thousandfold in size, and stalls for good if its bound is changed.
 _SOCKET_MESSAGES = 16
 _POLL_MS = 50
@@ -34,9 +32,10 @@ class Subscriber:
         self.lag_s = 0.0
         self._options = options
         self._decoder = StreamDecoder(options, self.counters)
-        self._socket = sockets.subscribe(endpoint, _SOCKET_MESSAGES)
+        self._link = Link(endpoint, _SOCKET_MESSAGES)
+        self._socket = self._link.socket
         self._socket.rcvtimeo = _POLL_MS
-        self._drain = Drain(self._receive, QUEUE_BYTES)
+        self._drain = Drain(self._receive)
         self._stamps = ArrivalStamps()
         self._opened_s = time.monotonic()
         self._key = b""
@@ -66,6 +65,7 @@ class Subscriber:
         try:
             frames = self._socket.recv_multipart(copy=False)
         except zmq.Again:
+            self._link.revive()
             return None
         return frames, sum(map(len, frames)) + _MESSAGE_OVERHEAD_BYTES
 
@@ -107,4 +107,4 @@ class Subscriber:
 
     def close(self) -> None:
         self._drain.close()
-        self._socket.close()
+        self._link.close()

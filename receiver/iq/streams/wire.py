@@ -27,7 +27,16 @@ class Message:
 
 
 def parse_message(data: memoryview) -> Message:
-    parser = pmt.Parser(data)
+    try:
+        return _parse(data, pmt.Parser(data))
+    except InputError as error:
+        try:
+            return _parse(data, pmt.Parser(data, wide_floats=True))
+        except InputError:
+            raise error from None
+
+
+def _parse(data: memoryview, parser: pmt.Parser) -> Message:
     if parser.take(len(MAGIC)) != MAGIC:
         raise InputError("the message has no tag header")
     index, count = parser.integer("<Q"), parser.integer("<Q")
@@ -35,7 +44,9 @@ def parse_message(data: memoryview) -> Message:
         raise InputError(f"the message claims {count} tags, over the limit of {limits.MAX_TAGS}")
     tags = []
     for _ in range(count):
-        tag_index, key, value, _source = parser.integer("<Q"), parser.value(), parser.value(), parser.value()
+        tag_index, key, value, source = parser.integer("<Q"), parser.value(), parser.value(), parser.value()
+        if source is True:  # a zero byte, which is how a vector read at the wrong width mostly ends
+            raise InputError("a tag's source is neither a name nor unset")
         if isinstance(key, str):
             tags.append(Tag(tag_index, key, value))
     return Message(index, tags, data[parser.position :])

@@ -11,7 +11,7 @@ from xml.parsers import expat
 
 from receiver.errors import InputError
 from receiver.network.gnss.fixes import Fixes, Row
-from receiver.network.station_files import PLACE_COLUMNS
+from receiver.network.places import PLACE_COLUMNS, are_degrees
 from receiver.support import limits
 from receiver.support.tables import Table
 from receiver.support.text import Text, decode, read_bytes
@@ -51,17 +51,22 @@ def _table(text: Text) -> Fixes:
     table = Table(text, _COLUMNS, layouts)
     time = "time_s" if "time_s" in table.columns else "utc"
     degrees = not {"x_m", "y_m"} <= set(table.columns)
-    columns = {"lat": 90.0, "lon": 180.0} if degrees else dict.fromkeys(("x_m", "y_m"), limits.MAX_COORDINATE_M)
+    columns = {"lat": "NS", "lon": "EW"} if degrees else {"x_m": "", "y_m": ""}
     rows = []
     for row in table:
-        if any(row.optional(column) is None for column in columns):  # no fix then
+        if any(row.is_blank(column) for column in columns):  # no fix then
             continue
         stamp = row.cells.get(time, "")
         utc_ns = parse_utc_ns(re.sub(r" ?UTC$", "", stamp)) if ":" in stamp else None
         if ":" in stamp and utc_ns is None:
             raise row.error(f"{stamp!r} is not a time such as 2025-01-01T12:00:00Z")
-        first, second = (row.number(*item) for item in columns.items())
+        first, second = (
+            row.degrees(name, sides) if degrees else row.number(name, limits.MAX_COORDINATE_M)
+            for name, sides in columns.items()
+        )
         rows.append((row.number(time, 1e11) if utc_ns is None else utc_ns / 1e9, first, second))
+    if not degrees and are_degrees([(x, y) for _, x, y in rows], text.name):
+        rows, degrees = [(time_s, lat, lon) for time_s, lon, lat in rows], True
     return Fixes.of(text.name, rows, degrees)
 
 

@@ -51,6 +51,12 @@ def check_against_labels(cells, known, wide):
 @pytest.mark.parametrize("name", NARROW + WIDE)
 def test_a_deep_scan_of_real_recordings(shared, name):
     cells = eotd.scan(shared / "lte" / name, deep=True)
+    others = {cell.code for cell in cells if cell.offset_hz}
+    cells = [cell for cell in cells if not cell.offset_hz]
+    if name == "alias1871_wide":  # it also holds most of fdd1867_wide's carrier
+        assert len(others & labels(shared, "fdd1867_wide").keys()) >= 5
+    else:
+        assert not others
     check_against_labels(cells, labels(shared, name), name in WIDE)
     if name == "fdd1867_wide":  # cell 55's first path is where its sisters' are, and not its strongest
         found = {cell.code: cell for cell in cells}

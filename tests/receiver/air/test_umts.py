@@ -173,7 +173,7 @@ def test_cells_are_found_again_after_a_loss_and_a_jump_in_time():
     target = Target(air_interface("umts"), scenario.network())
     outcomes = Pipeline(Settings(), StreamCounters()).run((block, target) for block in blocks)
     fixes = [outcome.report.fix for outcome in outcomes]
-    assert [fix is not None for fix in fixes] == [True, False, True, False, True]
+    assert [fix is not None for fix in fixes] == [True, False, True, True, True]
     assert (fixes[4].x_m, fixes[4].y_m) == pytest.approx((420, 420), abs=15)
 
 

@@ -160,14 +160,14 @@ def test_xml_auxi(tmp_path):
     assert (info.centre_hz, info.start_utc_ns) == (4.4e9, 1_700_000_000 * 10**9)
 
 
-def test_a_retune_or_a_late_time_stamp_breaks_the_clock(tmp_path):
+def test_a_late_time_stamp_is_a_gap_and_a_retune_breaks_the_clock(tmp_path):
     captures = [
         {"core:sample_start": 0, "core:frequency": 1e9, "core:datetime": "2024-01-01T00:00:00Z"},
         {"core:sample_start": 10, "core:frequency": 1e9, "core:datetime": "2024-01-01T00:00:02Z"},
         {"core:sample_start": 20, "core:frequency": 2e9},
     ]
     blocks = read(write_sigmf(tmp_path / "a", bytes(60), "ci8", captures))[1]
-    assert [(block.epoch, block.index) for block in blocks] == [(0, 0), (1, 30_720_000), (2, 30_720_010)]
+    assert [(block.epoch, block.index) for block in blocks] == [(0, 0), (0, 30_720_000), (1, 30_720_010)]
 
 
 def test_a_file_that_ends_mid_sample_is_read_with_a_warning(tmp_path, caplog):

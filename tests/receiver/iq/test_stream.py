@@ -89,7 +89,7 @@ def test_a_restart_begins_a_new_epoch(second):
 
 def test_a_radios_overflow_shows_in_its_time_stamp():
     blocks, counters = decode(message(0, rx_rate=1e6, rx_time=(5, 0.0)), message(10, rx_time=(5, 0.001)), message(20))
-    assert [(block.index, block.epoch) for block in blocks] == [(0, 0), (1000, 1), (1010, 1)]
+    assert [(block.index, block.epoch) for block in blocks] == [(0, 0), (1000, 0), (1010, 0)]
     assert counters == StreamCounters(gaps=1, lost_samples=990)
 
 

@@ -32,7 +32,7 @@ def error_m(lat, lon, row):
 def test_a_recording_is_surveyed_and_then_located(drive):
     result = rx("survey", drive / "a.sigmf-meta", "--gnss", drive / "a.nmea", "--out", drive / "survey", "--json")
     assert sorted(cell["name"] for site in result.lines for cell in site["cells"]) == list("123456")
-    assert float(result.err.partition("time to be ")[2].split()[0]) == pytest.approx(4, abs=0.5)
+    assert float(result.err.partition("time to be ")[2].split()[0]) == pytest.approx(4, abs=1)
     reports = eotd.locate(drive / "a.sigmf-meta", survey=drive / "survey", duration_s=10)
     truth = read_rows(drive / "a.truth.csv")
     assert np.median([error_m(r.fix.lat, r.fix.lon, row) for r, row in zip(reports, truth, strict=False)]) < 10

@@ -1,0 +1,1 @@
+"""Radios, opened directly. They only receive."""

@@ -1,0 +1,69 @@
+"""A radio as a source."""
+
+from collections.abc import Iterator
+
+from receiver.errors import InputError
+from receiver.iq.block import IDLE_S, Fact, IqBlock, StreamCounters
+from receiver.iq.files.layout import MissingFactError
+from receiver.iq.options import SourceOptions
+from receiver.iq.radios.tuner import Tuner
+from receiver.iq.streams.drain import QUEUE_BYTES, QUEUE_S, Drain
+from receiver.support.units import format_hz
+
+_SAMPLE_BYTES = 8
+_CLOSE_S = 4.0  # longer than any call to a radio
+
+
+class Radio:
+    live = True
+
+    def __init__(self, name: str, options: SourceOptions) -> None:
+        if options.datatype or options.channel:
+            raise InputError(f"{name} is a radio, which needs no --format or --channel")
+        if not options.centre_hz:
+            raise MissingFactError(f"{name} needs --freq, as in --freq 806M; `eotd-rx scan {name} --band N` finds one")
+        self.name, self.counters, self._options = name, StreamCounters(), options
+        self._tuner, self._least_epoch = Tuner(name, options, options.centre_hz), 0
+        self.sample_rate_hz = self._tuner.info.sample_rate_hz
+        self._last: IqBlock | None = None
+        self._drain, self._skips = Drain(self._read, lambda: True), 0
+        self._drain.limit_bytes = min(QUEUE_BYTES, round(QUEUE_S * self.sample_rate_hz * _SAMPLE_BYTES))
+
+    def _read(self) -> tuple[IqBlock, int] | None:
+        block = self._tuner.read()
+        return (block, block.samples.nbytes) if block else None
+
+    @property
+    def lag_s(self) -> float:
+        return self._drain.queued_bytes / _SAMPLE_BYTES / self.sample_rate_hz
+
+    def tune(self, centre_hz: float) -> None:
+        """Blocks from before it are dropped."""
+        if centre_hz != self._tuner.asked_hz:
+            self._least_epoch, self._tuner.asked_hz = self._tuner.epoch + 1, centre_hz
+
+    def blocks(self) -> Iterator[IqBlock | None]:
+        while True:
+            block, last = self._drain.take(IDLE_S), self._last
+            if block and block.epoch < self._least_epoch:
+                continue
+            if block and last and block.epoch == last.epoch and block.index > last.end_index:
+                self.counters.note_gap(block.index - last.end_index, self._drain.skips > self._skips)
+                self._skips = self._drain.skips
+            self._last = block or last
+            yield block
+
+    def facts(self) -> list[Fact]:
+        info, options = self._tuner.info, self._options
+        return [
+            Fact("radio", self.name, self._tuner.description),
+            Fact("sample rate", format_hz(info.sample_rate_hz, "sps"), "the radio"),
+            Fact("centre", format_hz(info.centre_hz or 0.0), "the radio"),
+            Fact(
+                "gain", f"{self._tuner.gain_db:.1f} dB", "chosen by the level" if options.gain_db is None else "--gain"
+            ),
+        ]
+
+    def close(self) -> None:
+        if self._drain.close(_CLOSE_S):
+            self._tuner.close()

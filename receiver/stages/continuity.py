@@ -1,0 +1,121 @@
+"""Keeping a frame to one side of a break, and telling the user that samples are missing."""
+
+import logging
+import math
+import statistics
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from receiver.air.correlator import SHORTEST_S
+from receiver.iq.block import StreamCounters
+from receiver.timing.arrival import wrap
+from receiver.timing.breaks import find_break
+from receiver.timing.joint import Heard
+from receiver.timing.snapshots import SNAPSHOT_S, Correlation, Snapshots
+
+log = logging.getLogger("eotd")
+
+_MOST_BREAKS = 4  # in a frame
+_SMALL_SHIFT_S = 0.7e-6  # which leaves every pilot well inside its window
+_JUMP_S, _JUMP_RATE = 1e-6, 2e-6  # beyond a change of first path, and what a new lock may misjudge of the clock
+
+
+@dataclass(frozen=True, slots=True)
+class Unbroken:
+    """The part of a frame that may be timed. Times are from the middle of the whole frame."""
+
+    correlation: Correlation | None
+    middle_s: float = 0.0
+    length_s: float = math.inf
+    shift: tuple[float, float] | None = None  # the time and size of a jump that was seen
+    lost_from_s: float | None = None  # from then on the pilots must be found again
+
+
+def unbroken_part(correlation: Correlation, sample_s: float) -> Unbroken:
+    cells, first_s, last_s = correlation.cancelled, -math.inf, math.inf
+    shift = lost_from_s = None
+    for _ in range(_MOST_BREAKS):
+        if not cells or (found := find_break(cells, sample_s)) is None:
+            break
+        times_s, early = max((item.times_s for item in cells), key=len), found.heard_before
+        if found.shift_s is not None:
+            shift = found.after_s, found.shift_s
+        if found.shift_s is not None and abs(found.shift_s) < _SMALL_SHIFT_S:
+            early = bool(np.sum(times_s <= found.before_s) >= np.sum(times_s >= found.after_s))
+        elif early:
+            lost_from_s = lost_from_s or found.after_s
+        first_s, last_s = (first_s, found.before_s) if early else (found.after_s, last_s)
+        cells = _within(correlation.cancelled, first_s, last_s, 0.0)
+    else:
+        cells = []
+    if cells is correlation.cancelled:
+        return Unbroken(correlation)
+    if not cells:
+        return Unbroken(None, 0.0, 0.0, shift, lost_from_s)
+    times_s = max((item.times_s for item in cells), key=len)
+    middle_s = float(times_s.mean())
+    part = replace(
+        correlation,
+        cancelled=_within(correlation.cancelled, first_s, last_s, middle_s, correlation.clock_error),
+        plain=lambda: _within(correlation.plain(), first_s, last_s, middle_s, correlation.clock_error),
+    )
+    return Unbroken(part, middle_s, len(times_s) * SNAPSHOT_S, shift, lost_from_s)
+
+
+def _within(
+    cells: list[Snapshots], first_s: float, last_s: float, middle_s: float, error: float = 0.0
+) -> list[Snapshots]:
+    kept = (item.part(np.flatnonzero((item.times_s >= first_s) & (item.times_s <= last_s))) for item in cells)
+    return [
+        replace(item, times_s=item.times_s - middle_s, origin_s=item.origin_s + error * middle_s)
+        for item in kept
+        if len(item.times_s) * SNAPSHOT_S >= SHORTEST_S
+    ]
+
+
+class LossWatch:
+    """Counts each loss once: a source's own gap, a frame number and the pilots may all tell of the same."""
+
+    def __init__(self, counters: StreamCounters, period_s: float, sample_rate_hz: float) -> None:
+        self._counters, self._period_s, self._rate_hz = counters, period_s, sample_rate_hz
+        self._last: tuple[float, float, dict[int, float]] | None = None  # time, clock error, and arrivals by code
+        self._told_s = -math.inf  # of the last loss that has been counted
+
+    @property
+    def codes(self) -> list[int]:
+        """Of the last frame, strongest first."""
+        return list(self._last[2]) if self._last else []
+
+    def jump_s(self, time_s: float, heard: Sequence[Heard]) -> float:
+        """By how much the pilots have jumped together since the last frame, if they have."""
+        last_s, error, toas_s = self._last or (0.0, 0.0, {})
+        steps_s = [item.toa_s - toas_s[item.code] - error * (time_s - last_s) for item in heard if item.code in toas_s]
+        steps_s = [wrap(step_s, self._period_s) for step_s in steps_s]
+        limit_s = _JUMP_S + _JUMP_RATE * (time_s - last_s)
+        jumped_s = [step_s for step_s in steps_s if abs(step_s) > limit_s]
+        return statistics.median_low(jumped_s) if len(jumped_s) > max(len(steps_s) / 2, 1) else 0.0
+
+    def note_frame(self, time_s: float, clock_error: float, heard: Sequence[Heard]) -> None:
+        if jump_s := self.jump_s(time_s, heard):
+            self.note_loss(time_s, shift_s=jump_s)
+        if heard:
+            self._last = time_s, clock_error, {h.code: h.toa_s for h in sorted(heard, key=lambda h: -h.snr_db)}
+
+    def note_gap(self, time_s: float) -> None:
+        """One that the source has counted. Its length may be a guess."""
+        self._told_s = time_s
+
+    def note_loss(self, time_s: float, shift_s: float = 0.0, lost_s: float = 0.0) -> None:
+        """`lost_s` is the whole of it, where a frame number has shown that."""
+        if self._last is None or self._told_s < self._last[0]:
+            count = round((lost_s or -shift_s % self._period_s) * self._rate_hz)
+            self._counters.note_gap(count)
+            self._counters.unmarked_gaps += 1
+            if not lost_s:
+                log.warning(
+                    "the pilots jumped at %.3f s: about %d samples are missing, modulo a period of %.4g ms",
+                    *(time_s, count, self._period_s * 1e3),
+                )
+        self._told_s = max(self._told_s, time_s)

@@ -1,0 +1,198 @@
+"""Finding where samples went missing unmarked: there, every pilot's delay jumps at once.
+
+A small jump shows as a snapshot that fits its prediction far better when shifted. A large one takes the pilots out of
+the correlator's windows, and leaves noise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import fft
+
+from receiver.support.arrays import Complex, Real
+from receiver.support.spectra import line_phasors, power, to_delays
+from receiver.timing.arrival import wrap
+from receiver.timing.snapshots import SNAPSHOT_S, Snapshots
+
+_CELLS, _PROFILED_CELLS = 3, 6  # the strongest
+_ORDER, _AHEAD = 3, 2  # of the predictor. It skips one snapshot, which may straddle the break
+_FIRST = _ORDER + _AHEAD - 1
+_SAMPLE_SHIFTS = np.array([0, -1, 1, -2, 2, -3, 3, -5, 5])
+# Chosen so that the paper's channel, the ray-traced cities and the real recordings show no break.
+_SURE_GAIN = 60.0  # of a shift, over the prediction's usual error in that direction
+_OVER_OTHERS = 100.0
+_GOOD_MATCH = 0.6  # of the share of a snapshot that its prediction usually explains
+_PROFILE_SNAPSHOTS, _FEWEST_PROFILED, _GAP_S = 25, 4, 0.0055
+_STEP, _CLEAR_MATCH, _BETTER_MATCH = 3, 0.6, 1.25  # snapshots between tries; a correlation, and its ratio to no shift's
+_FEWEST_SILENT, _SILENT_SHARE, _HEARD_SIGMAS = 8, 0.02, 10.0
+
+
+@dataclass(frozen=True, slots=True)
+class Break:
+    """Times are as in the snapshots. One at or beyond each is on that side."""
+
+    before_s: float
+    after_s: float
+    shift_s: float | None  # how much later the pilots come after it; None if they are heard on one side only
+    heard_before: bool = True
+
+
+def find_break(snapshots: list[Snapshots], sample_s: float) -> Break | None:
+    cells = sorted(snapshots, key=lambda item: -_strength(item)) if len(snapshots) > 1 else snapshots
+    cells = [item for item in cells if np.array_equal(item.times_s, cells[0].times_s)]
+    if len(cells[0].times_s) <= 2 * _FIRST:
+        return None
+    few, more = cells[:_CELLS], cells[:_PROFILED_CELLS]
+    return _silence(few) or _shift(few, sample_s) or _shift_of_profiles(more, sample_s) or _shift_across_gaps(few)
+
+
+def _size(item: Snapshots) -> int:
+    return int(fft.next_fast_len(round(2 * np.ptp(item.bins))))
+
+
+def _profiles(item: Snapshots, stations: slice = slice(1)) -> Real:
+    """(stations, snapshots, delays)"""
+    responses = [item.responses(station, _size(item)) for station in range(len(item.codes))[stations]]
+    return np.asarray(
+        power(np.array(responses)).reshape(len(responses), len(item.values), item.antennas, -1).sum(axis=2)
+    )
+
+
+def _strength(item: Snapshots) -> float:
+    profile = _profiles(item.thinned(24))[0].mean(axis=0)
+    return float(profile.max() / max(profile.mean(), 1e-30))
+
+
+def _silence(cells: list[Snapshots]) -> Break | None:
+    """The power at each cell's strongest delay, over that of all its delays, falls to 1 and stays there."""
+    if len(cells[0].codes) > 1:  # such snapshots hold the whole period, so nothing can leave them
+        return None
+    ratios = []
+    for item in cells:
+        profiles = _profiles(item)[0]
+        profiles /= profiles.mean(axis=1, keepdims=True) + np.float32(1e-30)
+        ratios.append(profiles[:, np.argmax(profiles.mean(axis=0))] - 1)
+    excess, times_s = np.sum(ratios, axis=0) / np.sqrt(len(cells)), cells[0].times_s  # about a unit variance in noise
+    counts = np.arange(1, len(excess))
+    for heard_before in (True, False):
+        sums = np.cumsum(excess if heard_before else excess[::-1])
+        at = int(np.argmax(sums[:-1] ** 2 / counts))
+        heard, silent = sums[at] / (at + 1), len(excess) - at - 1
+        left = (sums[-1] - sums[at]) / silent
+        quiet = left < min(_SILENT_SHARE * heard + 4 / np.sqrt(silent), heard / 5)
+        if silent >= _FEWEST_SILENT and quiet and heard * np.sqrt(at + 1) > _HEARD_SIGMAS:
+            at = at if heard_before else silent - 1
+            return Break(float(times_s[at]), float(times_s[at + 1]), None, heard_before)
+    return None
+
+
+def _predictions(values: Complex) -> tuple[Complex, Complex]:
+    """Of (snapshots, values): all but the first few from those before them, and those few from the ones after."""
+    count = len(values) - _FIRST
+    lagged = [values[_ORDER - 1 - lag :][:count] for lag in range(_ORDER)]
+    some = slice(None, None, count // 100 + 1)
+    design = np.array([part[some].ravel() for part in lagged], complex)
+    normal = design.conj() @ design.T
+    ridge = (1e-5 * normal[0, 0].real + 1e-30) * np.eye(_ORDER)
+    taps = np.linalg.solve(normal + ridge, design.conj() @ values[_FIRST:][some].ravel()).astype(np.complex64)
+    forward = sum(tap * part for tap, part in zip(taps, lagged, strict=True))
+    backward = sum(tap.conj() * values[_AHEAD + lag :][:_FIRST] for lag, tap in enumerate(taps))
+    return np.asarray(forward), np.asarray(backward)
+
+
+def _shift(cells: list[Snapshots], sample_s: float) -> Break | None:
+    """gain[t, s] = (|<prediction shifted by s, snapshot>|^2 - |<prediction, snapshot>|^2) / |prediction|^2."""
+    first, size = cells[0], _size(cells[0])
+    shifts_s = np.append(_SAMPLE_SHIFTS * sample_s, wrap(np.arange(size) * first.period_s / size, first.period_s))
+    explained, energies, usual = np.zeros((len(first.values), len(shifts_s)), np.float32), 0.0, 0.0
+    for item in cells:
+        values = item.values.reshape(len(item.values), -1)
+        values = values / np.float32(np.abs(first.values[::7]).max() + 1e-30)
+        predicted = np.vstack(_predictions(values)[::-1])
+        strengths = power(predicted).reshape(item.values.shape).sum(axis=1) + np.float32(1e-30)
+        norms = np.sqrt(strengths.sum(axis=1, keepdims=True))
+        products = (values * predicted.conj()).reshape(item.values.shape).sum(axis=1) / norms
+        products[:_FIRST] = products[:_FIRST].conj()  # so that a shift is of the later snapshot
+        near = products @ line_phasors(_SAMPLE_SHIFTS * sample_s / item.period_s, item.bins).T
+        explained += power(np.hstack([near, to_delays(products, item.bins, size)]))
+        energies += power(values).sum(axis=1)
+        slopes = (item.bins - (strengths @ item.bins)[:, None] / norms**2).astype(np.float32)
+        errors = (np.sum(products * slopes, axis=1) * np.exp(-1j * np.angle(near[:, 0]))).imag
+        errors /= np.sqrt(np.sum(strengths * slopes**2, axis=1)) / norms[:, 0] + 1e-30
+        usual = max(usual, float(np.median(errors**2)) / 0.455)  # the median of a squared normal
+    best, shares = explained.argmax(axis=1), explained.max(axis=1) / (energies + 1e-30)
+    gains = (explained.max(axis=1) - explained[:, 0]) * (np.abs(shifts_s[best]) > sample_s / 2)
+    # In fast fading the prediction is poor, and some shift or other often helps.
+    needed = max(_SURE_GAIN * usual, _OVER_OTHERS * float(np.percentile(gains, 70)))
+    gains *= shares > _GOOD_MATCH * np.median(shares)
+    if gains.max() <= needed:
+        return None
+    # Several snapshots in a row are predicted from across the break, and the nearest to it tells where it is.
+    at = int(np.argmax(gains))
+    alike = np.flatnonzero((gains > min(gains[at] / 3, 3 * needed)) & (np.abs(np.arange(len(gains)) - at) <= _FIRST))
+    before, after = (
+        (alike[0] - _AHEAD, alike[0] + 1) if at >= _FIRST else (alike[0] - 1, min(alike[-1], _FIRST) + _AHEAD)
+    )
+    clean = alike[0] + np.argmax(gains[alike[0] :][:_AHEAD]) if at >= _FIRST else at
+    shift_s = float(shifts_s[best[clean]])
+    if abs(shift_s) > first.passband.tap_s / 2 and not _profiles_agree(cells, before, after, shift_s):
+        return None
+    times_s = np.concatenate([[first.times_s[0] - SNAPSHOT_S], first.times_s, [first.times_s[-1] + SNAPSHOT_S]])
+    return Break(float(times_s[max(before, -1) + 1]), float(times_s[min(after + 1, len(times_s) - 1)]), shift_s)
+
+
+def _profile_match(cells: list[Snapshots], before: int, after: int) -> Real:
+    """For each shift, how well the mean delay profiles on the two sides agree."""
+    sides = slice(max(before + 1 - _PROFILE_SNAPSHOTS, 0), before + 1), slice(after, after + _PROFILE_SNAPSHOTS)
+    match = np.zeros(_size(cells[0]))
+    for item in cells:
+        early, late = (_profiles(item.part(side), slice(None)).mean(axis=1).astype(float) for side in sides)
+        early, late = (fft.rfft(side - side.mean(axis=1, keepdims=True)) for side in (early, late))
+        match += fft.irfft((late * early.conj()).sum(axis=0), len(match))
+    return match
+
+
+def _profiles_agree(cells: list[Snapshots], before: int, after: int, shift_s: float) -> bool:
+    """One path may fade as another swells, but only a break moves them all."""
+    if min(before + 1, len(cells[0].values) - after) < _FEWEST_PROFILED:
+        return True
+    match = _profile_match(cells, before, after)
+    return bool(match[round(shift_s / cells[0].period_s * len(match))] > match[0])
+
+
+def _shift_of_profiles(cells: list[Snapshots], sample_s: float) -> Break | None:
+    """Where one snapshot is too noisy to predict the next: most cells' mean profiles move by the same shift."""
+    first, size, times_s = cells[0], _size(cells[0]), cells[0].times_s
+    splits = np.arange(2 * _STEP, len(times_s) - 2 * _STEP + 1, _STEP)
+    if len(cells) < 2 or not len(splits):
+        return None
+    edges = np.clip(splits + _PROFILE_SNAPSHOTS * np.array([[-1], [0], [1]]), 0, len(times_s))
+    shifts_s = wrap(np.arange(size) * first.period_s / size, first.period_s)
+    matches = []
+    for item in cells:
+        profiles = _profiles(item)[0]
+        sums = np.cumsum(profiles / (profiles.mean(axis=1, keepdims=True) + 1e-30) - 1, axis=0)
+        sides = np.diff(np.vstack([np.zeros(size, np.float32), sums])[edges], axis=0)
+        early, late = fft.rfft(sides / (np.linalg.norm(sides, axis=2, keepdims=True) + 1e-30))
+        matches.append(fft.irfft(late * early.conj(), size))
+    match = np.array(matches)  # (cells, splits, shifts)
+    allowed = (np.abs(shifts_s) > 0.6 * sample_s) & (np.abs(shifts_s) <= first.reach_s)
+    best = np.argmax(match.sum(axis=0) * allowed, axis=1)
+    moved, still = match[:, np.arange(len(splits)), best], match[:, :, 0]
+    agreeing = np.sum((moved > _CLEAR_MATCH) & (moved > _BETTER_MATCH * still), axis=0)
+    sure = (agreeing >= 2) & (agreeing > 2 * np.sum((still > _CLEAR_MATCH) & (still > moved), axis=0))
+    if not sure.any():
+        return None
+    at = int(np.argmax(np.sum(moved - still, axis=0) * sure))
+    return Break(float(times_s[splits[at] - _STEP - 1]), float(times_s[splits[at] + _STEP]), float(shifts_s[best[at]]))
+
+
+def _shift_across_gaps(cells: list[Snapshots]) -> Break | None:
+    """A gap's stated length may be a guess, and no prediction reaches across it."""
+    times_s, period_s = cells[0].times_s, cells[0].period_s
+    for at in np.flatnonzero(np.diff(times_s) > _GAP_S)[:_PROFILE_SNAPSHOTS].tolist():
+        match = _profile_match(cells, at, at + 1)
+        if match.max() > max(2 * match[0], _HEARD_SIGMAS * np.median(np.abs(match))):
+            shift_s = wrap(float(np.argmax(match)) * period_s / len(match), period_s)
+            return Break(float(times_s[at]), float(times_s[at + 1]), shift_s)
+    return None

@@ -1,0 +1,153 @@
+"""Each kind of radio, through its real library or server."""
+
+import json
+
+import numpy as np
+import psutil
+import pytest
+
+from receiver.support.children import free_endpoint
+from tests.helpers import CAPTURES, error_m, finish, need_peer, read_rows, run, tx, wait_until
+from tests.radios import stand_ins
+
+SOAPY = "soapy:driver=standin"
+QUIET = ("--json", "--reports", "tcp://127.0.0.1:*")
+
+
+@pytest.fixture(scope="module")
+def built(tmp_path_factory):
+    need_peer(stand_ins.CAN_BUILD, "g++, rtl-sdr and libsoapysdr-dev")
+    return stand_ins.build(tmp_path_factory.mktemp("radios"))
+
+
+@pytest.fixture
+def radio(built, start, tmp_path):
+    """Gives the source's name and the environment for eotd."""
+
+    def plug_in(kind, recording, **settings):
+        env = built | stand_ins.playing(recording, tmp_path, **settings)
+        if kind != "rtl_tcp":
+            return {"soapy": SOAPY, "rtlsdr": "rtlsdr:0"}[kind], env
+        port = free_endpoint().rpartition(":")[2]
+        server = start("rtl_tcp", "-a", "127.0.0.1", "-p", port, env=env)
+        wait_until(lambda: any(link.status == "LISTEN" for link in psutil.Process(server.pid).net_connections()))
+        return f"rtl_tcp://127.0.0.1:{port}", env
+
+    return plug_in
+
+
+@pytest.fixture(scope="module")
+def still(tmp_path_factory):
+    path = tmp_path_factory.mktemp("still") / "a.sigmf-meta"
+    assert tx("run", "stationary", "--duration", 1, "--set", "radio.sample_rate_hz=5M", "--to", path).status == 0
+    return path
+
+
+@pytest.mark.parametrize(
+    ("kind", "name"), [("rtlsdr", "fdd806_rtl"), ("rtl_tcp", "fdd1860_rtl"), ("soapy", "fdd796_wide")]
+)
+def test_one_command_finds_the_cells(radio, shared, kind, name):
+    source, env = radio(kind, shared / "lte" / f"{name}.sigmf-meta", dc=0.2)
+    cells = run("rx", "scan", source, "--freq", env["AIR_CENTRE"], "--json", env=env).lines
+    listed = {int(row["pci"]): row for row in read_rows(shared / "lte" / f"{name}.cells.csv")}
+    assert cells[0]["code"] == max(listed, key=lambda code: float(listed[code]["level_db"]))
+    assert len(cells) >= 3
+    assert {cell["code"] for cell in cells if cell["sfn"] is not None} <= listed.keys()
+
+
+def test_a_sweep_finds_the_carrier_and_writes_a_list_to_fill_in(radio, tmp_path):
+    source, env = radio("rtlsdr", CAPTURES / "lte_rtl.sigmf-meta", centre=464_300_000)
+    cells = run("rx", "scan", source, "--band", 31, "--json", "--out", tmp_path / "masts.csv", env=env).lines
+    assert {cell["carrier_hz"] for cell in cells} == {464.3e6}
+    rows = read_rows(tmp_path / "masts.csv")
+    assert [(int(row["code"]), row["lat"], row["signal"]) for row in rows] == [
+        (cell["code"], "", "lte") for cell in cells
+    ]
+    assert {row["code"] for row in rows} <= {row["code"] for row in read_rows(CAPTURES / "lte_rtl.stations.csv")}
+
+
+def test_info_lists_the_radios(radio, still):
+    facts = run("rx", "info", "--json", env=radio("soapy", still)[1]).lines
+    assert [fact["value"] for fact in facts if fact["name"] == "radio"] == ["rtlsdr:0", SOAPY]
+
+
+def test_a_recording_has_the_true_rate_a_chosen_gain_no_dc_and_exact_gaps(radio, still, tmp_path):
+    source, env = radio("soapy", still, dc=0.1, stamps=1, lose_every=2_000_000, lose=12_345)
+    result = run(
+        "rx",
+        "record",
+        source,
+        "--freq",
+        "2G",
+        "--rate",
+        "5.1M",
+        "--duration",
+        1,
+        "--to",
+        tmp_path / "r.sigmf-meta",
+        env=env,
+    )
+    assert "gives 5 Msps" in result.err
+    meta, samples = (
+        json.loads((tmp_path / "r.sigmf-meta").read_text()),
+        np.fromfile(tmp_path / "r.sigmf-data", np.complex64),
+    )
+    assert meta["global"]["core:sample_rate"] == 5e6
+    lost = np.diff([capture["core:global_index"] - capture["core:sample_start"] for capture in meta["captures"]])
+    assert len(lost) >= 2
+    assert set(lost) == {12_345}
+    assert abs(samples.mean()) < 0.1 * samples.std()
+    assert 0.03 < samples.std() < 0.35
+
+
+def test_a_run_outlasts_overflows_and_an_unplugging(radio, still, start, tmp_path):
+    source, env = radio("soapy", still, lose_every=7_000_000, lose=54_321, unplugged=tmp_path / "out")
+    receiver = start(
+        "rx", "run", source, "--freq", "2G", "--stations", still.with_name("a.stations.csv"), *QUIET, env=env, bufsize=0
+    )
+    lines = [json.loads(receiver.stdout.readline()) for _ in range(3)]
+    (tmp_path / "out").touch()
+    said = [receiver.stderr.readline()]
+    while b"waiting for it to come back" not in said[-1]:
+        said.append(receiver.stderr.readline())
+    (tmp_path / "out").unlink()
+    lines += [json.loads(receiver.stdout.readline()) for _ in range(5)]
+    receiver.terminate()
+    err = b"".join(said).decode() + finish(receiver).err
+    assert "is back" in err
+    assert "gap(s)" in err
+    assert np.all(np.diff([line["time_s"] for line in lines]) > 0)
+    errors_m = [error_m(line["fix"], 400, 400) for line in lines if line["fix"]]
+    assert len(errors_m) >= 6
+    assert max(errors_m) < 3
+
+
+@pytest.mark.parametrize(
+    ("words", "settings", "said"),
+    [
+        (["rtlsdr:"], {}, "needs --freq"),
+        (["rtlsdr:1", "--freq", "806M"], {}, "only 1 RTL-SDR"),
+        (["rtlsdr:", "--freq", "806M"], {"open_error": -3}, "udev"),
+        (["rtlsdr:", "--freq", "806M"], {"open_error": -6}, "another program"),
+        (["rtlsdr:", "--freq", "2.6G"], {}, "cannot tune to 2.6 GHz"),
+        (["rtlsdr:", "--freq", "806M", "--rate", "8M"], {}, "0.9M to 3.2M"),
+        (["rtlsdr:", "--freq", "806M", "--gain", "90"], {}, "0 to 50 dB"),
+        ([SOAPY, "--freq", "806M"], {"unplugged": "/"}, "plugged in"),
+    ],
+)
+def test_a_radio_that_cannot_serve_says_what_to_do(radio, still, words, settings, said):
+    result = run("rx", "info", *words, env=radio("rtlsdr", still, **settings)[1])
+    assert result.status == 2
+    assert said in result.err
+
+
+def test_a_missing_library_says_what_to_install(built, tmp_path):
+    (tmp_path / "rtlsdr.py").write_text("raise ImportError('Error loading librtlsdr')")
+    assert (
+        "pip install" in run("rx", "info", "rtlsdr:", "--freq", "806M", env=built | {"PYTHONPATH": str(tmp_path)}).err
+    )
+
+
+def test_no_server_at_an_address_is_said():
+    result = run("rx", "info", free_endpoint().replace("tcp", "rtl_tcp"), "--freq", "806M")
+    assert "Is rtl_tcp running" in result.err
