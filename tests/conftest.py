@@ -4,14 +4,17 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 
 from tests.helpers import ROOT, Processes
 
 SHARED_DATA = ROOT.parent / "shared" / "data"
 
 _COMMON = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
-settings.register_profile("seeded", derandomize=True, max_examples=150, **_COMMON)
+# Shrinking a failure can take many minutes, so only the long profile does it.
+settings.register_profile(
+    "seeded", derandomize=True, max_examples=150, phases=[Phase.explicit, Phase.generate], **_COMMON
+)
 settings.register_profile("fuzz", max_examples=10_000, **_COMMON)  # --hypothesis-profile fuzz
 settings.load_profile("seeded")
 

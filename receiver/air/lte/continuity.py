@@ -20,6 +20,7 @@ log = logging.getLogger("eotd")
 
 _MATCH_SIGMAS = 4.0
 _SLACK_S, _SLACK_RATE = 30e-6, 10e-6  # what a change of path, and a clock that ran free, may explain
+_PREFIX_S = 4.7e-6  # once the PBCH has failed, a shift beyond the cyclic prefix is the cause
 _CYCLE_S = SFN_COUNT * FRAME_S
 
 
@@ -41,11 +42,11 @@ class FrameMark:
             round((baseband.stream_index(cell.symbols.first_s) - self.index) / baseband.clock.true_rate_hz / FRAME_S)
         )
 
-    def lost_s(self, later: "FrameMark", rate_hz: float) -> float:
+    def lost_s(self, later: "FrameMark", rate_hz: float, slack_s: float = _SLACK_S) -> float:
         """How much more time has passed by the frame numbers than by the samples, modulo 10.24 s. Zero if little."""
         counted_s = (later.index - self.index) / rate_hz
         lost_s = ((later.mib.sfn - self.mib.sfn) * FRAME_S - counted_s) % _CYCLE_S
-        return lost_s if abs(wrap(lost_s, _CYCLE_S)) > _SLACK_S + _SLACK_RATE * abs(counted_s) else 0.0
+        return lost_s if abs(wrap(lost_s, _CYCLE_S)) > slack_s + _SLACK_RATE * abs(counted_s) else 0.0
 
 
 def doubtful_span_s(cell: KnownCell, mib: Mib) -> tuple[float, float] | None:
@@ -89,4 +90,4 @@ def find_jump(chunk: Chunk, band: Band, cell: KnownCell, from_s: float) -> tuple
     if cell.pci not in scene.cells:
         Finder(scene, anchor, band.centre_hz).anywhere([cell.pci])
     later = FrameMark.of(scene.cells[cell.pci]) if cell.pci in scene.cells else None
-    return lock, mark.lost_s(later, baseband.clock.true_rate_hz) if mark and later else 0.0
+    return lock, mark.lost_s(later, baseband.clock.true_rate_hz, _PREFIX_S) if mark and later else 0.0
