@@ -54,7 +54,7 @@ def show_window(
     window.launch = launch
     window.show()
     try:
-        if launch.scenario or launch.capture:
+        if launch.name:
             window.start(launch)
         if screenshot:
             QtCore.QTimer.singleShot(round(after_s * 1000), lambda: take_screenshot(screenshot))

@@ -19,7 +19,8 @@ app = opt.new_app("Plot the receiver's correlation peaks, fixes and tracks, live
 @app.command()
 def main(
     target: Annotated[
-        str | None, typer.Argument(metavar="[CAPTURE | REPORTS_ENDPOINT]", help=f"By default {endpoints.REPORTS}.")
+        str | None,
+        typer.Argument(metavar="[CAPTURE | RADIO | REPORTS_ENDPOINT]", help=f"By default {endpoints.REPORTS}."),
     ] = None,
     demo: Annotated[bool, opt.flag("--demo", "Start a transmitter and a receiver too.")] = False,
     scenario: Annotated[str | None, typer.Option(metavar="NAME", help="For --demo; by default paper.")] = None,
@@ -37,6 +38,8 @@ def main(
     conjugate: opt.Conjugate = False,
     force: opt.Force = False,
     version: opt.Version = False,
+    freq: opt.Frequency = None,
+    gain: opt.Gain = None,
 ) -> None:
     """Plot the receiver's correlation peaks, fixes and tracks, live.
 
@@ -47,10 +50,11 @@ def main(
 
     launch = Launch(
         (scenario or "paper") if demo or scenario else None,
-        None if target is None or endpoints.is_endpoint(target) else Path(target),
+        None if target is None or endpoints.is_endless(target) else Path(target),
         stations,
         Settings(signal=signal, method=method, frame_s=frame, offset_hz=offset),
-        SourceOptions(rate, datatype, conjugate=conjugate),
+        SourceOptions(rate, datatype, freq, conjugate=conjugate, gain_db=gain),
+        target if target and endpoints.is_radio(target) else None,
     )
     if launch.scenario and target:
         raise InputError(f"give either --demo or {target!r}, not both")
@@ -70,5 +74,5 @@ def main(
         raise OSError(f"cannot open a window: {cause}")
     from gui.application import show_window
 
-    reports = target if target and launch.capture is None else endpoints.REPORTS
+    reports = target if target and endpoints.is_endpoint(target) else endpoints.REPORTS
     show_window(launch, reports, truth, (int(width), int(height)) if size else None, screenshot, after)

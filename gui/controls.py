@@ -2,12 +2,22 @@
 
 from collections.abc import Callable
 
-from gui.qt import Qt, QtWidgets, plain_label, present
+from gui.qt import Qt, QtGui, QtWidgets, plain_label, present
 from receiver.output import messages
 from receiver.settings import METHODS
 
 SPEEDS = (0.25, 0.5, 1.0, 2.0, 5.0, 10.0, 100.0)
 _SLIDER_STEPS = 1000
+
+
+class SeekBar(QtWidgets.QSlider):
+    def mousePressEvent(self, event: QtGui.QMouseEvent | None) -> None:
+        """The handle comes to the click, and may be dragged on from there."""
+        if event and event.button() == Qt.MouseButton.LeftButton:
+            handle = present(self.style()).pixelMetric(QtWidgets.QStyle.PixelMetric.PM_SliderLength)
+            at, span = event.pos().x() - handle // 2, self.width() - handle
+            self.setValue(QtWidgets.QStyle.sliderValueFromPosition(self.minimum(), self.maximum(), at, span))
+        super().mousePressEvent(event)
 
 
 class Controls(QtWidgets.QToolBar):
@@ -23,7 +33,7 @@ class Controls(QtWidgets.QToolBar):
         self.method.addItems(METHODS)
         self.speed.addItems([f"{speed:g}\u00d7" for speed in SPEEDS])
         self.speed.setCurrentIndex(SPEEDS.index(1.0))
-        self.position = QtWidgets.QSlider(Qt.Orientation.Horizontal)
+        self.position = SeekBar(Qt.Orientation.Horizontal)
         self.position.setRange(0, _SLIDER_STEPS)
         self.position.setPageStep(_SLIDER_STEPS // 10)
         self.position.setTracking(False)

@@ -9,25 +9,38 @@ from receiver.iq.files.layout import MissingFactError
 from receiver.iq.files.recording import Recording
 from receiver.iq.options import SourceOptions
 from receiver.jobs.choice import Choice
-from receiver.network.station_list import ListOptions
+from receiver.network.station_list import ListOptions, StationList
 from receiver.settings import Settings
 from receiver.support.children import Child, free_endpoint
+from receiver.support.endpoints import is_radio
 from transmitter_sim.scenario_files import load_scenario
 
 
 @dataclass(frozen=True, slots=True)
 class Launch:
-    """A scenario or a capture to run; with neither, the window only listens."""
+    """A scenario, a capture or a radio to run; with none, the window only listens."""
 
     scenario: str | None = None
     capture: Path | None = None
     stations: Path | None = None
     settings: Settings = field(default_factory=Settings)
     source: SourceOptions = field(default_factory=SourceOptions)
+    radio: str | None = None
+
+    @property
+    def name(self) -> str | None:
+        return self.scenario or self.radio or (self.capture.name if self.capture else None)
 
 
 def check_capture(launch: Launch) -> None:
     """By the receiver's own rule. Raises MissingFactError for what only the user can say."""
+    if launch.radio:  # it is left for the receiver to open
+        if not is_radio(launch.radio):
+            raise InputError(f"{launch.radio!r} is not rtlsdr:INDEX, rtl_tcp://HOST:PORT or soapy:ARGS")
+        if not (launch.source.centre_hz and launch.stations):
+            raise MissingFactError("a radio needs a frequency and a station list: give --freq and --stations")
+        StationList(launch.stations, ListOptions())
+        return
     assert launch.capture is not None
     with closing(Recording(launch.capture, launch.source)) as recording:
         Choice(recording, launch.stations, ListOptions(), launch.settings).candidates(recording.info)
@@ -37,7 +50,7 @@ def check_launch(launch: Launch, can_ask: bool) -> None:
     try:
         if launch.scenario:
             load_scenario(launch.scenario)
-        elif launch.capture:
+        elif launch.capture or launch.radio:
             check_capture(launch)
     except InputError as error:
         if not (can_ask and isinstance(error, MissingFactError)):
@@ -67,16 +80,12 @@ class Processes:
                 receiving += ["--reference", second, f"--reference-at={reference.x_m},{reference.y_m}"]
             self.children["transmitter"] = Child("transmitter_sim", [*sending, "--", launch.scenario])
         else:
-            assert launch.capture is not None
             flags |= {"--rate": source.sample_rate_hz, "--format": source.datatype, "--offset": settings.offset_hz}
-            receiving = [
-                "run",
-                str(launch.capture.resolve()),
-                "--hold",
-                "--speed",
-                "1",
-                *["--conjugate"] * source.conjugate,
-            ]
+            flags |= {"--freq": source.centre_hz, "--gain": source.gain_db}
+            played = (
+                [str(launch.capture.resolve()), "--hold", "--speed", "1"] if launch.capture else [str(launch.radio)]
+            )
+            receiving = ["run", *played, *["--conjugate"] * source.conjugate]
         receiving += [f"{flag}={value}" for flag, value in flags.items() if value is not None]
         self.children["receiver"] = Child("receiver", receiving)
 

@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 from typing import Protocol
 
+import receiver
 from gui.controls import Controls
 from gui.docks import Docks
 from gui.qt import QtWidgets, present
@@ -19,6 +20,8 @@ class Commands(Protocol):
     def start_scenario(self, name: str) -> None: ...
 
     def open_recording(self, path: Path, ask: bool = False) -> None: ...
+
+    def open_radio(self) -> None: ...
 
     def connect_to(self, endpoint: str) -> None: ...
 
@@ -42,6 +45,7 @@ class Menus:
             self._add(scenarios, name, "Ctrl+D" if name == "paper" else "", partial(commands.start_scenario, name))
         self._add(source, "Open a recording\u2026", "Ctrl+O", self.choose_recording)
         self._add(source, "Open with options\u2026", "Ctrl+Shift+O", partial(self.choose_recording, True))
+        self._add(source, "Open a radio\u2026", "Ctrl+R", commands.open_radio)
         self._add(source, "Connect to a receiver\u2026", "Ctrl+K", self.choose_receiver)
         self._add(source, "Start again", "F5", commands.restart)
         source.addSeparator()
@@ -67,6 +71,16 @@ class Menus:
         self._add(view, "Reset the map's zoom", "0", docks.map.reset_zoom)
         self._add(view, "Reset the layout", "", docks.arrange)
         self._add(view, "Dismiss the error", "Esc", commands.dismiss)
+        self._add(present(bar.addMenu("&Help")), "Keys and version", "F1", self._show_help)
+
+    def _show_help(self) -> None:
+        menus = present(self._window.menuBar()).findChildren(QtWidgets.QMenu)
+        keyed = [action for menu in menus for action in menu.actions() if not action.shortcut().isEmpty()]
+        rows = "".join(f"<tr><td><b>{item.shortcut().toString()}&nbsp;&nbsp;</b><td>{item.text()}" for item in keyed)
+        self.help = QtWidgets.QMessageBox(self._window)
+        self.help.setWindowTitle(f"eotd {receiver.__version__}")
+        self.help.setText(f"<table>{rows}</table><p>The manual is docs/window.md.")
+        self.help.open()
 
     def _add(self, menu: QtWidgets.QMenu, text: str, key: str, slot: Callable[[], None]) -> None:
         action = self.actions[text.rstrip("\u2026")] = present(menu.addAction(text))

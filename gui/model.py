@@ -16,6 +16,7 @@ from receiver.support.arrays import Real
 
 HISTORY_FRAMES = 36_000  # an hour at ten frames a second
 WATERFALL_FRAMES = 120
+_TRAIL_FRAMES = 20
 _SILENT_S = 2.0
 _TRUTH_SLACK_S = 0.02
 
@@ -33,6 +34,8 @@ class Model:
     def __init__(self) -> None:
         self.history = Ring(HISTORY_FRAMES, len(Column))
         self.waterfalls: dict[str, Ring] = {}  # rows of time, then the profile
+        self.trails: dict[int, Ring] = {}  # of each live track: x and y
+        self.ended: list[Real] = []  # the trails of those merged or deleted in the last frame
         self.revision = 0  # rises whenever the plots need redrawing
         self._live_truth = Ring(4096, 3)
         self.clear()
@@ -56,6 +59,9 @@ class Model:
         if before is None or status.run_id != before.run_id:
             self.history.clear()
             self.waterfalls.clear()
+            self.trails.clear()
+        if before and status.method != before.method:  # its tracks are numbered afresh
+            self.trails.clear()
         if before is None or status.truth_file != before.truth_file:
             self._file_truth = _read_truth(status.truth_file)
         self.status, self._heard_s = status, time.monotonic()
@@ -68,21 +74,34 @@ class Model:
             self.selected = next(iter(view.masts), None)
         other = view.other_method.fix if view.other_method else None
         places = (*_xy(report.fix), *_xy(report.track), *_xy(other))
-        self.history.append((report.time_s, report.unix_s or math.nan, *places, *[math.nan] * 7))
+        known = self.history.rows
+        if again := bool(len(known) and report.time_s <= known[-1, Column.TIME]):  # by new settings, while paused
+            known[-1, Column.FIX_X : Column.TRUE_X] = places
+        else:
+            self.history.append((report.time_s, report.unix_s or math.nan, *places, *[math.nan] * 7))
+        if again:
+            self.trails.clear()
+        self._add_trails(report.tracks)
         recent = self.history.rows[-len(view.smoothed) - 100 :]
         rows = {round(time_s, 6): row for time_s, row in zip(recent[:, Column.TIME].tolist(), recent, strict=True)}
         for point in view.smoothed:
-            if (row := rows.get(round(point.time_s, 6))) is not None:
+            if not again and (row := rows.get(round(point.time_s, 6))) is not None:
                 row[Column.SMOOTH_X :] = (point.x_m, point.y_m, point.vx_m_s, point.vy_m_s, point.track_id)
         truth = self._live_truth.rows if self._file_truth is None else self._file_truth
         for row in recent[-5:] if len(truth) else ():  # the truth may come a little after its frame
             if truth[0, 0] - _TRUTH_SLACK_S <= row[Column.TIME] <= truth[-1, 0] + _TRUTH_SLACK_S:
                 row[Column.TRUE_X : Column.TRUE_Y + 1] = position_on(truth, row[Column.TIME])
-        for profile in view.profiles:
+        for profile in () if again else view.profiles:
             if profile.id not in self.waterfalls:
                 self.waterfalls[profile.id] = Ring(WATERFALL_FRAMES, 1 + len(profile.after_db))
             self.waterfalls[profile.id].append((report.time_s, *profile.after_db))
         self.revision += 1
+
+    def _add_trails(self, tracks: list[TrackReport]) -> None:
+        self.ended = [trail.rows for number, trail in self.trails.items() if all(t.id != number for t in tracks)]
+        self.trails = {track.id: self.trails.get(track.id) or Ring(_TRAIL_FRAMES, 2) for track in tracks}
+        for track in tracks:
+            self.trails[track.id].append((track.x_m, track.y_m))
 
     def select(self, station_id: str) -> None:
         self.selected = station_id

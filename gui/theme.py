@@ -15,6 +15,7 @@ STATION_COLOURS = (
     *("#77AADD", "#BBCC33", "#EE8866", "#44BB99", "#FFAABB", "#99DDFF"),
 )
 OTHER_METHOD, TRUTH = "#b39dff", "#7fe0d4"
+TRACKS, ENDED = "#ffd479", "#ff8a80"
 DASH, DOT = Qt.PenStyle.DashLine, Qt.PenStyle.DotLine
 
 

@@ -53,6 +53,7 @@ class Window(QtWidgets.QMainWindow):
             {
                 "Start the paper's scenario": lambda: self.start_scenario("paper"),
                 "Open a recording\u2026": self.menus.choose_recording,
+                "Open a radio\u2026": self.open_radio,
                 "Connect to a receiver\u2026": self.menus.choose_receiver,
             }
         )
@@ -67,7 +68,6 @@ class Window(QtWidgets.QMainWindow):
         self.pages.addWidget(self.waiting)
         self.pages.addWidget(self.docks)
         theme.stack(centre, self.headline, self.pages)
-        self.headline.setSizePolicy(QtWidgets.QSizePolicy.Policy.Preferred, QtWidgets.QSizePolicy.Policy.Maximum)
         self.setCentralWidget(centre)
         self.addToolBar(self.controls)
         self.setStatusBar(self.status)
@@ -101,9 +101,10 @@ class Window(QtWidgets.QMainWindow):
                 self._lay_out_docks()
             self.docks.draw()
         elif model.report is None:
-            starting = self.launch.scenario or (self.launch.capture.name if self.launch.capture else None)
             self.waiting.draw(
-                self._link.endpoint, model.status.source if model.status else None, None if failure else starting
+                self._link.endpoint,
+                model.status.source if model.status else None,
+                None if failure else self.launch.name,
             )
         if self._link.unreadable and model.status is None:
             failure = failure or f"{self._link.endpoint} sends something other than a receiver's reports."
@@ -134,8 +135,10 @@ class Window(QtWidgets.QMainWindow):
         with self._errors_shown():
             try:
                 if ask:
-                    raise MissingFactError(f"Say what {launch.capture} leaves out.")
-                if launch.capture:
+                    raise MissingFactError(
+                        "Say what to tune to." if launch.radio else f"Say what {launch.name} leaves out."
+                    )
+                if launch.capture or launch.radio:
                     check_capture(launch)
             except MissingFactError as error:
                 self.dialog = dialog = RecordingDialog(self, launch, str(error))
@@ -154,10 +157,15 @@ class Window(QtWidgets.QMainWindow):
     def open_recording(self, path: Path, ask: bool = False) -> None:
         self.start(Launch(capture=path, settings=self._carried_settings()), ask)
 
+    def open_radio(self) -> None:
+        self.start(
+            self.launch if self.launch.radio else Launch(radio="rtlsdr:0", settings=self._carried_settings()), True
+        )
+
     def connect_to(self, endpoint: str) -> None:
         with self._errors_shown():
             link = Link(endpoint, self._stated_truth or endpoints.TRUTH)
-            self._switch(replace(self.launch, scenario=None, capture=None), None, link)
+            self._switch(replace(self.launch, scenario=None, capture=None, radio=None), None, link)
             self.listens_on = endpoint
 
     def restart(self) -> None:

@@ -32,6 +32,8 @@ class TrackReport(msgspec.Struct, frozen=True, omit_defaults=True):
     misses: int  # frames in a row without an observation in the gate
     lat: float | None = None
     lon: float | None = None
+    rule_state: int | None = None  # the paper's s1 to s7
+    gate: tuple[float, float, float] | None = None  # in the paper's method: the x, y and radius of the next one
 
 
 class StationReport(msgspec.Struct, frozen=True):
@@ -53,6 +55,7 @@ class Report(msgspec.Struct, frozen=True):
     stations: list[StationReport]
     unix_s: float | None = None  # time_s by the stream's time stamps, if it has any
     source: PositionSource = "cells"  # of the fix and the track
+    tracks: list[TrackReport] = []  # every live one, the best among them
 
 
 class TrackPoint(msgspec.Struct, frozen=True):

@@ -34,6 +34,7 @@ class StationPlot:
         self.after = Line(plot, colour)
         self.paths = Marks(plot, colour, "o", 6)
         self.strongest = Marks(plot, theme.TEXT, "t", 8, filled=False)
+        self.picked = Marks(plot, theme.OTHER_METHOD, "x", 9)
         self.title = theme.note(plot.vb, self._name, colour, (1, 0))
         plot.vb.sigResized.connect(lambda box: self.title.setPos(box.width(), -4))
         self._top_db = self._end_us = self._tick_us = -math.inf
@@ -41,7 +42,7 @@ class StationPlot:
     def draw(self, profile: Profile | None) -> None:
         self.title.setText(self._name + ("" if profile and profile.first_us is not None else ": not heard"))
         if profile is None:
-            for item in (self.before, self.after, self.threshold, self.first, self.paths, self.strongest):
+            for item in (self.before, self.after, self.threshold, self.first, self.paths, self.strongest, self.picked):
                 item.show_points([])
             return
         delays_us = profile.start_us + profile.step_us * np.arange(len(profile.after_db))
@@ -62,6 +63,10 @@ class StationPlot:
         )
         self.paths.show_points(profile.paths)
         self.strongest.show_points([profile.strongest_us, peak_db])
+        picked_us = profile.picked_us
+        self.picked.show_points(
+            [] if picked_us is None else [picked_us, np.interp(picked_us, delays_us, profile.before_db)]
+        )
 
 
 class CorrelationView(QtWidgets.QWidget):
@@ -83,6 +88,7 @@ class CorrelationView(QtWidgets.QWidget):
             ("\u25bd", theme.TEXT, "strongest"),
             ("\u25cf", sample, "fitted path"),
             ("\u2506", theme.TEXT, "first path"),
+            ("\u2716", theme.OTHER_METHOD, "the paper's pick"),
         )
         theme.stack(self, scroller, legend)
         self.canvas.scene().sigMouseClicked.connect(self._clicked)

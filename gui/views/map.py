@@ -12,6 +12,7 @@ from gui.model import Column, Model
 from gui.qt import QtCore, QtWidgets
 from gui.ring import thinned
 from gui.views.correlation import short_name
+from gui.views.tracks import TrackLayer
 from receiver.output.messages import Point
 from receiver.support.arrays import Real
 
@@ -31,6 +32,7 @@ class MapPlot:
         self.truth = Line(plot, theme.TRUTH)
         self.smoothed = Line(plot, theme.TEXT)
         self.ellipse = Line(plot, theme.TEXT)
+        self.tracks = TrackLayer(plot)
         self.other = Marks(plot, theme.OTHER_METHOD, "x", 7)
         self.fixes = Marks(plot, theme.DIM, "o", 4)
         self.true_now = Marks(plot, theme.TRUTH, "+", 11)
@@ -84,7 +86,8 @@ class MapPlot:
         ):
             marks.show_points(model.points(column)[-count:])
         for marks, stable in ((self.stable, True), (self.tentative, False)):
-            marks.show_points([(t.x_m, t.y_m) for t in model.view.tracks if (t.state == "stable") == stable])
+            marks.show_points([(t.x_m, t.y_m) for t in model.report.tracks if (t.state == "stable") == stable])
+        self.tracks.draw(model)
         self.ellipse.show_points(shapes.ellipse((fix.x_m, fix.y_m), fix.covariance_m2) if fix else [])
         for name, item in self.hyperbolas.items():
             item.show_points(curves_m.get(name, []))
@@ -102,6 +105,8 @@ class MapView(QtWidgets.QWidget):
             ("\u25ef", theme.TEXT, "its 95 % ellipse"),
             ("\u25c6", theme.TEXT, "stable"),
             ("\u25c7", theme.TEXT, "tentative"),
+            ("\u2501", theme.TRACKS, "number: state, trail, gate"),
+            ("\u2716", theme.ENDED, "merged or deleted"),
             ("\u2501", theme.TEXT, "smoothed"),
             ("\u271a", theme.TRUTH, "truth"),
             ("\u2716", theme.OTHER_METHOD, "other method"),

@@ -34,6 +34,7 @@ class StationTable(QtWidgets.QTableWidget):
         self.setSelectionBehavior(QtWidgets.QAbstractItemView.SelectionBehavior.SelectRows)
         self.setSelectionMode(QtWidgets.QAbstractItemView.SelectionMode.SingleSelection)
         self.setShowGrid(False)
+        self.setStyleSheet(f"QTableView::indicator:unchecked {{ border: 1px solid {theme.DIM}; }}")
         self.setWordWrap(False)
         rows, columns = present(self.verticalHeader()), present(self.horizontalHeader())
         rows.hide()

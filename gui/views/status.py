@@ -1,6 +1,7 @@
 """The status bar, and the headline above the plots."""
 
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +12,11 @@ from gui.qt import Qt, QtWidgets, plain_label
 from gui.views.correlation import short_name
 from receiver.iq.stream_log import describe_counters
 from receiver.report import ELLIPSE_95, Report
-from receiver.support.endpoints import is_endpoint
+from receiver.support.endpoints import is_endless
 from receiver.support.text import printable
 from receiver.support.units import format_hz
+
+_MOST_HEADLINE_PIXELS = 66
 
 
 def _colour(label: QtWidgets.QLabel, background: str, extra: str = "") -> None:
@@ -47,6 +50,7 @@ class Headline(QtWidgets.QWidget):
         super().__init__()
         self._model = model
         self.label = plain_label()
+        self.label.setWordWrap(True)
         self.label.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Preferred)
         theme.stack(self, self.label)
 
@@ -58,9 +62,10 @@ class Headline(QtWidgets.QWidget):
         elif report:
             text, background = _summary(report), theme.PANEL if report.fix else theme.WARNING
         self.setVisible(bool(text))
-        self.label.setWordWrap(self.label.fontMetrics().horizontalAdvance(text) > self.width() - 20)
         self.label.setText(printable(text))
         _colour(self.label, background, "font-size: 15px;")
+        # A layout would size wrapped text for its narrowest width.
+        self.setFixedHeight(min(self.label.heightForWidth(self.width()), _MOST_HEADLINE_PIXELS))
 
 
 class StatusBar(QtWidgets.QStatusBar):
@@ -99,22 +104,25 @@ class StatusBar(QtWidgets.QStatusBar):
         texts = dict.fromkeys(self.labels, "") | {"state": state, "note": notice or ""}
         if status:
             track = report.track if report else None
-            recording = status.recording and f"recording to {status.recording}"
+            recording = status.recording and f"{status.recorded_bytes / 1e6:.0f} MB recorded to {status.recording}"
+            counters = status.counters
+            if status.playback and not counters.unmarked_gaps:  # a recording's gaps may be bursts, made on purpose
+                counters = replace(counters, gaps=0, lost_samples=0)
             texts |= {
-                "source": short_name(status.source if is_endpoint(status.source) else Path(status.source).name, 34),
+                "source": short_name(status.source if is_endless(status.source) else Path(status.source).name, 34),
                 "rate": f"{status.signal} at {format_hz(status.sample_rate_hz, 'sps')}"
                 if status.sample_rate_hz
                 else "",
                 "time": f"time {report.time_s:.2f} s" if report else "",
                 "lag": f"lag {status.lag_s:.2f} s",
-                "gaps": f"gaps {status.counters.gaps}",
+                "gaps": f"gaps {counters.gaps}",
                 "load": f"load {status.load:.0%}",
                 "track": f"track {track.state}{', coasting' if track.misses else ''}" if track else "no track",
                 "note": notice
                 or (report and report.reason)
                 or recording
                 or status.warning
-                or describe_counters(status.counters),
+                or describe_counters(counters),
             }
         note = self.labels["note"]
         texts["note"] = note.fontMetrics().elidedText(

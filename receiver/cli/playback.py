@@ -14,7 +14,7 @@ class Player:
         self._frame_samples = round(frame_s * self._rate_hz)
         self._first_index, self._end_index = recording.first_index, recording.end_index
         self.speed = speed  # 0 for as fast as possible
-        self.paused = self.finished = False
+        self.paused = self.finished = self.in_place = False
         self.seek_index: int | None = None
         self._steps = 0
         self._shown: tuple[float, float] | None = None  # stream time and wall time of the last frame
@@ -30,13 +30,14 @@ class Player:
     def seek(self, time_s: float) -> None:
         index = min(max(round(time_s * self._rate_hz), self._first_index), self._end_index - 1)
         self.seek_index = index - index % self._frame_samples
-        self._steps, self._shown, self.finished = int(self.paused), None, False
+        self._steps, self._shown, self.finished, self.in_place = int(self.paused), None, False, False
 
     def show_again(self) -> None:
         """After a change of settings, when no new frame is on its way to show it."""
         if self._shown and (self.paused or self.finished):
             self.paused = True
             self.seek(self._shown[0])
+            self.in_place = True
 
     def wait_s(self, time_s: float) -> float:
         """How long until a frame of this time should be shown."""

@@ -72,7 +72,7 @@ class Runner:
         while self._hold and player.seek_index is None:
             self._serve(_POLL_S)
         index, player.seek_index = player.seek_index, None
-        self._monitor.saw_seek()
+        self._monitor.saw_seek(player.in_place)
         return index
 
     def _tapped(self, blocks: Iterable[IqBlock | None], progress: Progress) -> Iterator[IqBlock | None]:

@@ -54,8 +54,9 @@ class Monitor(logging.Handler):
             )
             self._told_lag = True
 
-    def saw_seek(self) -> None:
-        self._run_id, self._time_s = self._run_id + 1, -1.0
+    def saw_seek(self, in_place: bool) -> None:
+        """A frame that is only shown again leaves the window its history."""
+        self._run_id, self._time_s = self._run_id + (not in_place), -1.0
 
     def status(self, control_endpoint: str) -> messages.Status:
         now_s, pipeline, stage = time.monotonic(), self._job.pipeline, self.stage
@@ -81,4 +82,5 @@ class Monitor(logging.Handler):
             control_endpoint,
             str(truth) if truth and truth.is_file() else None,
             self._warning,
+            self._tap.written_bytes,
         )

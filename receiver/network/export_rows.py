@@ -79,7 +79,7 @@ def export_rows(path: Path, progress: Progress) -> Iterator[dict[str, str]]:
                     plain = '"' not in line and form.delimiter != " "
                     cells = line.split(form.delimiter) if plain else _quoted(line, form.delimiter)
                     row = {name: cells[at] for name, at in form.columns.items() if at < len(cells)}
-                    if row.get("radio", "").strip() in ("UMTS", "LTE"):
+                    if any(radio in row.get("radio", "") for radio in ("UMTS", "LTE")):
                         yield row
     except (OSError, EOFError, UnicodeError, zlib.error) as error:
         raise unreadable(path, error) from error

@@ -63,16 +63,25 @@ def site_of(identity: Identity) -> Site:
 
 
 def _number(text: str) -> float:
-    """A spreadsheet may have given it a decimal comma, and pandas may have made a float of a whole number."""
     return float(text.replace(",", "."))
+
+
+def _whole(text: str) -> int:
+    """A spreadsheet may have grouped its digits, and pandas may have made a float of it."""
+    if not text.isdecimal() and re.fullmatch(r"\d{1,3}([,.'\s]\d{3})+", text := text.strip()):
+        text = re.sub(r"\D", "", text)
+    return int(_number(text))
 
 
 def read_cells(path: Path, wanted: Callable[[ExportedCell], bool], progress: Progress) -> list[ExportedCell]:
     """The UMTS and LTE cells that are wanted. An LTE site's cells are all put at the mean of their places."""
     cells, left_out = [], Counter[str]()
     for row in export_rows(path, progress):
+        if row["radio"].strip() not in ("UMTS", "LTE"):
+            left_out["unreadable"] += 1
+            continue
         try:
-            mcc, mnc, area, number = (int(_number(row[name])) for name in ("mcc", "net", "area", "cell"))
+            mcc, mnc, area, number = (_whole(row[name]) for name in ("mcc", "net", "area", "cell"))
             code, estimated = row.get("unit", "").strip(), row.get("changeable", "").strip() not in ("0", "0.0")
             place = _number(row["lat"]), _number(row["lon"])
             known = code not in ("", "NAN", "NA", "NULL")
@@ -81,7 +90,7 @@ def read_cells(path: Path, wanted: Callable[[ExportedCell], bool], progress: Pro
                 _operator(mcc, mnc),
                 area,
                 number,
-                int(_number(code)) if known else -1,
+                _whole(code) if known else -1,
                 *place,
                 estimated,
             )

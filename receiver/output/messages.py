@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from receiver.iq.block import StreamCounters
-from receiver.report import Report, TrackPoint, TrackReport
+from receiver.report import Report, TrackPoint
 
 PROFILE_LEAD_POINTS = 48  # before the first path, in every profile
 
@@ -24,6 +24,7 @@ class Profile(msgspec.Struct, frozen=True):
     strongest_us: float
     paths: list[Point]  # delay and level
     first_us: float | None
+    picked_us: float | None = None  # the peak that the paper's method took
 
 
 class Spectrum(msgspec.Struct, frozen=True):
@@ -39,7 +40,6 @@ class View(msgspec.Struct, frozen=True):
     origin: tuple[float, float, float] | None  # latitude, longitude and altitude
     profiles: list[Profile]
     spectrum: Spectrum
-    tracks: list[TrackReport]
     smoothed: list[TrackPoint]  # each replaces any earlier point of the same time
     other_method: Report | None
 
@@ -70,6 +70,7 @@ class Status(msgspec.Struct, frozen=True):
     control: str | None = None
     truth_file: str | None = None
     warning: str | None = None
+    recorded_bytes: int = 0
 
 
 class Update(msgspec.Struct, frozen=True):

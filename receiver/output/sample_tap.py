@@ -20,6 +20,7 @@ class SampleTap:
     def __init__(self, folder: Path) -> None:
         self._folder = folder
         self._recorder: Recorder | None = None
+        self.written_bytes = 0
 
     @property
     def name(self) -> str | None:
@@ -41,6 +42,7 @@ class SampleTap:
             block = replace(block, info=info)
         try:
             self._recorder.write(block)
+            self.written_bytes += block.samples.nbytes
         except (OSError, InputError) as error:
             log.warning("recording stopped: %s", error)
             self.stop()
@@ -48,4 +50,4 @@ class SampleTap:
     def stop(self) -> None:
         if self._recorder:
             self._recorder.close()
-        self._recorder = None
+        self._recorder, self.written_bytes = None, 0

@@ -10,6 +10,7 @@ from receiver.pipeline import Outcome
 from receiver.report import TrackPoint
 from receiver.support.arrays import Real
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
+from receiver.timing.arrival import wrap
 from receiver.timing.profiles import delay_profiles
 
 
@@ -29,7 +30,6 @@ def build_view(outcome: Outcome, smoothed: list[TrackPoint]) -> View:
         Spectrum(
             -rate_mhz / 2, rate_mhz / len(levels_db), levels_db, round(health.level_dbfs, 1), health.clipped_share
         ),
-        [navigator.describe(track) for track in navigator.tracker.tracks],
         smoothed,
         outcome.other_method,
     )
@@ -40,7 +40,7 @@ def _profiles(outcome: Outcome) -> list[Profile]:
     if timing.correlation is None or timing.result is None:
         return []
     stations = {station.code: station for station in outcome.navigator.network.stations}
-    profiles = []
+    profiles, picked_us = [], _picked_us(outcome)
     for item in delay_profiles(timing.correlation, timing.result, PROFILE_LEAD_POINTS):
         if (station := stations.get(item.code)) is None:
             continue  # an unlisted code, fitted only to cancel it
@@ -62,6 +62,18 @@ def _profiles(outcome: Outcome) -> list[Profile]:
                 float(delays_us[np.argmax(item.before)]),
                 [(zero_us + offset_s * 1e6, _db(np.array([level]))[0]) for offset_s, level in item.paths],
                 zero_us if item.heard else None,
+                zero_us + picked_us[station.id] if station.id in picked_us else None,
             )
         )
     return profiles
+
+
+def _picked_us(outcome: Outcome) -> dict[str, float]:
+    """If the paper's method is running: how long after each first path its peak lies."""
+    paper = outcome.report if outcome.navigator.is_paper else outcome.other_method
+    firsts_s = {arrival.station_id: arrival.toa_s for arrival in outcome.frame.timing.arrivals}
+    return {
+        station.id: wrap(station.toa_s - firsts_s[station.id], outcome.frame.stage.signal.period_s) * 1e6
+        for station in (paper.stations if paper else ())
+        if station.toa_s is not None and station.id in firsts_s
+    }

@@ -30,7 +30,7 @@ class Observation:
 
 class Navigator:
     def __init__(self, network: Network, period_s: float | None, settings: Settings) -> None:
-        paper = settings.method == "paper"
+        self.is_paper = paper = settings.method == "paper"
         self.locator = Locator(network, period_s, settings.paper_stations if paper else None)
         self.tracker = Tracker(GateMotion if paper else ArrivalMotion)
         self.solution = Solution()
@@ -74,10 +74,13 @@ class Navigator:
             self._stations(observation.arrivals, self.solution),
             observation.unix_s,
             source,
+            [self.describe(track) for track in self.tracker.tracks],
         )
 
     def describe(self, track: Track) -> TrackReport:
-        estimate = track.motion.estimate()
+        motion, estimate = track.motion, track.motion.estimate()
+        lat, lon = self._lat_lon(estimate.state, self.height_m())
+        gate = (*_rounded(motion.centre_m), round(motion.gate_m, 4)) if isinstance(motion, GateMotion) else None
         return TrackReport(
             track.id,
             *_rounded(estimate.state[:2]),
@@ -85,7 +88,10 @@ class Navigator:
             *_rounded(estimate.state[2:]),
             _matrix(estimate.covariance_m2),
             track.misses,
-            *self._lat_lon(estimate.state, self.height_m()),
+            lat,
+            lon,
+            track.state,
+            gate,
         )
 
     def _lat_lon(self, xy_m: Real, height_m: float) -> tuple[float, float] | tuple[None, None]:

@@ -132,7 +132,7 @@ class Table:
         for line, cells in self._records(self._delimiter):
             if line <= self._header_line or not any(cells):
                 continue
-            if cells[0].startswith("#") and (not any(cells[1:]) or cells[0].startswith("# ")):
+            if cells[0].startswith(("#", "```")) and (not any(cells[1:]) or cells[0].startswith("# ")):
                 continue
             row = Row(self, line, {name: cells[at] for name, at in self.columns.items() if at < len(cells)})
             if any(cells[self._width :]):

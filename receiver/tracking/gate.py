@@ -25,6 +25,10 @@ class GateMotion:
         self._fix = fix
         self._rows = deque([(time_s, *fix.xy_m, True)], maxlen=HISTORY_FRAMES + _SMOOTHER_REACH)
 
+    @property
+    def centre_m(self) -> Real:
+        return self._fix.xy_m
+
     def advance(self, time_s: float, fix: Fix | None, ranging: Ranging | None = None) -> bool:
         step_m = float(np.hypot(*(fix.xy_m - self._fix.xy_m))) if fix else np.inf
         hit = step_m < self.gate_m

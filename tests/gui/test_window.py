@@ -16,7 +16,8 @@ from gui.qt import Qt, QtCore, QtGui, QtWidgets
 from gui.ring import Ring
 from gui.window import Window
 from receiver.support.children import free_endpoint
-from tests.helpers import CAPTURES, PAPER, PATIENCE_S, command, need_peer, read_rows, run, rx, wait_until
+from tests.helpers import CAPTURES, PAPER, PATIENCE_S, command, need_peer, read_rows, run, rx, tx, wait_until
+from tests.radios import stand_ins
 
 LEFT = Qt.MouseButton.LeftButton
 
@@ -165,6 +166,62 @@ def test_method_overlay_and_exclusion(ended, qtbot, until):
     until(lambda: "3 of 6 stations" in ended.headline.label.text())
     assert chart.fixes.points.tolist() == [[expected["x_m"], expected["y_m"]]]
     assert ended.controls.method.currentText() == "paper"
+
+
+def test_a_change_of_method_while_paused_keeps_the_history(ended, qtbot, until):
+    track = ended.model.smoothed_track()
+    qtbot.keyClick(ended, Qt.Key.Key_M)
+    until(lambda: "6 of 6" not in ended.headline.label.text())
+    assert (len(ended.model.history.rows), ended.model.smoothed_track()) == (8, track)
+    assert "missing" not in ended.status.labels["note"].text()
+
+
+def test_the_papers_tracks_gates_and_peaks_are_drawn(window, until):
+    window.controls.method.setCurrentText("paper")
+    window.open_recording(PAPER)
+    play_to_the_end(window, until)
+    last, layer = rx("run", PAPER, "--method", "paper", "--json").lines[-1], window.docks.map.overview.tracks
+    assert last["track"] in last["tracks"]
+    shown = [label.toPlainText() for label in layer.labels if label.isVisible()]
+    assert shown == [f"{track['id']}: s{track['rule_state']}" for track in last["tracks"]]
+    *centre_m, radius_m = last["tracks"][0]["gate"]
+    assert np.linalg.norm(layer.gates.points[:49] - centre_m, axis=1) == pytest.approx(radius_m)
+    strong = window.docks.correlation.plots["BS1"]
+    assert strong.picked.points[0, 0] == pytest.approx(strong.strongest.points[0, 0], abs=0.07)
+
+
+def test_a_click_on_the_seek_bar_jumps_there(ended, qtbot, until):
+    click(qtbot, ended, ended.controls.step)
+    until(lambda: ended.model.status.playback.paused)
+    bar = ended.controls.position
+    qtbot.mouseClick(bar, LEFT, pos=QtCore.QPoint(round(0.35 * bar.width()), bar.height() // 2))
+    until(lambda: shown_s(ended) == 2.005)
+
+
+def test_a_long_error_takes_only_its_own_lines_and_help_lists_the_keys(ended, until):
+    ended.error = "a long reason " * 20
+    until(lambda: 35 < ended.headline.height() < 70)
+    ended.menus.actions["Keys and version"].trigger()
+    assert "Ctrl+O" in ended.menus.help.text()
+
+
+def test_a_radio_is_opened_from_the_dialog(window, until, tmp_path, monkeypatch):
+    need_peer(stand_ins.CAN_BUILD, "g++, rtl-sdr and libsoapysdr-dev")
+    recording = tmp_path / "a.sigmf-meta"
+    assert tx("run", "stationary", "--duration", 1, "--set", "radio.sample_rate_hz=5M", "--to", recording).status == 0
+    for name, value in (stand_ins.build(tmp_path) | stand_ins.playing(recording, tmp_path)).items():
+        monkeypatch.setenv(name, value)
+    window.waiting.buttons["Open a radio\u2026"].click()
+    dialog = window.dialog
+    dialog.radio.setText("soapy:driver=standin")
+    dialog.centre.setText("2G")
+    dialog.accept()
+    assert dialog.message.text() == "a radio needs a frequency and a station list."
+    dialog.stations.setText("a.stations.csv")
+    dialog.accept()
+    until(lambda: window.model.report and window.model.report.fix)
+    fix = window.model.report.fix
+    assert (fix.x_m, fix.y_m) == pytest.approx((400, 400), abs=3)
 
 
 def test_choosing_a_station_changes_the_waterfall(ended, qtbot, until):

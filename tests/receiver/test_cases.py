@@ -132,6 +132,7 @@ def test_the_shared_exports(cases, name):
         lambda text: text.replace("\n", "\r\n").encode("utf-16"),
         lambda text: gzip.compress(b"Cells of Munich\n\n" + text.encode()),
         lambda text: re.sub(r"([^,\n]+)", r'"\1"', text).encode("utf-8-sig"),
+        lambda text: re.sub(r",(\d+)(\d{3})(\d{3}),", r',"\1,\2,\3",', text).replace("17154", '"17,154"').encode(),
         lambda text: text.partition("\n")[2].encode(),
     ],
 )

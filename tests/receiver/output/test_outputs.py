@@ -147,6 +147,13 @@ def test_gpsdecode_understands_fixes_and_their_absence():
     assert positions[-1]["mode"] == 1
 
 
+def test_no_height_is_a_two_dimensional_fix():
+    need_peer(shutil.which("gpsdecode"), "gpsd-clients")
+    data = b"".join(sentences(FIXED, 1_750_000_000 + step, None) for step in range(4))
+    output = subprocess.run(["gpsdecode"], input=data, capture_output=True, check=True).stdout
+    assert {item["mode"] for item in map(json.loads, output.splitlines()) if "lat" in item and "mode" in item} == {2}
+
+
 def test_gpsd_reads_the_live_track(start):
     gpsd = shutil.which("gpsd", path="/usr/sbin:/usr/local/sbin:/usr/bin")
     need_peer(gpsd, "gpsd")
