@@ -81,6 +81,7 @@ class LossWatch:
     def __init__(self, counters: StreamCounters, period_s: float, sample_rate_hz: float) -> None:
         self._counters, self._period_s, self._rate_hz = counters, period_s, sample_rate_hz
         self._last: tuple[float, float, dict[int, float]] | None = None  # time, clock error, and arrivals by code
+        self.silent_from_s = -math.inf  # when the pilots last left their windows
         self._told_s = -math.inf  # of the last loss that has been counted
 
     @property
@@ -99,7 +100,8 @@ class LossWatch:
 
     def note_frame(self, time_s: float, clock_error: float, heard: Sequence[Heard]) -> None:
         if jump_s := self.jump_s(time_s, heard):
-            self.note_loss(time_s, shift_s=jump_s)
+            seen = self._last and self._last[0] < self.silent_from_s < time_s
+            self.note_loss(self.silent_from_s if seen else time_s, shift_s=jump_s)
         if heard:
             self._last = time_s, clock_error, {h.code: h.toa_s for h in sorted(heard, key=lambda h: -h.snr_db)}
 

@@ -119,6 +119,7 @@ class TimingStage:
         if lost_index is None:
             return timing
         self._correlator.unlock()
+        self._losses.silent_from_s = lost_index / rate_hz
         assert tail is not None
         index = max(math.ceil(lost_index), tail.index)
         if (count := tail.index + len(tail.samples) - index) < _SCRAP_S * rate_hz / 2:
