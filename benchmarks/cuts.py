@@ -28,6 +28,8 @@ def main() -> None:
             if (sigma is None and at % 2 == 0) or (sigma or 0) > 5:
                 cut = max(at - 1, 0) // 2
                 print(f"frame {at}, after {sizes[cut]} cut at {places[cut] / frame:.3f}:", sigma or reports[at].reason)
+        if counters.gaps != CUTS_IN_A_RUN:
+            print(f"{counters.gaps} reported of", *sorted(sizes), flush=True)
         worst, reported = max(worst, *filter(None, sigmas)), reported + counters.gaps
         own_lost, others_lost = own_lost + sigmas[1::2].count(None), others_lost + sigmas[::2].count(None)
     print(

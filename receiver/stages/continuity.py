@@ -111,13 +111,13 @@ class LossWatch:
 
     def note_loss(self, time_s: float, shift_s: float = 0.0, lost_s: float = 0.0) -> None:
         """`lost_s` is the whole of it, where a frame number has shown that."""
-        if self._last is None or self._told_s < self._last[0]:
-            count = round((lost_s or -shift_s % self._period_s) * self._rate_hz)
-            self._counters.note_gap(count)
-            self._counters.unmarked_gaps += 1
-            if not lost_s:
-                log.warning(
-                    "the pilots jumped at %.3f s: about %d samples are missing, modulo a period of %.4g ms",
-                    *(time_s, count, self._period_s * 1e3),
-                )
-        self._told_s = max(self._told_s, time_s)
+        if self._last and self._told_s >= self._last[0]:
+            return
+        count, self._told_s = round((lost_s or -shift_s % self._period_s) * self._rate_hz), time_s
+        self._counters.note_gap(count)
+        self._counters.unmarked_gaps += 1
+        if not lost_s:
+            log.warning(
+                "the pilots jumped at %.3f s: about %d samples are missing, modulo a period of %.4g ms",
+                *(time_s, count, self._period_s * 1e3),
+            )
