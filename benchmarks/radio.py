@@ -42,7 +42,8 @@ def main() -> None:
     print(f"{len(lines)} frames, {len(errors_m)} fixes, the worst {max(errors_m):.2f} m out")
     print(f"the track: {np.percentile(tracks_m, 95):.2f} m at 95 %, {max(tracks_m):.2f} m at worst")
     print(f"about {2 * int(length_s / 2 / LOSE_EVERY_S)} overflows and one unplugging were made. It said:")
-    print("\n".join([line for line in done.stderr.splitlines() if "so far" not in line][-8:]))
+    said = done.stderr.splitlines()
+    print(*(line for line in said if "gap(s)" not in line), [line for line in said if "gap(s)" in line][-1], sep="\n")
 
 
 if __name__ == "__main__":

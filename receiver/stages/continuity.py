@@ -89,14 +89,14 @@ class LossWatch:
         """Of the last frame, strongest first."""
         return list(self._last[2]) if self._last else []
 
-    def jump_s(self, time_s: float, heard: Sequence[Heard]) -> float:
+    def jump_s(self, time_s: float, heard: Sequence[Heard], fewest: int = 2) -> float:
         """By how much the pilots have jumped together since the last frame, if they have."""
         last_s, error, toas_s = self._last or (0.0, 0.0, {})
         steps_s = [item.toa_s - toas_s[item.code] - error * (time_s - last_s) for item in heard if item.code in toas_s]
         steps_s = [wrap(step_s, self._period_s) for step_s in steps_s]
         limit_s = _JUMP_S + _JUMP_RATE * (time_s - last_s)
         jumped_s = [step_s for step_s in steps_s if abs(step_s) > limit_s]
-        return statistics.median_low(jumped_s) if len(jumped_s) > max(len(steps_s) / 2, 1) else 0.0
+        return statistics.median_low(jumped_s) if len(jumped_s) >= max(len(steps_s) // 2 + 1, fewest) else 0.0
 
     def note_frame(self, time_s: float, clock_error: float, heard: Sequence[Heard]) -> None:
         if jump_s := self.jump_s(time_s, heard):

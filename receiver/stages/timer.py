@@ -92,10 +92,10 @@ class TimingStage:
         self._framer = Framer(*(round(span_s * info.sample_rate_hz) for span_s in spans_s))
 
     def feed(self, block: IqBlock) -> Iterator[Timing]:
-        expected_index, self._next_index = self._next_index, block.resume_index or block.end_index
-        yield from self._process(self._framer.feed(block))
-        if block.index != expected_index:
+        if block.index != self._next_index:
             self._losses.note_gap(block.index / self.info.sample_rate_hz)
+        self._next_index = block.resume_index or block.end_index
+        return self._process(self._framer.feed(block))
 
     def flush(self) -> Iterator[Timing]:
         return self._process(self._framer.flush())
@@ -158,8 +158,8 @@ class TimingStage:
         codes = [heard.code for heard in result.heard]
         self._correlator.follow(frame.centre_index, result.drift, codes)
         if self._losses.codes and not (again or correlation.new_lock or len(correlation.cancelled[0].codes) > 1):
-            # Windows that the pilots have left may hold their aliases.
-            if self._losses.jump_s(time_s, result.heard):
+            # Windows that the pilots have left may hold their aliases, if only the strongest one's.
+            if self._losses.jump_s(time_s, result.heard, fewest=1):
                 return self._timing(time_s, _BROKEN), 0.0, 0.0
             if lock_is_lost(self._losses.codes, codes):
                 length_s, lost_index = 0.0, lost_index or 0.0
