@@ -9,6 +9,7 @@ _FITS_SCALES, _FITTING_SHARE = 2.0, 0.6
 # Over a drive through a ray-traced city, the misfit is 1.4 to 2.4 in the right town and 3.2 to 3.9 in the wrong one.
 _LEVEL_WEIGHT, _SURPRISE_WEIGHT, _FARTHEST_SCALES, _PARTING = 4.0, 0.3, 4.0, 2.9
 _MOST_CREDIT, _ALARM, _MOST_DEBT = 25.0, 5.0, 12.0
+_TRUSTED = 3.0  # the credit that a drive needs before a cell's clock is blamed
 _ELSEWHERE = "this is another town or network"
 
 
@@ -48,7 +49,9 @@ class Trust:
             misfit += _LEVEL_WEIGHT * _misfit(levels) + _SURPRISE_WEIGHT * surprise
             self._debt = float(np.clip(self._debt + news * (misfit - _PARTING), -_MOST_CREDIT, _MOST_DEBT))
             self._alarmed = self._debt > (-_ALARM if self._alarmed else _ALARM)
-        return not self._alarmed and len(delays) > 3 and bool(np.mean(np.abs(delays) < _FITS_SCALES) > _FITTING_SHARE)
+        # In the wrong town, clocks that were learnt again would explain the misfit away.
+        trusted = not self._alarmed and self._debt < -_TRUSTED
+        return trusted and len(delays) > 3 and bool(np.mean(np.abs(delays) < _FITS_SCALES) > _FITTING_SHARE)
 
     @property
     def misfit(self) -> str | None:

@@ -111,7 +111,7 @@ def test_another_town_gives_no_fix(tmp_path, stored, names, words):
 def test_another_town_on_the_same_clocks_is_given_up(tmp_path, stored):
     other = Town([RING[at] for at in (3, 0, 5, 1, 2, 4)], seed=7)
     other.rtds_s = Town().rtds_s
-    reports = followed(tmp_path, stored, other.rows(BACK))[60:]  # the manual allows it a minute
+    reports = followed(tmp_path, stored, other.rows(BACK))[30:]
     assert not any(report.fix or report.track for report in reports)
     assert "fit no place" in reports[-1].reason
 
