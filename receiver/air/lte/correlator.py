@@ -4,12 +4,14 @@ import logging
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
+from itertools import cycle, islice
 
 from receiver.air.clock import carrier_error_hz
 from receiver.air.correlator import SHORTEST_S, Band, Guess, lock_is_lost
 from receiver.air.lte.broadcast import read_mib, subtract_pbch
 from receiver.air.lte.continuity import FrameMark, doubtful_span_s, find_jump, report_loss
 from receiver.air.lte.finder import MOST_CELLS, Finder
+from receiver.air.lte.frame import PCI_COUNT
 from receiver.air.lte.lock import Lock, find_lock
 from receiver.air.lte.scene import Scene, Sighted
 from receiver.air.lte.snapshots import Subframes, carrier_of, snapshots_of, subframes_of
@@ -25,6 +27,8 @@ _SEARCHES_AT_ONCE = 3  # listed cells, after the first lock
 _SEARCH_WIDTH = 4  # times 1.92 MHz
 _STRANGERS_EVERY_S = 5.0
 _NEW_CELLS_EVERY_S = 1.9  # when strangers are wanted for themselves
+# A weak cell on a timing of its own shows only to a search for its code. While cells are few, each code has its turn.
+_ENOUGH_CELLS, _SWEPT_AT_ONCE = 6, 42
 _MOST_STRANGERS, _SPARE_STRANGERS = 8, 3  # the strongest are kept; weaker ones are no worse than the traffic
 _RECENTRE_S = 0.7e-6
 _QUICK_RETRIES = 2  # a search for the lock is slower than real time, so later ones wait
@@ -47,7 +51,7 @@ class LteCorrelator:
         self._last: list[Snapshots] = []
         self._after_break: Lock | None = None
         self._failures, self._warned = 0, False
-        self._strangers_every_s = _STRANGERS_EVERY_S
+        self._seeking, self._swept = False, cycle(range(PCI_COUNT))
         self._start_frame()
 
     def _start_frame(self) -> None:
@@ -59,7 +63,7 @@ class LteCorrelator:
         return index >= self._searched.get(what, -math.inf) + every_s * self._band.sample_rate_hz
 
     def seek(self, codes: Sequence[int]) -> None:
-        self._codes, self._strangers_every_s = tuple(codes), _NEW_CELLS_EVERY_S
+        self._codes, self._seeking = tuple(codes), True
 
     def feed(self, chunk: Chunk, guess: Guess) -> None:
         if len(chunk.samples) < SHORTEST_S * self._band.sample_rate_hz or (self._after_break and self._kept_s):
@@ -101,7 +105,7 @@ class LteCorrelator:
 
     def _search(self, scene: Scene, index: int, guess: Guess) -> None:
         """At the start of a frame. The cells followed then stay the same to its end."""
-        strangers_due = self._due("strangers", index, self._strangers_every_s)
+        strangers_due = self._due("strangers", index, _NEW_CELLS_EVERY_S if self._seeking else _STRANGERS_EVERY_S)
         for cell in list(scene.cells.values()) if strangers_due else ():
             if cell.mib is None:
                 read_mib(scene, cell)
@@ -114,6 +118,8 @@ class LteCorrelator:
             self._searched["strangers"] = index
             finder.by_sync()
             finder.near(2)
+            if self._seeking and len(scene.cells) < _ENOUGH_CELLS:
+                finder.anywhere(islice(self._swept, _SWEPT_AT_ONCE))
         missing = [code for code in self._codes if code not in scene.cells and self._due(code, index, _SEARCH_EVERY_S)]
         missing.sort(key=lambda code: self._searched.get(code, -1))
         missing = missing if self._new_lock else missing[:_SEARCHES_AT_ONCE]

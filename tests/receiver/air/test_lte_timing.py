@@ -1,4 +1,5 @@
 import logging
+from dataclasses import replace
 
 import msgspec
 import numpy as np
@@ -7,6 +8,8 @@ import pytest
 import eotd
 from receiver.air import air_interface
 from receiver.iq.block import StreamCounters
+from receiver.jobs.choice import Choice
+from receiver.network.station_list import ListOptions
 from receiver.pipeline import Pipeline
 from receiver.settings import Settings
 from receiver.stages.timer import Target
@@ -142,3 +145,14 @@ def test_cells_are_matched_with_an_export_by_their_identity(shared, tmp_path):
     ]
     with pytest.raises(eotd.InputError, match="whole band"):
         list(eotd.locate(shared / "lte/fdd806_rtl", export, near=(51.2, 4.4), operator="206-20"))
+
+
+def test_with_no_list_each_code_has_its_turn():
+    """Only the first of these cells is strong enough for its synchronisation signals."""
+    scenario = load_scenario("lte_rtl", ["burst_s=0.08", "frame_s=2"])
+    settings, blocks = Settings(frame_s=2), Simulation(scenario).blocks(12)
+    unlisted = (replace(block, info=replace(block.info, stations_csv=None)) for block in blocks)
+    aimed = Choice(None, None, ListOptions(), settings, {21: [21]}).aim(unlisted)
+    frames = list(filter(None, Pipeline(settings, StreamCounters()).timed(aimed)))
+    first, last = ({arrival.station_id for arrival in frame.timing.arrivals} for frame in (frames[0], frames[-1]))
+    assert first == {"21"} and {"21", "94", "163"} <= last <= {str(station.code) for station in scenario.stations}
