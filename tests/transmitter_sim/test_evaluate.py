@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from receiver.support.children import free_endpoint
-from tests.helpers import PAPER, C, finish, read_rows, run, tx, wait_until
+from tests.helpers import MASTS, PAPER, C, finish, read_rows, run, rx, tx, wait_until
 from transmitter_sim.evaluation.bound import fix_bound_m2, percentile_m
 from transmitter_sim.evaluation.summary import percentiles_m
 from transmitter_sim.scenario_files import load_scenario
@@ -51,7 +51,7 @@ def test_a_sweep_writes_its_table_files_and_plots(tmp_path):
     assert float(rows[0]["bound_67_m"]) == pytest.approx(10 * float(rows[2]["bound_67_m"]), rel=0.01)
     assert (tmp_path / "out/summary.txt").read_text() == result.out
     assert len(read_rows(tmp_path / "out/frames.csv")) == 24
-    assert [path.read_bytes()[1:4] for path in (tmp_path / "out").glob("*.png")] == [b"PNG"] * 6
+    assert [path.read_bytes()[1:4] for path in (tmp_path / "out").glob("*.png")] == [b"PNG"] * (6 + 4 * 4)
     assert "--force" in tx(*arguments).err
 
 
@@ -60,6 +60,21 @@ def test_a_recording_is_scored_against_its_truth(tmp_path):
     (row,) = read_rows(tmp_path / "summary.csv")
     assert (row["frames"], row["bound_67_m"]) == ("8", "")
     assert 0.01 < float(row["fix_67_m"]) < 1
+    lines = rx("run", PAPER, "--json", "--track", tmp_path / "track.csv").lines
+    fixes, live = ([line[part] for line in lines] for part in ("fix", "track"))
+    expected = {"observations": fixes, "candidate tracks": fixes, "filtered": live}
+    for number, (series, places) in enumerate((expected | {"smoothed": read_rows(tmp_path / "track.csv")}).items(), 3):
+        (data,) = tmp_path.glob(f"figure-{number}-*.csv")
+        points = {
+            name: [(float(row["x_m"]), float(row["y_m"])) for row in read_rows(data) if row["series"] == name]
+            for name in ("mast", series)
+        }
+        assert points["mast"] == MASTS
+        assert np.array(points[series]) == pytest.approx(
+            np.array([(p["x_m"], p["y_m"]) for p in places], float), abs=1e-3
+        )
+        assert data.with_suffix(".pdf").read_bytes().startswith(b"%PDF")
+        assert "BS4" in data.with_suffix(".svg").read_text()
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_same_results(tmp_path, start):

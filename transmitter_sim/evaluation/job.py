@@ -2,7 +2,6 @@
 
 import logging
 import math
-import re
 import statistics
 from itertools import islice
 from pathlib import Path
@@ -29,7 +28,7 @@ def evaluate_job(cases: list[Case], out: Path | None, scheduler: str | None, job
     summaries = [summarise(item) for item in runs]
     text = "\n".join([_table(cases, summaries), *filter(None, map(_masts_line, cases, runs))])
     if out:
-        from transmitter_sim.evaluation import plots
+        from transmitter_sim.evaluation import figures, plots
 
         storage.write_text(out / "summary.txt", text + "\n", force)
         storage.write_text(out / "summary.csv", _summary_csv(cases, summaries), force)
@@ -38,7 +37,7 @@ def evaluate_job(cases: list[Case], out: Path | None, scheduler: str | None, job
         if any(case.swept for case in cases):
             plots.sweep(cases, summaries, out / "sweep.png")
         for case, item in zip(cases, runs, strict=True):
-            plots.paper_figures(case, item[0], out / _figure_name(case))
+            figures.write_figures(case, item[0], out, force)
         log.info("wrote the table, CSV files and plots to %s", out)
     terminal.emit(text)
 
@@ -51,16 +50,15 @@ def _masts_line(case: Case, runs: list[list[ScoredFrame]]) -> str | None:
     return f"{case.label}: the surveyed masts are a median {median_m:.0f} m out, and {held}."
 
 
-def _figure_name(case: Case) -> str:
-    return re.sub(r"[^\w.=-]", "_", f"figures-3-to-6-{case.label}-{case.method}.png")
-
-
 def _prepare(out: Path, cases: list[Case], force: bool) -> None:
+    from transmitter_sim.evaluation.figures import file_names  # Matplotlib is slow to load
+
     try:
         out.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {out}: {error.strerror}") from error
-    names = ["summary.txt", "summary.csv", "frames.csv", "errors.png", "sweep.png", *map(_figure_name, cases)]
+    names = ["summary.txt", "summary.csv", "frames.csv", "errors.png", "sweep.png"]
+    names += [name for case in cases for name in file_names(case)]
     storage.check_writable([out / name for name in names], force)
 
 

@@ -59,6 +59,7 @@ class ScoredFrame:
     smoothed_m: Point | None = None
     bound_m2: Real | None = None
     mast_misses: list[tuple[float, bool]] = field(default_factory=list)  # of the run's survey, in its first frame
+    masts_m: dict[str, Point] = field(default_factory=dict)  # as the receiver had them, in a run's last frame
 
     def error_m(self, place: FixReport | TrackReport | Point | None) -> float:
         """Infinite when there is nothing to score, so that it counts as a miss."""
@@ -125,6 +126,8 @@ def _score(steps: Iterable[tuple[Report, Navigator]], truth_m: Callable[[float],
         x_m, y_m = truth_m(report.time_s)
         frames.append(ScoredFrame(report, (float(x_m), float(y_m)), taken))
         points += smoother.add(report.time_s, None, navigator.tracker.best())
+    if frames:
+        frames[-1].masts_m = {station.id: (station.x_m, station.y_m) for station in navigator.network.placed}
     smoothed = {point.time_s: (point.x_m, point.y_m) for point in points + smoother.tail()}
     for frame in frames:
         frame.smoothed_m = smoothed.get(frame.report.time_s)
