@@ -1,13 +1,17 @@
-"""The window's redraw time with an hour of history, its memory, and how often it moves at --frame 0.1.
+"""The window's redraw time with an hour of history and a street map, its memory, and how often it moves at --frame 0.1.
 
-xvfb-run -a -s "-screen 0 1920x1080x24" python benchmarks/window.py
+xvfb-run -a -s "-screen 0 1920x1080x24" python -m benchmarks.window [STATIONS]
 """
 
 import os
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import sys
+import tempfile
 import time
+from contextlib import closing
+from pathlib import Path
 
 import msgspec
 import numpy as np
@@ -17,16 +21,19 @@ from gui import theme
 from gui.launch import Launch
 from gui.model import HISTORY_FRAMES
 from gui.qt import QtWidgets
+from gui.streets.sources import open_tiles
 from gui.window import Window
+from receiver.network.station_list import ListOptions
 from receiver.output.messages import Truth, Update
 from receiver.settings import Settings
+from tests.gui import networks, tiles
 
 replace = msgspec.structs.replace
 
 
-def collect(application: QtWidgets.QApplication, window: Window, seconds: float) -> list[Update]:
+def collect(application: QtWidgets.QApplication, window: Window, scenario: str, seconds: float) -> list[Update]:
     """Runs the real three processes, and keeps each frame that the window drew."""
-    window.start(Launch(scenario="drive", settings=Settings(frame_s=0.1)))
+    window.start(Launch(scenario, settings=Settings(frame_s=0.1), lists=ListOptions(origin="48.8738,2.295")))
     updates, times_s, revision = [], [], window.model.revision
     while not times_s or time.monotonic() < times_s[0] + seconds + 2:
         application.processEvents()
@@ -38,7 +45,7 @@ def collect(application: QtWidgets.QApplication, window: Window, seconds: float)
     steady = sum(time_s > times_s[0] + 2 for time_s in times_s)
     print(f"--frame 0.1, live: {steady / seconds:.1f} redraws a second, {window.model.status.counters.gaps} gaps")
     window.connect_to("tcp://127.0.0.1:5556")
-    return updates[20:]
+    return [update for update in updates[len(updates) // 5 :] if update.report.track]
 
 
 def feed(window: Window, updates: list[Update], number: int) -> None:
@@ -49,12 +56,13 @@ def feed(window: Window, updates: list[Update], number: int) -> None:
     window.model.add(Update(update.status, replace(report, time_s=time_s), replace(update.view, smoothed=smoothed)))
 
 
-def main() -> None:
+def main(scenario: str, address: str) -> None:
     application = QtWidgets.QApplication([])
     theme.apply(application)
     window = Window(None)
     window.show()
-    updates, number = collect(application, window, 15), 0
+    updates, number = collect(application, window, scenario, 15), 0
+    window.streets.use(open_tiles(address))
     for hour, size in enumerate([(1366, 768), (1920, 1080), (1920, 1080)], 1):
         window.resize(*size)
         for _ in range(HISTORY_FRAMES):
@@ -74,4 +82,6 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as folder, closing(tiles.Server()) as server:
+        os.environ |= {"XDG_CACHE_HOME": folder, "no_proxy": "*"}
+        main(str(networks.write_scenario(Path(folder), int(sys.argv[1]))) if sys.argv[1:] else "drive", server.address)

@@ -10,6 +10,7 @@ from types import TracebackType
 from gui import theme
 from gui.launch import Launch
 from gui.qt import QtCore, QtWidgets
+from gui.streets.sources import TileSource
 from gui.window import Window
 
 
@@ -32,6 +33,7 @@ def show_window(
     size: tuple[int, int] | None,
     screenshot: Path | None,
     after_s: float,
+    tiles: TileSource | None = None,
 ) -> None:
     QtCore.qInstallMessageHandler(_on_qt_message)
     application = QtWidgets.QApplication(["eotd-gui"])
@@ -52,6 +54,7 @@ def show_window(
     if size or screenshot:
         window.resize(*size or (1366, 768))
     window.launch = launch
+    window.streets.use(tiles)
     window.show()
     try:
         if launch.name:

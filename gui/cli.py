@@ -40,13 +40,20 @@ def main(
     version: opt.Version = False,
     freq: opt.Frequency = None,
     gain: opt.Gain = None,
+    origin: opt.Origin = None,
+    survey: opt.Survey = None,
+    gnss: Annotated[str | None, typer.Option(metavar="LOG", help="A GNSS log to draw beside the track.")] = None,
+    streets: Annotated[
+        str | None, typer.Option(metavar="TILES", help="A street map: an MBTiles file, or an address with {z}/{x}/{y}.")
+    ] = None,
 ) -> None:
     """Plot the receiver's correlation peaks, fixes and tracks, live.
 
     The flags from --stations on are for a receiver that the window starts itself.
     """
     from gui.display import obstacle
-    from gui.launch import Launch, check_launch
+    from gui.launch import GnssChoice, Launch, check_launch
+    from receiver.network.station_list import ListOptions
 
     launch = Launch(
         (scenario or "paper") if demo or scenario else None,
@@ -55,6 +62,9 @@ def main(
         Settings(signal=signal, method=method, frame_s=frame, offset_hz=offset),
         SourceOptions(rate, datatype, freq, conjugate=conjugate, gain_db=gain),
         target if target and endpoints.is_radio(target) else None,
+        ListOptions(origin=origin),
+        survey,
+        GnssChoice(gnss) if gnss else None,
     )
     if launch.scenario and target:
         raise InputError(f"give either --demo or {target!r}, not both")
@@ -73,6 +83,15 @@ def main(
     if cause := obstacle():
         raise OSError(f"cannot open a window: {cause}")
     from gui.application import show_window
+    from gui.streets.sources import open_tiles
 
     reports = target if target and endpoints.is_endpoint(target) else endpoints.REPORTS
-    show_window(launch, reports, truth, (int(width), int(height)) if size else None, screenshot, after)
+    show_window(
+        launch,
+        reports,
+        truth,
+        (int(width), int(height)) if size else None,
+        screenshot,
+        after,
+        open_tiles(streets) if streets else None,
+    )

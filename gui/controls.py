@@ -42,6 +42,7 @@ class Controls(QtWidgets.QToolBar):
         self.compare = self._action("Overlay other method", "O", lambda on: send(messages.Compare(on)), checkable=True)
         self.record = self._action("Record", "R", lambda on: send(messages.Record(on)), checkable=True)
         self.addSeparator()
+        self.steps_end = present(self.addSeparator())  # the steps to a position go before this
         self.play = self._action("Pause", "Space", lambda _: send(messages.Pause(self.play.text() == "Pause")))
         self.step = self._action("Step", ".", lambda _: send(messages.Step()))
         self.addWidget(self.speed)
@@ -82,7 +83,7 @@ class Controls(QtWidgets.QToolBar):
         self._playback = playback = status.playback if status else None
         shown = (status.method, status.compare, status.recording, status.warning, playback) if status else ()
         for control in (self.method, self.compare, self.switch):
-            control.setEnabled(status is not None)
+            control.setEnabled(status is not None and status.mode == "list")
         self.record.setEnabled(status is not None and playback is None)
         for control in (self.play, self.step, self.speed, self.position, self.slower, self.faster, self.rewind):
             control.setEnabled(playback is not None)

@@ -1,24 +1,35 @@
-"""The transmitter and receiver processes that the window starts itself."""
+"""What the window has been asked to run, and that as the arguments of the receiver's commands."""
 
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from receiver.errors import InputError
 from receiver.iq.files.layout import MissingFactError
 from receiver.iq.files.recording import Recording
 from receiver.iq.options import SourceOptions
-from receiver.jobs.choice import Choice
+from receiver.jobs.choice import Choice, list_if_any
 from receiver.network.station_list import ListOptions, StationList
 from receiver.settings import Settings
-from receiver.support.children import Child, free_endpoint
 from receiver.support.endpoints import is_radio
 from transmitter_sim.scenario_files import load_scenario
+
+Flags = dict[str, object]
+
+
+@dataclass(frozen=True, slots=True)
+class GnssChoice:
+    log: str
+    offset_s: float | None = None
+    used: bool = False  # for the position while it lasts; otherwise it is only drawn
+
+    def flags(self) -> Flags:
+        return {"--gnss": self.log, "--gnss-offset": self.offset_s}
 
 
 @dataclass(frozen=True, slots=True)
 class Launch:
-    """A scenario, a capture or a radio to run; with none, the window only listens."""
+    """A scenario, a capture or a radio to run; with none, the window only watches."""
 
     scenario: str | None = None
     capture: Path | None = None
@@ -26,79 +37,97 @@ class Launch:
     settings: Settings = field(default_factory=Settings)
     source: SourceOptions = field(default_factory=SourceOptions)
     radio: str | None = None
+    lists: ListOptions = field(default_factory=ListOptions)
+    survey: Path | None = None
+    gnss: GnssChoice | None = None
+    reference: tuple[str, str] | None = None  # a second source, and its place
+    listen: bool = False  # although there is a list or a survey
+    deep: bool = False
 
     @property
     def name(self) -> str | None:
         return self.scenario or self.radio or (self.capture.name if self.capture else None)
 
+    @property
+    def samples(self) -> str | None:
+        """The source, if it is the user's own."""
+        return str(self.capture.resolve()) if self.capture else self.radio
+
+    @property
+    def station_list(self) -> Path | None:
+        return self.stations or (list_if_any(self.capture) if self.capture else None)
+
+    @property
+    def guided(self) -> bool:
+        return bool(self.survey or (self.gnss and self.gnss.used))
+
+    @property
+    def listens(self) -> bool:
+        return self.listen or not (self.scenario or self.station_list or self.guided)
+
+    def with_list(self, stations: Path) -> "Launch":
+        gnss = self.gnss and replace(self.gnss, used=False)
+        return replace(self, stations=stations, survey=None, gnss=gnss, reference=None, listen=False, deep=False)
+
+    def with_survey(self, survey: Path) -> "Launch":
+        return replace(self, survey=survey, reference=None, listen=False, deep=False)
+
+    def source_flags(self) -> Flags:
+        source, settings = self.source, self.settings
+        return {
+            "--rate": source.sample_rate_hz,
+            "--format": source.datatype,
+            "--freq": source.centre_hz,
+            "--channel": source.channel,
+            "--conjugate": source.conjugate,
+            "--gain": source.gain_db,
+            "--offset": settings.offset_hz,
+            "--signal": settings.signal,
+            "--frame": settings.frame_s,
+            "--height": settings.height_m,
+            "--origin": self.lists.origin,
+            "--encoding": self.lists.encoding,
+        }
+
+    def position_flags(self) -> Flags:
+        if self.listens:
+            return {"--listen": True, "--deep": self.deep}
+        known: Flags = {"--survey": self.survey} if self.survey else {"--stations": self.stations}
+        if self.guided:
+            return known | (self.gnss.flags() if self.gnss and self.gnss.used else {})
+        second, place = self.reference or (None, None)
+        return known | {"--method": self.settings.method, "--reference": second, "--reference-at": place}
+
+
+def arguments(command: str, source: str | None, flags: Flags) -> list[str]:
+    given = {flag: value for flag, value in flags.items() if value is not None and value is not False}
+    words = [flag if value is True else f"{flag}={value}" for flag, value in given.items()]
+    return [command, *words, *(["--", source] if source else [])]
+
 
 def check_capture(launch: Launch) -> None:
     """By the receiver's own rule. Raises MissingFactError for what only the user can say."""
+    by_list = not (launch.listens or launch.guided)
     if launch.radio:  # it is left for the receiver to open
         if not is_radio(launch.radio):
             raise InputError(f"{launch.radio!r} is not rtlsdr:INDEX, rtl_tcp://HOST:PORT or soapy:ARGS")
-        if not (launch.source.centre_hz and launch.stations):
-            raise MissingFactError("a radio needs a frequency and a station list: give --freq and --stations")
-        StationList(launch.stations, ListOptions())
+        if not launch.source.centre_hz:
+            raise MissingFactError("a radio needs --freq")
+        if by_list and launch.stations:
+            StationList(launch.stations, launch.lists)
         return
     assert launch.capture is not None
     with closing(Recording(launch.capture, launch.source)) as recording:
-        Choice(recording, launch.stations, ListOptions(), launch.settings).candidates(recording.info)
+        stations, known = (launch.station_list, None) if by_list else (None, dict[int, list[int]]())
+        Choice(None, stations, launch.lists, launch.settings, known).candidates(recording.info)
 
 
 def check_launch(launch: Launch, can_ask: bool) -> None:
     try:
         if launch.scenario:
             load_scenario(launch.scenario)
-        elif launch.capture or launch.radio:
+        elif launch.samples:
             check_capture(launch)
     except InputError as error:
         if not (can_ask and isinstance(error, MissingFactError)):
             raise
-
-
-class Processes:
-    """On ports of their own, so that they never collide with a transmitter or receiver already running."""
-
-    def __init__(self, launch: Launch) -> None:
-        self.reports, self.truth = free_endpoint(), None
-        self.children: dict[str, Child] = {}
-        settings, source = launch.settings, launch.source
-        flags = {
-            "--reports": self.reports,
-            "--method": settings.method,
-            "--frame": settings.frame_s,
-            "--signal": settings.signal,
-            "--stations": launch.stations,
-        }
-        if launch.scenario:
-            scenario, samples, self.truth = load_scenario(launch.scenario), free_endpoint(), free_endpoint()
-            sending = ["run", "--to", samples, "--truth", self.truth]
-            receiving = ["run", samples]
-            if (reference := scenario.reference) and not scenario.assist_rtds:
-                sending += ["--reference-to", second := free_endpoint()]
-                receiving += ["--reference", second, f"--reference-at={reference.x_m},{reference.y_m}"]
-            self.children["transmitter"] = Child("transmitter_sim", [*sending, "--", launch.scenario])
-        else:
-            flags |= {"--rate": source.sample_rate_hz, "--format": source.datatype, "--offset": settings.offset_hz}
-            flags |= {"--freq": source.centre_hz, "--gain": source.gain_db}
-            played = (
-                [str(launch.capture.resolve()), "--hold", "--speed", "1"] if launch.capture else [str(launch.radio)]
-            )
-            receiving = ["run", *played, *["--conjugate"] * source.conjugate]
-        receiving += [f"{flag}={value}" for flag, value in flags.items() if value is not None]
-        self.children["receiver"] = Child("receiver", receiving)
-
-    def failure(self) -> str | None:
-        for name, child in self.children.items():
-            if (status := child.process.poll()) is not None:
-                return (
-                    f"The {name} stopped" + (f": {child.last_words()}" if status > 0 else "") + ". F5 starts it again."
-                )
-        return None
-
-    def close(self) -> None:
-        for child in self.children.values():
-            child.process.terminate()
-        for child in self.children.values():
-            child.close()

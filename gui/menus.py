@@ -1,6 +1,7 @@
 """The menu bar, and the questions that its entries ask."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from typing import Protocol
@@ -9,6 +10,7 @@ import receiver
 from gui.controls import Controls
 from gui.docks import Docks
 from gui.qt import QtWidgets, present
+from gui.steps import Steps
 from transmitter_sim.scenario_files import built_in_names
 
 
@@ -27,6 +29,14 @@ class Commands(Protocol):
 
     def restart(self) -> None: ...
 
+    def change_options(self) -> None: ...
+
+    def stop(self) -> None: ...
+
+    def choose_streets(self) -> None: ...
+
+    def errors_shown(self) -> AbstractContextManager[None]: ...
+
     def export_picture(self, path: Path) -> None: ...
 
     def export_track(self, path: Path) -> None: ...
@@ -35,7 +45,9 @@ class Commands(Protocol):
 
 
 class Menus:
-    def __init__(self, window: QtWidgets.QMainWindow, commands: Commands, controls: Controls, docks: Docks) -> None:
+    def __init__(
+        self, window: QtWidgets.QMainWindow, commands: Commands, steps: Steps, controls: Controls, docks: Docks
+    ) -> None:
         self._window, self._commands = window, commands
         self.actions: dict[str, QtWidgets.QAction] = {}
         bar = present(window.menuBar())
@@ -47,7 +59,9 @@ class Menus:
         self._add(source, "Open with options\u2026", "Ctrl+Shift+O", partial(self.choose_recording, True))
         self._add(source, "Open a radio\u2026", "Ctrl+R", commands.open_radio)
         self._add(source, "Connect to a receiver\u2026", "Ctrl+K", self.choose_receiver)
+        self._add(source, "Options\u2026", "Ctrl+,", commands.change_options)
         self._add(source, "Start again", "F5", commands.restart)
+        self._add(source, "Close", "Ctrl+W", commands.stop)
         source.addSeparator()
         self._add(
             source,
@@ -61,6 +75,7 @@ class Menus:
         )
         source.addSeparator()
         self._add(source, "Quit", "Ctrl+Q", self._quit)
+        self._add_steps(present(bar.addMenu("&Network")), steps, controls)
         present(bar.addMenu("&Receiver")).addActions([controls.switch, controls.compare, controls.record])
         present(bar.addMenu("Re&play")).addActions(
             [controls.play, controls.step, controls.slower, controls.faster, controls.rewind]
@@ -68,10 +83,25 @@ class Menus:
         view = present(bar.addMenu("&View"))
         view.addActions([present(dock.toggleViewAction()) for dock in docks.docks.values()])
         view.addSeparator()
-        self._add(view, "Reset the map's zoom", "0", docks.map.reset_zoom)
+        self._add(view, "Street map\u2026", "Ctrl+T", commands.choose_streets)
+        self._add(view, "Reset the zoom", "0", docks.reset_zoom)
         self._add(view, "Reset the layout", "", docks.arrange)
-        self._add(view, "Dismiss the error", "Esc", commands.dismiss)
+        self._add(view, "Dismiss the message", "Esc", commands.dismiss)
         self._add(present(bar.addMenu("&Help")), "Keys and version", "F1", self._show_help)
+
+    def _add_steps(self, menu: QtWidgets.QMenu, steps: Steps, controls: Controls) -> None:
+        self._add(menu, "Listen", "Ctrl+L", steps.listen)
+        self._add(menu, "Listen deeper", "Ctrl+Shift+L", partial(steps.listen, deep=True))
+        menu.addSeparator()
+        self._add(menu, "Masts\u2026", "Ctrl+M", steps.place_masts)
+        self._add(menu, "Load a station list\u2026", "", steps.load_list)
+        self._add(menu, "Calibrate\u2026", "Ctrl+B", steps.calibrate)
+        self._add(menu, "Reference receiver\u2026", "", steps.use_reference)
+        menu.addSeparator()
+        self._add(menu, "Survey\u2026", "Ctrl+U", steps.survey)
+        self._add(menu, "Load a survey\u2026", "Ctrl+Shift+U", steps.load_survey)
+        self._add(menu, "GNSS\u2026", "Ctrl+G", steps.use_gnss)
+        controls.insertActions(controls.steps_end, [self.actions[name] for name in ("Masts", "Calibrate", "Survey")])
 
     def _show_help(self) -> None:
         menus = present(self._window.menuBar()).findChildren(QtWidgets.QMenu)
@@ -85,7 +115,11 @@ class Menus:
     def _add(self, menu: QtWidgets.QMenu, text: str, key: str, slot: Callable[[], None]) -> None:
         action = self.actions[text.rstrip("\u2026")] = present(menu.addAction(text))
         action.setShortcut(key)
-        action.triggered.connect(lambda: slot())
+        action.triggered.connect(lambda: self._do(slot))
+
+    def _do(self, slot: Callable[[], None]) -> None:
+        with self._commands.errors_shown():
+            slot()
 
     def _quit(self) -> None:
         self._window.close()

@@ -18,6 +18,11 @@ def ellipse(centre_m: Point, covariance_m2: Matrix) -> Real:
     return np.asarray(centre_m + (circle * np.sqrt(ELLIPSE_95 * np.maximum(variances_m2, 0))) @ axes.T)
 
 
+def joined(lines: list[Real]) -> Real:
+    """As one line with breaks."""
+    return np.vstack([np.zeros((0, 2)), *(part for line in lines for part in ([np.nan, np.nan], line))])[1:]
+
+
 def hyperbola(reference_m: Point, mast_m: Point, difference_m: float, near_m: Point) -> Real:
     """The points that are `difference_m` further from the mast than from the reference."""
     centre_m, axis_m = np.add(reference_m, mast_m) / 2, np.subtract(reference_m, mast_m) / 2
@@ -34,12 +39,18 @@ def hyperbola(reference_m: Point, mast_m: Point, difference_m: float, near_m: Po
     )
 
 
-def hyperbolas(report: Report, masts_m: dict[str, Point]) -> dict[str, Real]:
+def hyperbolas(report: Report, masts_m: dict[str, Point], most: int) -> dict[str, Real]:
+    """Of the strongest stations. The reference's own sectors have none."""
     timed = [station for station in report.stations if station.gtd_s is not None and station.id in masts_m]
     reference = next((station for station in timed if station.gtd_s == 0), None)
-    curves = {}
-    for station in timed:
-        if reference is None or station is reference or station.gtd_s is None:
+    curves: dict[str, Real] = {}
+    for station in sorted(timed, key=lambda station: -(station.snr_db or 0)):
+        if (
+            reference is None
+            or station.gtd_s is None
+            or masts_m[station.id] == masts_m[reference.id]
+            or len(curves) == most
+        ):
             continue
         near_m, difference_m = masts_m[reference.id], station.gtd_s * SPEED_OF_LIGHT_M_S
         if report.fix and station.residual_m is not None and reference.residual_m is not None:

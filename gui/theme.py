@@ -15,7 +15,9 @@ STATION_COLOURS = (
     *("#77AADD", "#BBCC33", "#EE8866", "#44BB99", "#FFAABB", "#99DDFF"),
 )
 OTHER_METHOD, TRUTH = "#b39dff", "#7fe0d4"
+GNSS, SURVEYED = "#5fd35f", "#35599f"
 TRACKS, ENDED = "#ffd479", "#ff8a80"
+TICK_BOXES = f"::indicator:unchecked {{ border: 1px solid {DIM}; }}"  # which the palette leaves invisible
 DASH, DOT = Qt.PenStyle.DashLine, Qt.PenStyle.DotLine
 
 
@@ -31,6 +33,7 @@ def apply(application: QtWidgets.QApplication) -> None:
     for part in (role.WindowText, role.Text, role.ButtonText):
         palette.setColor(part, QtGui.QColor(TEXT))
         palette.setColor(QtGui.QPalette.ColorGroup.Disabled, part, QtGui.QColor(FAINT))
+    palette.setColor(role.PlaceholderText, QtGui.QColor(FAINT))
     application.setPalette(palette)
     pg.setConfigOptions(background=BACKGROUND, foreground=DIM, imageAxisOrder="row-major")
 
@@ -56,6 +59,8 @@ def new_plot(layout: Any, x_label: str = "", y_label: str = "", **options: Any) 
     plot = layout.addPlot(enableMenu=False, **options)
     plot.hideButtons()
     plot.disableAutoRange()
+    plot.held, plot.framed = False, {}  # whether the user has zoomed it, and the ranges that its view wants
+    plot.vb.sigRangeChangedManually.connect(lambda: setattr(plot, "held", True))
     for side, label in (("bottom", x_label), ("left", y_label)):
         axis = plot.getAxis(side)
         axis.setStyle(tickFont=small_font(), maxTickLevel=1, maxTextLevel=0)
@@ -63,6 +68,19 @@ def new_plot(layout: Any, x_label: str = "", y_label: str = "", **options: Any) 
         if label:
             axis.setLabel(label, **{"font-size": "11px"})
     return plot
+
+
+def frame(plot: Any, x_range: tuple[float, float], y_range: tuple[float, float], padding: float = 0.0) -> None:
+    """Sets the ranges, unless the user has."""
+    plot.framed = {"xRange": x_range, "yRange": y_range, "padding": padding}
+    if not plot.held:
+        plot.setRange(**plot.framed)
+
+
+def release(plot: Any) -> None:
+    plot.held = False
+    if plot.framed:
+        plot.setRange(**plot.framed)
 
 
 def note(parent: Any, text: str, colour: str, anchor: tuple[float, float]) -> Any:
@@ -81,15 +99,18 @@ def caption() -> QtWidgets.QLabel:
     return label
 
 
+def key_text(*entries: tuple[str, str, str]) -> str:
+    return " &nbsp;".join(
+        f'<span style="color:{colour}">{glyph}</span>&nbsp;{words.replace(" ", "&nbsp;")}'
+        for glyph, colour, words in entries
+    )
+
+
 def key(*entries: tuple[str, str, str]) -> QtWidgets.QLabel:
     """A legend of (glyph, colour, words) under a plot, where it covers nothing."""
     label = caption()
     label.setTextFormat(Qt.TextFormat.RichText)
-    parts = (
-        f'<span style="color:{colour}">{glyph}</span>&nbsp;{words.replace(" ", "&nbsp;")}'
-        for glyph, colour, words in entries
-    )
-    label.setText(" &nbsp;".join(parts))
+    label.setText(key_text(*entries))
     return label
 
 

@@ -38,6 +38,7 @@ class Pipeline:
         """A `guided` navigator, which works from a survey or GNSS, takes the place of the RTDs and both methods."""
         self._guided = guided
         self.settings = settings
+        self._unchecked = settings.excluded
         self.compare = False  # also run the other method
         self._counters, self._new_rtds = counters, rtds
         self._target: Target | None = None
@@ -54,9 +55,9 @@ class Pipeline:
 
     def _new_stage(self, target: Target, info: StreamInfo) -> TimingStage:
         if target != self._target:
-            target.network.check_names(
-                self.settings.excluded if target.network.stations and self._target is None else (), "--exclude"
-            )
+            if target.network.stations:
+                target.network.check_names(self._unchecked, "--exclude")
+                self._unchecked = frozenset()
             self._target, self._navigators, self._rtds = target, {}, self._new_rtds(target)
         self._latest_rtds_s = target.listed_rtds_s()
         return TimingStage(target, info, self.settings, self._counters, lambda: self._latest_rtds_s)

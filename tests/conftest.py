@@ -1,7 +1,7 @@
 import os
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ["QT_QPA_PLATFORM"] = "offscreen"
+os.environ["QT_QPA_PLATFORM"] = os.environ.get("EOTD_TEST_QT_PLATFORM", "offscreen")  # xcb, under Xvfb
 
 import pytest
 from hypothesis import HealthCheck, Phase, settings
@@ -30,6 +30,7 @@ def shared():
 def _own_settings_folder(tmp_path_factory):
     """So that no window started here changes the user's saved layout."""
     os.environ["XDG_CONFIG_HOME"] = str(tmp_path_factory.mktemp("config"))
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
 
 
 @pytest.fixture

@@ -4,30 +4,26 @@ import math
 from typing import Any
 
 import numpy as np
+import pyqtgraph as pg
 
 from gui import theme
 from gui.items import Line, Marks
 from gui.model import Model
-from gui.qt import Qt, QtWidgets
+from gui.qt import Qt, QtGui, QtWidgets
 from receiver.output.messages import Profile
 from receiver.support.text import printable
 
-_ROW_PIXELS = 68
-_NAME_CHARACTERS = 22
+_ROW_PIXELS, _COLUMN_PIXELS = 68, 170  # the least for one plot
+_MOST_PLOTS = 12  # on show at once; more would slow the redraw
 _TICKS_US = (0.2, 0.5, 1, 2, 5, 10)
 
 
-def short_name(name: str, most: int = _NAME_CHARACTERS) -> str:
-    return printable(name if len(name) <= most else f"{name[: most // 2]}\u2026{name[-(most // 2 - 1) :]}")
-
-
 class StationPlot:
-    def __init__(self, plot: Any, name: str, colour: str) -> None:
-        self.plot, self._name = plot, short_name(name)
+    def __init__(self, plot: Any) -> None:
+        self.plot, self._name, colour = plot, "", theme.TEXT
         plot.getAxis("left").setWidth(24)
         plot.getAxis("bottom").setHeight(16)
-        plot.getAxis("left").setTickSpacing(levels=[(20, 0)])
-        plot.setMouseEnabled(False, False)
+        plot.vb.sigRangeChangedManually.connect(self._free_ticks)
         self.before = Line(plot, theme.FAINT)
         self.threshold = Line(plot, theme.DIM, theme.DOT)
         self.first = Line(plot, theme.TEXT, theme.DASH)
@@ -39,8 +35,21 @@ class StationPlot:
         plot.vb.sigResized.connect(lambda box: self.title.setPos(box.width(), -4))
         self._top_db = self._end_us = self._tick_us = -math.inf
 
+    def _free_ticks(self) -> None:
+        self._tick_us = -math.inf
+        for side in ("left", "bottom"):
+            self.plot.getAxis(side).setTickSpacing()
+
+    def show_station(self, name: str, colour: str) -> None:
+        if printable(name) != self._name:
+            self._name = printable(name)
+            self.after.setPen(pg.mkPen(colour, width=0))
+            self.paths.set_colour(colour)
+            self.title.setColor(colour)
+            theme.release(self.plot)
+
     def draw(self, profile: Profile | None) -> None:
-        self.title.setText(self._name + ("" if profile and profile.first_us is not None else ": not heard"))
+        self.title.setText(self._name + ("" if profile and profile.first_us is not None else "\nnot heard"))
         if profile is None:
             for item in (self.before, self.after, self.threshold, self.first, self.paths, self.strongest, self.picked):
                 item.show_points([])
@@ -50,11 +59,13 @@ class StationPlot:
         # Room above the peaks for the name.
         self._top_db = theme.steady(self._top_db, 1.4 * max(peak_db, *profile.after_db, 15) + 3, 10)
         span_us = float(delays_us[-1] - delays_us[0])  # it follows the signal's bandwidth
-        if (tick_us := min((step for step in _TICKS_US if step > span_us / 8), default=span_us)) != self._tick_us:
+        tick_us = min((step for step in _TICKS_US if step > span_us / 8), default=span_us)
+        if tick_us != self._tick_us and not self.plot.held:
             self._tick_us = tick_us
-            self.plot.getAxis("bottom").setTickSpacing(levels=[(tick_us, 0)])
+            for side, step in (("left", 20), ("bottom", tick_us)):
+                self.plot.getAxis(side).setTickSpacing(levels=[(step, 0)])
         self._end_us = theme.steady(self._end_us, delays_us[-1] - 0.1 * span_us, 0.05 * span_us)
-        self.plot.setRange(xRange=(self._end_us - 0.82 * span_us, self._end_us), yRange=(-6, self._top_db), padding=0)
+        theme.frame(self.plot, (self._end_us - 0.82 * span_us, self._end_us), (-6, self._top_db))
         self.before.show_curve(delays_us, profile.before_db)
         self.after.show_curve(delays_us, profile.after_db)
         self.threshold.show_curve(delays_us[[0, -1]], np.full(2, profile.threshold_db))
@@ -74,12 +85,16 @@ class CorrelationView(QtWidgets.QWidget):
         super().__init__()
         self._model = model
         self.canvas = theme.canvas()
-        self.plots: dict[str, StationPlot] = {}
-        scroller = QtWidgets.QScrollArea()
-        scroller.setWidget(self.canvas)
-        scroller.setWidgetResizable(True)
-        scroller.setFrameShape(QtWidgets.QFrame.Shape.NoFrame)
-        scroller.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.plots: dict[str, StationPlot] = {}  # those on show
+        self._grid, self._pool = (0, 0), list[StationPlot]()
+        self.scroll_bar = QtWidgets.QScrollBar(Qt.Orientation.Vertical)
+        self.scroll_bar.valueChanged.connect(self.draw)
+        scroller = QtWidgets.QWidget()
+        side_by_side = QtWidgets.QHBoxLayout(scroller)
+        side_by_side.setContentsMargins(0, 0, 0, 0)
+        side_by_side.setSpacing(0)
+        for widget in (self.canvas, self.scroll_bar):
+            side_by_side.addWidget(widget)
         sample = theme.STATION_COLOURS[0]
         legend = theme.key(
             ("\u2501", theme.FAINT, "received"),
@@ -98,23 +113,41 @@ class CorrelationView(QtWidgets.QWidget):
             if item.plot.sceneBoundingRect().contains(event.scenePos()):
                 self._model.select(name)
 
-    def _lay_out(self, names: list[str]) -> None:
+    def resizeEvent(self, event: QtGui.QResizeEvent | None) -> None:
+        self.draw()
+
+    def _lay_out(self, rows: int, columns: int) -> None:
+        self._grid = rows, columns
         self.canvas.clear()
-        columns = 1 if len(names) <= 3 else 2 if len(names) <= 8 else 3
-        rows = math.ceil(len(names) / columns)
         self.canvas.addLabel("power over the noise (dB)", row=0, col=0, rowspan=rows, angle=-90, size="11px")
         self.canvas.addLabel("delay (\u00b5s)", row=rows, col=1, colspan=columns, size="11px")
-        self.canvas.setMinimumHeight(rows * _ROW_PIXELS + 30)
-        self.plots = {
-            name: StationPlot(theme.new_plot(self.canvas, row=at // columns, col=1 + at % columns), name, colour)
-            for at, (name, colour) in enumerate(theme.station_colours(names).items())
-        }
+        self._pool = [
+            StationPlot(theme.new_plot(self.canvas, row=row, col=1 + column))
+            for row in range(rows)
+            for column in range(columns)
+        ]
 
     def draw(self) -> None:
-        if (view := self._model.view) is None:
+        """Only the plots that fit exist, and the scroll bar chooses their stations."""
+        model, names = self._model, self._model.names
+        if model.view is None:
             return
-        if list(view.masts) != list(self.plots):
-            self._lay_out(list(view.masts))
-        profiles = {profile.id: profile for profile in view.profiles}
+        widest = max(map(QtGui.QFontMetrics(theme.small_font()).horizontalAdvance, names), default=0) + 50
+        columns = min(
+            1 if len(names) <= 3 else 2 if len(names) <= 8 else 3, (self.width() - 50) // max(widest, _COLUMN_PIXELS)
+        )
+        columns = max(columns, 1)
+        needed = math.ceil(len(names) / columns)
+        rows = max(min(needed, (self.height() - 70) // _ROW_PIXELS, _MOST_PLOTS // columns), 1)
+        if (rows, columns) != self._grid:
+            self._lay_out(rows, columns)
+        self.scroll_bar.setRange(0, max(needed - rows, 0))
+        self.scroll_bar.setPageStep(rows)
+        self.scroll_bar.setVisible(needed > rows)
+        self.plots = dict(zip(names[self.scroll_bar.value() * columns :], self._pool, strict=False))
+        profiles = {profile.id: profile for profile in model.view.profiles}
+        for at, item in enumerate(self._pool):
+            item.plot.setOpacity(at < len(self.plots))  # hidden, it would give up its place
         for name, item in self.plots.items():
+            item.show_station(name, model.colour(name))
             item.draw(profiles.get(name))

@@ -36,12 +36,10 @@ class ErrorView(QtWidgets.QWidget):
         canvas = theme.canvas()
         self._in_time = theme.new_plot(canvas, "time (s)", "error (m)")
         self._in_time.getAxis("left").setTicks(_TICKS)
-        self._in_time.setYRange(*_DECADES, padding=0)
         shares = theme.new_plot(canvas, "error (m)", "within it (%)")
         shares.getAxis("bottom").setTicks([_TICKS[0][::2]])
-        shares.setRange(xRange=_DECADES, yRange=(0, 104), padding=0)
-        for plot in (self._in_time, shares):
-            plot.setMouseEnabled(False, False)
+        theme.frame(shares, _DECADES, (0, 104))
+        self.plots = (self._in_time, shares)
         self.limits = Marks(shares, "#ff8a80", "s", 7)
         self.limits.show_points([(math.log10(limit_m), percent) for percent, limit_m in E911_LIMITS_M.items()])
         self.over_time = {column: Line(self._in_time, colour) for column, colour in _SERIES.items()}
@@ -70,7 +68,7 @@ class ErrorView(QtWidgets.QWidget):
             return
         step_s = 10 * 2 ** math.ceil(math.log2(max(np.ptp(times_s) / 80, 1)))
         self._end_s = theme.steady(self._end_s, times_s[-1], step_s)
-        self._in_time.setXRange(times_s[0] // step_s * step_s, self._end_s, padding=0.02)
+        theme.frame(self._in_time, (times_s[0] // step_s * step_s, self._end_s), _DECADES, 0.02)
         for column in _SERIES:
             errors_m = model.errors_m(column)
             self.over_time[column].show_curve(

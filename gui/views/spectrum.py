@@ -18,7 +18,6 @@ class SpectrumView(QtWidgets.QWidget):
         self._model = model
         canvas = theme.canvas()
         self.plot = theme.new_plot(canvas, "frequency from the centre (MHz)", "dBFS a bin")
-        self.plot.setMouseEnabled(False, False)
         self.curve = Line(self.plot, theme.TEXT)
         self.caption = theme.caption()
         theme.stack(self, canvas, self.caption)
@@ -32,9 +31,7 @@ class SpectrumView(QtWidgets.QWidget):
         self.curve.show_curve(spectrum.start_mhz + spectrum.step_mhz * np.arange(len(levels_db)), levels_db)
         self._top_db = theme.steady(self._top_db, levels_db.max(), 10)
         self._depth_db = theme.steady(self._depth_db, -max(levels_db.min(), self._top_db - 100), 10)
-        self.plot.setRange(
-            xRange=(spectrum.start_mhz, -spectrum.start_mhz), yRange=(-self._depth_db, self._top_db), padding=0.02
-        )
+        theme.frame(self.plot, (spectrum.start_mhz, -spectrum.start_mhz), (-self._depth_db, self._top_db), 0.02)
         clipping = f"{100 * spectrum.clipped_share:.2f} % clipped" if spectrum.clipped_share else "no clipping"
         advice = ": lower the gain" if spectrum.clipped_share > _CLIPPING_SHARE else ""
         self.caption.setText(f"level {spectrum.level_dbfs:.1f} dBFS, {clipping}{advice}")

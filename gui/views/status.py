@@ -9,14 +9,17 @@ import numpy as np
 from gui import theme
 from gui.model import Model
 from gui.qt import Qt, QtWidgets, plain_label
-from gui.views.correlation import short_name
+from gui.wording import in_window_terms
 from receiver.iq.stream_log import describe_counters
 from receiver.report import ELLIPSE_95, Report
 from receiver.support.endpoints import is_endless
 from receiver.support.text import printable
 from receiver.support.units import format_hz
 
-_MOST_HEADLINE_PIXELS = 66
+_MOST_HEADLINE_PIXELS = 86
+_NEXT_STEP = (
+    "For a position, place their masts and calibrate, or make a survey. Network \u25b8 Listen deeper may find more."
+)
 
 
 def _colour(label: QtWidgets.QLabel, background: str, extra: str = "") -> None:
@@ -36,36 +39,63 @@ def _summary(report: Report) -> str:
         else f"{fix.lat:.6f}\u00b0, {fix.lon:.6f}\u00b0"
     )
     speed = f"   {math.hypot(report.track.vx_m_s, report.track.vy_m_s):.1f} m/s" if report.track else ""
-    late = [short_name(s.id) for s in report.stations if s.note and s.note.startswith(("late", "outlier"))]
+    if report.source == "gnss":
+        return f"{place}   \u00b1{radius_m:.2f} m (95 %){speed}   by GNSS"
+    late = [s.id for s in report.stations if s.note and s.note.startswith(("late", "outlier"))]
     used = f"{sum(station.used for station in report.stations)} of {len(report.stations)} stations"
     return f"{place}   \u00b1{radius_m:.2f} m (95 %){speed}   DOP {fix.dop:.1f}   {used}" + (
         f"; distrusts {', '.join(late[:4])}{' and more' * (len(late) > 4)}" if late else ""
     )
 
 
+def _listening(model: Model) -> str:
+    assert model.status is not None
+    if (report := model.report) is None:
+        share = f" {model.status.searched_share:.0%}" if model.status.searched_share else ""
+        return (
+            f"Found {len(model.cells)} cell(s); timing them\u2026"
+            if model.cells
+            else f"Searching for cells\u2026{share}"
+        )
+    if not report.stations:
+        return f"No cell is heard: {report.reason}" if not model.cells else "No cell is heard in this frame."
+    return f"Hearing {len(report.stations)} {model.status.signal} cell(s). {_NEXT_STEP}"
+
+
 class Headline(QtWidgets.QWidget):
-    """Where the mobile is and how sure that is; or an error, or that the plots are stale."""
+    """Where the mobile is and how sure that is; or an error, or that the plots are stale. Under that, any news."""
 
     def __init__(self, model: Model) -> None:
         super().__init__()
         self._model = model
-        self.label = plain_label()
-        self.label.setWordWrap(True)
-        self.label.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Preferred)
-        theme.stack(self, self.label)
+        self.label, self.news = plain_label(), plain_label()
+        self._texts: dict[QtWidgets.QLabel, str] = {}
+        for label in (self.label, self.news):
+            label.setWordWrap(True)
+            label.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Preferred)
+        theme.stack(self, self.label, self.news)
 
-    def draw(self, error: str | None) -> None:
-        report, stale = self._model.report, self._model.staleness()
+    def draw(self, error: str | None, news: str | None) -> None:
+        model = self._model
+        report, stale = model.report, model.staleness()
         text, background = "", theme.PANEL
         if error or (stale and report):
             text, background = error or f"STALE: {stale}. The plots show the last frame received.", theme.ALERT
+        elif model.listening and model.view:
+            text = _listening(model)
         elif report:
             text, background = _summary(report), theme.PANEL if report.fix else theme.WARNING
-        self.setVisible(bool(text))
-        self.label.setText(printable(text))
         _colour(self.label, background, "font-size: 15px;")
-        # A layout would size wrapped text for its narrowest width.
-        self.setFixedHeight(min(self.label.heightForWidth(self.width()), _MOST_HEADLINE_PIXELS))
+        _colour(self.news, theme.BACKGROUND, "font-size: 12px;")
+        height = 0
+        for label, words in ((self.label, text), (self.news, f"{news}  (Esc dismisses this.)" if news else "")):
+            if words != self._texts.get(label):
+                self._texts[label] = words
+                label.setText(in_window_terms(words))
+                label.setVisible(bool(words))
+            # A layout would size wrapped text for its narrowest width.
+            height += min(label.heightForWidth(self.width()), _MOST_HEADLINE_PIXELS) if words else 0
+        self.setFixedHeight(height)
 
 
 class StatusBar(QtWidgets.QStatusBar):
@@ -85,6 +115,8 @@ class StatusBar(QtWidgets.QStatusBar):
         status = self._model.status
         if self._model.staleness():
             return "STALE", theme.ALERT
+        if self._model.busy:
+            return "WORKING", theme.FAINT
         if status is None or self._model.report is None:
             return "WAITING", theme.WARNING
         if playback := status.playback:
@@ -97,20 +129,23 @@ class StatusBar(QtWidgets.QStatusBar):
             )
         return ("RECORDING" if status.recording else "LIVE"), theme.GOOD
 
-    def draw(self, notice: str | None) -> None:
+    def draw(self) -> None:
         status, report = self._model.status, self._model.report
         state, background = self._state()
         _colour(self.labels["state"], background, "font-weight: bold; font-size: 11px;")
-        texts = dict.fromkeys(self.labels, "") | {"state": state, "note": notice or ""}
+        texts = dict.fromkeys(self.labels, "") | {"state": state}
         if status:
             track = report.track if report else None
-            recording = status.recording and f"{status.recorded_bytes / 1e6:.0f} MB recorded to {status.recording}"
+            recording = (
+                status.recording and f"{status.recorded_bytes / 1e6:.0f} MB recorded to {Path(status.recording).name}"
+            )
+            source = status.source if is_endless(status.source) else Path(status.source).name
             counters = status.counters
             if status.playback and not counters.unmarked_gaps:  # a recording's gaps may be bursts, made on purpose
                 counters = replace(counters, gaps=0, lost_samples=0)
             texts |= {
-                "source": short_name(status.source if is_endless(status.source) else Path(status.source).name, 34),
-                "rate": f"{status.signal} at {format_hz(status.sample_rate_hz, 'sps')}"
+                "source": printable(source if len(source) <= 44 else f"{source[:22]}\u2026{source[-21:]}"),
+                "rate": f"{status.signal or 'samples'} at {format_hz(status.sample_rate_hz, 'sps')}"
                 if status.sample_rate_hz
                 else "",
                 "time": f"time {report.time_s:.2f} s" if report else "",
@@ -118,11 +153,7 @@ class StatusBar(QtWidgets.QStatusBar):
                 "gaps": f"gaps {counters.gaps}",
                 "load": f"load {status.load:.0%}",
                 "track": f"track {track.state}{', coasting' if track.misses else ''}" if track else "no track",
-                "note": notice
-                or (report and report.reason)
-                or recording
-                or status.warning
-                or describe_counters(counters),
+                "note": recording or describe_counters(counters),
             }
         note = self.labels["note"]
         texts["note"] = note.fontMetrics().elidedText(

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 
 from gui.qt import Qt, QtWidgets, plain_label
+from receiver.output.messages import Status
 
 
 class WaitingPage(QtWidgets.QWidget):
-    def __init__(self, choices: dict[str, Callable[[], None]]) -> None:
+    def __init__(self, choices: dict[str, Callable[[], None]], cancel: Callable[[], None]) -> None:
         super().__init__()
         self.heading, self.advice = plain_label(), plain_label()
         self.heading.setStyleSheet("font-size: 22px;")
@@ -18,6 +19,12 @@ class WaitingPage(QtWidgets.QWidget):
             label.setAlignment(Qt.AlignmentFlag.AlignCenter)
             label.setWordWrap(True)
             layout.addWidget(label)
+        self.bar, self.cancel = QtWidgets.QProgressBar(), QtWidgets.QPushButton("Cancel")
+        self.bar.setFixedWidth(400)
+        self.cancel.setMinimumSize(190, 34)
+        self.cancel.clicked.connect(lambda: cancel())
+        for widget in (self.bar, self.cancel):
+            layout.addWidget(widget, 0, Qt.AlignmentFlag.AlignCenter)
         self.buttons = {text: QtWidgets.QPushButton(text) for text in choices}
         row.addStretch()
         for text, button in self.buttons.items():
@@ -28,10 +35,17 @@ class WaitingPage(QtWidgets.QWidget):
         layout.addLayout(row)
         layout.addStretch()
 
-    def draw(self, reports: str, source: str | None, starting: str | None) -> None:
-        """`source` is the receiver's, once one has answered; `starting` is what the window itself launched."""
+    def draw(self, reports: str, status: Status | None, starting: str | None) -> None:
+        """`status` is the receiver's, once one has answered; `starting` is what the window itself launched."""
+        source, share = (status.source, status.searched_share) if status else (None, None)
+        self.bar.setRange(0, 100 if share else 0)
+        self.bar.setValue(round(100 * (share or 0)))
+        for widget in (self.bar, self.cancel):
+            widget.setVisible(bool(starting))
+        for button in self.buttons.values():
+            button.setVisible(not starting)
         if starting:
-            heading, advice = f"Starting {starting}", "The first fix follows the first whole frame."
+            heading, advice = f"Starting {starting}", "The plots follow the first whole frame."
         elif source:
             heading = f"The receiver is waiting for samples on {source}"
             advice = "Run  eotd-tx run  in a terminal, or start the flowgraph that feeds it."

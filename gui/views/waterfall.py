@@ -8,8 +8,8 @@ import pyqtgraph as pg
 from gui import theme
 from gui.model import WATERFALL_FRAMES, Model
 from gui.qt import QtWidgets
-from gui.views.correlation import short_name
 from receiver.output.messages import PROFILE_LEAD_POINTS
+from receiver.support.text import printable
 
 
 class WaterfallView(QtWidgets.QWidget):
@@ -19,7 +19,6 @@ class WaterfallView(QtWidgets.QWidget):
         canvas = theme.canvas()
         self.plot = theme.new_plot(canvas, "delay after the first path (\u00b5s)", "age (s)")
         self.plot.invertY()
-        self.plot.setMouseEnabled(False, False)
         self.image = pg.ImageItem()
         self.image.setColorMap(pg.colormap.get("viridis"))
         self.plot.addItem(self.image)
@@ -35,7 +34,7 @@ class WaterfallView(QtWidgets.QWidget):
         )
         if ring is None or profile is None or model.status is None:
             self.image.clear()
-            self.caption.setText(f"{short_name(model.selected or '')}: not heard")
+            self.caption.setText(f"{printable(model.selected or '')}: not heard")
             return
         levels_db = ring.rows[::-1, 1:]
         self._top_db = theme.steady(self._top_db, max(float(np.max(levels_db)), 10), 5)
@@ -44,5 +43,5 @@ class WaterfallView(QtWidgets.QWidget):
         step_s = float(np.median(np.diff(ring.rows[:, 0]))) if len(levels_db) > 1 else model.status.frame_s
         self.image.setRect(start_us, 0, width_us, len(levels_db) * step_s)
         shown = min(WATERFALL_FRAMES, 15 * 2 ** math.ceil(math.log2(max(len(levels_db) / 15, 1))))
-        self.plot.setRange(xRange=(start_us, start_us + width_us), yRange=(0, round(shown * step_s, 3)), padding=0)
-        self.caption.setText(f"{short_name(profile.id)}: 0 (dark) to {self._top_db:.0f} dB (yellow)")
+        theme.frame(self.plot, (start_us, start_us + width_us), (0, round(shown * step_s, 3)))
+        self.caption.setText(f"{printable(profile.id)}: 0 (dark) to {self._top_db:.0f} dB (yellow)")

@@ -43,6 +43,10 @@ class Cell(msgspec.Struct, frozen=True, kw_only=True):
         """If the cell's broadcast has been read."""
         return None
 
+    def site_code(self) -> int | None:
+        """The lowest code on its mast, if its search tells which cells share one."""
+        return None
+
     def columns(self) -> dict[str, str]:
         """Its row of a table, by heading."""
         return {

@@ -60,6 +60,8 @@ def run(
     gnss: opt.Gnss = None,
     gnss_offset: opt.GnssOffset = None,
     gain: opt.Gain = None,
+    listen: Annotated[bool, opt.flag("--listen", "Time every cell that is heard, with no list and no fix.")] = False,
+    deep: Annotated[bool, opt.flag("--deep", "With --listen, start by trying every code.")] = False,
 ) -> None:
     """Locate and track, from live or recorded samples."""
     from receiver.cli.run import print_locating
@@ -86,6 +88,8 @@ def run(
         reference=reference,
         reference_at=reference_at,
         guiding=GuideOptions(survey, gnss, gnss_offset),
+        listen=listen,
+        deep=deep,
     )
     with closing(Locating(source, stations, options)) as job:
         print_locating(job, ResultOptions(json, track, nmea, force), RunOptions(speed, hold, record_dir), reports)

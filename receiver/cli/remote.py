@@ -1,16 +1,16 @@
 """What the window's commands do to a run."""
 
+from collections.abc import Collection
 from dataclasses import replace
 
 from receiver.cli.playback import Player
 from receiver.output import messages
 from receiver.output.sample_tap import SampleTap
 from receiver.pipeline import Pipeline
-from receiver.stages.timer import TimingStage
 
 
 def obey(
-    command: messages.Command, pipeline: Pipeline, player: Player | None, tap: SampleTap, stage: TimingStage | None
+    command: messages.Command, pipeline: Pipeline, player: Player | None, tap: SampleTap, names: Collection[str]
 ) -> None:
     """Only a recording has a player, and only a live source can be tapped."""
     match command:
@@ -18,7 +18,7 @@ def obey(
             pipeline.settings = replace(pipeline.settings, method=name)
         case messages.Compare(on):
             pipeline.compare = on
-        case messages.Exclude(station, on) if stage and any(s.id == station for s in stage.network.stations):
+        case messages.Exclude(station, on) if station in names:
             excluded = pipeline.settings.excluded
             pipeline.settings = replace(
                 pipeline.settings, excluded=excluded | {station} if on else excluded - {station}

@@ -2,7 +2,7 @@
 
 import logging
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -15,9 +15,9 @@ from receiver.jobs.locate import Locating
 from receiver.output import messages
 from receiver.output.results import Results
 from receiver.output.sample_tap import SampleTap
-from receiver.output.view import build_view
+from receiver.output.view import Views, first_view
 from receiver.output.window_link import WindowLink
-from receiver.stages.timer import TimedFrame
+from receiver.stages.timer import Aimed, Target, TimedFrame
 from receiver.support.progress import Progress
 
 log = logging.getLogger("eotd")
@@ -40,6 +40,9 @@ class Runner:
         self._log = StreamLog(job.source)
         self._tap = SampleTap(options.record_dir)
         self._monitor = Monitor(job, self._player, self._tap)
+        self._views = Views(job.options.listen)
+        self._previews = 0
+        self._names: Collection[str] = ()  # of the stations that the window may exclude
         self._beat_s = time.monotonic()
 
     def run(self, progress: Progress) -> None:
@@ -58,7 +61,8 @@ class Runner:
     def _play(self, start_index: int, progress: Progress) -> int | None:
         """Runs to the end, or returns the index to which the window has asked to go."""
         player = self._player
-        for frame in self._job.frames(self._tapped(self._job.blocks(start_index), progress)):
+        aimed = self._job.aimed(self._tapped(self._job.blocks(start_index), progress), self._searching)
+        for frame in self._job.pipeline.timed(map(self._previewed, aimed)):
             self._serve(0.0)
             while frame and player and player.seek_index is None and (wait_s := player.wait_s(frame.timing.time_s)):
                 self._serve(min(wait_s, _POLL_S))
@@ -79,20 +83,39 @@ class Runner:
         for block in blocks:
             self._monitor.saw_block(block)
             if block is not None:
+                self._preview(block, None)
                 self._tap.write(block, self._monitor.stage)
                 if self._job.recording:
                     progress(self._job.recording.share_before(block.end_index))
             yield block
 
+    def _previewed(self, aimed: Aimed | None) -> Aimed | None:
+        self._monitor.target = aimed[1] if aimed else self._monitor.target
+        if aimed and aimed[1].searched:
+            self._preview(*aimed)
+        return aimed
+
+    def _preview(self, block: IqBlock, target: Target | None) -> None:
+        """A search and a first frame may take seconds each, and a listener has something to show before either."""
+        link, step = self._link, 2 if target else 1
+        if link and link.watched and self._job.options.listen and not self._monitor.stage and step > self._previews:
+            self._previews, self._monitor.searched_share = step, None
+            link.publish(messages.Update(self._monitor.status(link.control_endpoint), None, first_view(block, target)))
+
+    def _searching(self, share: float) -> None:
+        self._monitor.searched_share = round(share, 3)
+        self._serve(0.0)
+
     def _report(self, frame: TimedFrame) -> None:
         self._monitor.saw_frame(frame)
         outcome, link = self._job.pipeline.position(frame), self._link
+        self._names = {station.id for station in outcome.navigator.network.stations}
         smoothed = self._results.write(outcome.report, outcome.navigator, link is not None and link.watched)
         if self._player:
             self._player.shown(frame.timing.time_s)
         if link and link.watched:
             status = self._monitor.status(link.control_endpoint)
-            link.publish(messages.Update(status, outcome.report, build_view(outcome, smoothed)))
+            link.publish(messages.Update(status, outcome.report, self._views.of(outcome, smoothed)))
         if self._job.source.live:
             self._log.update()
 
@@ -102,7 +125,7 @@ class Runner:
                 time.sleep(timeout_s)
             return
         if command := self._link.poll(timeout_s):
-            obey(command, self._job.pipeline, self._player, self._tap, self._monitor.stage)
+            obey(command, self._job.pipeline, self._player, self._tap, self._names)
         if command or time.monotonic() >= self._beat_s:
             self._beat_s = time.monotonic() + _HEARTBEAT_S
             self._link.publish(messages.Update(self._monitor.status(self._link.control_endpoint)))

@@ -10,7 +10,7 @@ from receiver.iq.files.sidecars import TRUTH, sidecar
 from receiver.jobs.locate import Locating
 from receiver.output import messages
 from receiver.output.sample_tap import SampleTap
-from receiver.stages.timer import TimedFrame, TimingStage
+from receiver.stages.timer import Target, TimedFrame, TimingStage
 from receiver.support.endpoints import is_endpoint
 
 log = logging.getLogger("eotd")
@@ -26,6 +26,8 @@ class Monitor(logging.Handler):
         super().__init__(logging.WARNING)
         self._job, self._source, self._player, self._tap = job, job.source, player, tap
         self.stage: TimingStage | None = None  # of the last frame
+        self.target: Target | None = None  # as last chosen, which may be before any frame
+        self.searched_share: float | None = None
         self._run_id, self._time_s = secrets.randbits(40), -1.0
         self._warning: str | None = None
         self._started_s = time.monotonic()
@@ -47,7 +49,7 @@ class Monitor(logging.Handler):
     def saw_frame(self, frame: TimedFrame) -> None:
         moved = self.stage is not None and frame.stage.network != self.stage.network
         self._run_id += moved or frame.timing.time_s <= self._time_s
-        self.stage, self._time_s = frame.stage, frame.timing.time_s
+        self.stage, self._time_s, self.searched_share = frame.stage, frame.timing.time_s, None
         if (lag_s := self._source.lag_s) > _LAG_WARNING_S and not self._told_lag:
             log.warning(
                 "the receiver is %.1f s behind its source; if it stays behind, whole stretches will be skipped", lag_s
@@ -69,7 +71,7 @@ class Monitor(logging.Handler):
             self._run_id,
             pipeline.settings.method,
             pipeline.settings.frame_s,
-            stage.signal.name if stage and not stage.target.guessed else None,
+            self.target.signal.name if self.target and not self.target.guessed else None,
             stage.info.sample_rate_hz if stage else None,
             None if self._heard_s is None else round(now_s - self._heard_s, 2),
             round(self._source.lag_s, 3),
@@ -83,4 +85,6 @@ class Monitor(logging.Handler):
             str(truth) if truth and truth.is_file() else None,
             self._warning,
             self._tap.written_bytes,
+            "listen" if self._job.options.listen else "guided" if self._job.options.guiding else "list",
+            self.searched_share,
         )

@@ -6,7 +6,7 @@ with GNSS there need be no list.
 """
 
 import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -29,11 +29,13 @@ from receiver.network.stations import Network
 from receiver.settings import Settings
 from receiver.stages.roster import Neighbours
 from receiver.stages.timer import Aimed, Target
+from receiver.support.progress import Progress, no_progress
 from receiver.support.text import Text
 
 log = logging.getLogger("eotd")
 
 _FIRST_RETRY_S, _LAST_RETRY_S = 1.0, 16.0  # listening is slower than real time, so it is tried ever less often
+_ENOUGH_CELLS = 4  # for a fix with one to spare; a search that finds fewer goes deep
 
 
 def list_if_any(data: Path) -> Path | None:
@@ -66,9 +68,11 @@ class Choice:
         options: ListOptions,
         settings: Settings,
         known: Neighbours | None = None,
+        deep: bool = False,
     ) -> None:
         """With `known`, every cell found is timed. If it holds any, they are sought in place of an unasked list's."""
-        self._options, self._settings, self._known = options, settings, known
+        self._options, self._settings, self._known, self._deep = options, settings, known, deep
+        self._searched: dict[tuple[AirInterface, Band], list[Cell]] = {}  # kept for when a recording is played again
         if stations is None and isinstance(source, Recording) and not known:
             stations = list_beside(source.path, "recording") if known is None else list_if_any(source.path)
         self._own = None if stations is None else StationList(stations, options, known is not None)
@@ -86,7 +90,7 @@ class Choice:
             self._sent = (info.stations_csv, StationList(text, self._options, self._known is not None))
         return self._sent[1]
 
-    def _target(self, signal: AirInterface, network: Network, heard: Iterable[Cell] = ()) -> Target:
+    def _target(self, signal: AirInterface, network: Network, heard: Sequence[Cell] = ()) -> Target:
         if self._known is None:
             return Target(signal, network)
         codes = [s.code for s in network.stations if s.code is not None] + [cell.code for cell in heard]
@@ -95,15 +99,24 @@ class Choice:
             for code, others in self._known.items()
             if code < signal.code_count
         }
-        return Target(signal, network, neighbours=dict.fromkeys(codes, codes) | known)
+        return Target(signal, network, neighbours=dict.fromkeys(codes, codes) | known, searched=tuple(heard))
 
-    def _heard_target(self, target: Target, chunk: Chunk, band: Band, stations: StationList | None) -> Target:
+    def _heard_target(
+        self, target: Target, chunk: Chunk, band: Band, stations: StationList | None, progress: Progress
+    ) -> Target:
         """Once the signal is heard, its cells may say more of what to listen for."""
         signal = target.signal
         if stations and stations.matches_identities(signal):
-            cells = signal.scan(chunk, band, deep=True)
+            cells = signal.scan(chunk, band, True, progress)
             return self._target(signal, stations.network(signal, cells), cells)
-        return target if target.has_codes else self._target(signal, target.network, signal.scan(chunk, band))
+        if target.has_codes:
+            return target
+        if not self._searched.get((signal, band)):
+            cells = [] if self._deep else signal.scan(chunk, band)
+            if self._deep or (len(cells) < _ENOUGH_CELLS and not signal.search_is_whole):
+                cells = signal.scan(chunk, band, True, progress)
+            self._searched[signal, band] = cells
+        return self._target(signal, target.network, self._searched[signal, band])
 
     def candidates(self, info: StreamInfo) -> list[Target]:
         """The stated signal, or else each that both the band and the list allow."""
@@ -123,14 +136,14 @@ class Choice:
             raise max(refusals, key=lambda refusal: refusal[0])[1]
         return [replace(target, stream_mark=info.stream_mark) for target in targets]
 
-    def aim(self, blocks: Iterable[IqBlock | None]) -> Iterator[Aimed | None]:
+    def aim(self, blocks: Iterable[IqBlock | None], searching: Progress = no_progress) -> Iterator[Aimed | None]:
         """Each block with what to listen for in it. Blocks are held back only while the signal is in doubt."""
         epoch, listener = None, None
         for block in blocks:
             if block and block.epoch != epoch:
                 yield from listener.release() if listener else ()
                 band = Band.of(block.info, self._settings.offset_hz)
-                learn = partial(self._heard_target, band=band, stations=self._list(block.info))
+                learn = partial(self._heard_target, band=band, stations=self._list(block.info), progress=searching)
                 epoch, listener = block.epoch, _Listener(self.candidates(block.info), band, learn)
             if listener:
                 yield from listener.take(block) if block else listener.release()

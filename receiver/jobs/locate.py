@@ -1,6 +1,6 @@
 """A source, its stations and any reference receiver, joined to the pipeline."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field, replace
 
@@ -16,8 +16,11 @@ from receiver.network.rtd import RtdSource
 from receiver.network.station_list import ListOptions, Stations
 from receiver.pipeline import Outcome, Pipeline, listed_rtds
 from receiver.settings import Settings
+from receiver.stages.listening import ListeningNavigator
+from receiver.stages.navigator import Navigator
 from receiver.stages.reference_feed import ReferenceFeed
-from receiver.stages.timer import Target, TimedFrame
+from receiver.stages.timer import Aimed, Target
+from receiver.support.progress import Progress, no_progress
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -30,6 +33,8 @@ class LocateOptions:
     reference: object = None  # a second source
     reference_at: Place | None = None
     guiding: GuideOptions = field(default_factory=GuideOptions)
+    listen: bool = False  # time every cell that is heard, and give no fix
+    deep: bool = False  # in the search with which listening starts
 
 
 class Locating:
@@ -40,8 +45,12 @@ class Locating:
             raise InputError("--reference and --reference-at go together: the second receiver, and where it stands")
         if options.guiding and options.reference is not None:
             raise InputError("--reference works from a station list, and not with --survey or --gnss")
+        if options.listen and (options.guiding or stations is not None or options.reference is not None):
+            raise InputError("--listen gives no fix, so it takes no --stations, --survey, --gnss or --reference")
+        if options.deep and not options.listen:
+            raise InputError("--deep goes with --listen")
         options.guiding.check_alone(stations)
-        self._options = options
+        self.options = options
         self._feed: ReferenceFeed | None = None
         with ExitStack() as stack:
             guide, settings = None, options.settings
@@ -54,16 +63,21 @@ class Locating:
             self.recording = self.source if isinstance(self.source, Recording) else None
             self.start_index = self._start_index()
             lists = replace(options.lists, near=options.reference_at) if options.lists.near is None else options.lists
-            self._choice = Choice(self.source, stations, lists, settings, guide.neighbours() if guide else None)
+            guided: Callable[[Target], Navigator] | None = guide.for_target if guide else None
+            if options.listen:
+                self._choice = Choice(None, None, lists, settings, {}, options.deep)
+                guided = lambda _: ListeningNavigator(settings)  # noqa: E731
+            else:
+                self._choice = Choice(self.source, stations, lists, settings, guide.neighbours() if guide else None)
             self._second = None
             if options.reference is not None:
                 self._second = stack.enter_context(closing(open_source(options.reference, options.source)))
                 stack.callback(self._stop_feed)
-            self.pipeline = Pipeline(settings, self.source.counters, self._rtds, guide.for_target if guide else None)
+            self.pipeline = Pipeline(settings, self.source.counters, self._rtds, guided)
             self.close = stack.pop_all().close
 
     def _start_index(self) -> int:
-        start_s, recording = self._options.start_s, self.recording
+        start_s, recording = self.options.start_s, self.recording
         if not start_s:
             return 0
         if recording is None:
@@ -75,16 +89,16 @@ class Locating:
 
     def blocks(self, start_index: int) -> Iterator[IqBlock | None]:
         blocks = self.recording.blocks(start_index) if self.recording else self.source.blocks()
-        return limited(blocks, self._options.duration_s)
+        return limited(blocks, self.options.duration_s)
 
-    def frames(self, blocks: Iterable[IqBlock | None]) -> Iterator[TimedFrame | None]:
-        return self.pipeline.timed(self._choice.aim(blocks))
+    def aimed(self, blocks: Iterable[IqBlock | None], searching: Progress = no_progress) -> Iterator[Aimed | None]:
+        return self._choice.aim(blocks, searching)
 
     def outcomes(self) -> Iterator[Outcome]:
-        return (self.pipeline.position(frame) for frame in self.frames(self.blocks(self.start_index)) if frame)
+        return self.pipeline.run(self.aimed(self.blocks(self.start_index)))
 
     def _rtds(self, target: Target) -> RtdSource:
-        second, place, settings = self._second, self._options.reference_at, self._options.settings
+        second, place, settings = self._second, self.options.reference_at, self.options.settings
         if second is None or place is None:
             return listed_rtds(target)
         if self._feed is None or self._feed.target != target:

@@ -9,6 +9,7 @@ import msgspec
 
 from receiver.air.cell import Cell
 from receiver.air.correlator import Band
+from receiver.air.identity import station_name
 from receiver.air.interface import SEARCH_S, AirInterface
 from receiver.air.listen import listen
 from receiver.errors import InputError
@@ -22,7 +23,7 @@ from receiver.iq.stream_log import StreamLog
 from receiver.jobs.carriers import at_true_rate, carrier_at, other_carriers
 from receiver.jobs.choice import list_beside, signals_in, stated_signal
 from receiver.network.export_rows import is_export
-from receiver.network.opencellid import matched, read_cells, site_of
+from receiver.network.opencellid import identities, matched, read_cells, site_of
 from receiver.network.station_list import ListOptions, StationList
 from receiver.settings import Settings
 from receiver.support import limits
@@ -55,15 +56,11 @@ def scan_source(source: Source, settings: Settings, deep: bool, progress: Progre
     carriers = list(filter(None, [carrier_at(chunk, band, signal, deep, progress) if signal else None]))
     if not band.offset_hz and (signal is None or signal.export_radio):
         carriers += other_carriers(chunk, band, signals, carriers, deep)
-    health = inspect(chunk.samples, info)
-    if (
-        not carriers
-        and health.occupied_hz
-        and not is_radio(source.name)
-        and (true := at_true_rate(chunk, band, signals))
-    ):
-        carriers += filter(None, [carrier_at(chunk, *true, deep, progress)])
+    if not carriers and not is_radio(source.name) and inspect(chunk.samples, info).occupied_hz:
+        true = at_true_rate(chunk, band, signals)
+        carriers += filter(None, [true and carrier_at(chunk, *true, deep, progress)])
     if not carriers:
+        health = inspect(chunk.samples, info)
         log.info(
             "no %s cell in %.3g ms. Saw %s. %s",
             " or ".join(item.name for item in signals),
@@ -108,7 +105,7 @@ def with_places(cells: list[Cell], export: Path) -> list[Cell]:
         log.warning("no cell's identity was read, so none can be looked up: that takes an LTE carrier's whole band")
         return cells
     with progress_bar(f"reading {export.name}") as progress:
-        rows = matched(read_cells(export, lambda row: row.site in sites, progress), cells)
+        rows = matched(read_cells(export, lambda row: row.site in sites, progress), identities(cells))
     return [
         msgspec.structs.replace(cell, lat=round(row.lat, 7), lon=round(row.lon, 7))
         if (row := rows.get(cell.code))
@@ -119,15 +116,10 @@ def with_places(cells: list[Cell], export: Path) -> list[Cell]:
 
 def list_to_fill_in(cells: list[Cell]) -> str:
     """A station list of the carrier with most cells, since a list serves one. Places are blank unless known."""
-    cells = [cell for cell in cells if (cell.carrier_hz, cell.offset_hz) == _best_carrier(cells)]
-    rows = []
-    for cell in cells[: limits.MAX_STATIONS_IN_USE]:
-        name = (
-            f"{identity.mcc}-{identity.mnc}-{identity.area}-{identity.cell}" if (identity := cell.identity()) else None
-        )
-        rows.append([name or f"cell{cell.code}", cell.lat, cell.lon, cell.code, cell.signal, cell.carrier_hz])
-    return format_table(["id", "lat", "lon", "code", "signal", "carrier_hz"], rows)
-
-
-def _best_carrier(cells: list[Cell]) -> tuple[float | None, float]:
-    return Counter((cell.carrier_hz, cell.offset_hz) for cell in cells).most_common(1)[0][0]
+    best = Counter((cell.carrier_hz, cell.offset_hz) for cell in cells).most_common(1)[0][0]
+    rows = [
+        [station_name(cell.code, cell.identity()), cell.lat, cell.lon, cell.code, cell.signal, cell.carrier_hz]
+        for cell in cells
+        if (cell.carrier_hz, cell.offset_hz) == best
+    ]
+    return format_table(["id", "lat", "lon", "code", "signal", "carrier_hz"], rows[: limits.MAX_STATIONS_IN_USE])

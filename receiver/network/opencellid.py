@@ -4,13 +4,13 @@ import logging
 import math
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean
 
 from receiver.air.cell import Cell
-from receiver.air.identity import Identity
+from receiver.air.identity import Identity, operator_name
 from receiver.air.interface import AirInterface
 from receiver.errors import InputError
 from receiver.network.export_rows import export_rows
@@ -28,6 +28,7 @@ ESTIMATED_SIGMA_M, SURVEYED_SIGMA_M = 200.0, 10.0
 _SECTORS_PER_SITE = 256  # an LTE cell's number is 256 times its site's, plus its own
 
 Site = tuple[str, int]
+Heard = Mapping[int, Identity | None]  # by code
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,17 +50,17 @@ class ExportedCell:
     def site(self) -> Site | None:
         return (self.operator, self.number // _SECTORS_PER_SITE) if self.radio == "LTE" else None
 
+    @property
+    def sigma_m(self) -> float:
+        return ESTIMATED_SIGMA_M if self.estimated else SURVEYED_SIGMA_M
+
     def distance_m(self, place: GeoOrigin) -> float:
         east = wrap(self.lon - place.lon, 360.0) * math.cos(math.radians(place.lat))
         return math.radians(EARTH_RADIUS_M) * math.hypot(self.lat - place.lat, east)
 
 
-def _operator(mcc: int | str, mnc: int | str) -> str:
-    return f"{int(mcc)}-{int(mnc):02d}"
-
-
 def site_of(identity: Identity) -> Site:
-    return _operator(identity.mcc, identity.mnc), identity.cell // _SECTORS_PER_SITE
+    return identity.operator, identity.cell // _SECTORS_PER_SITE
 
 
 def _number(text: str) -> float:
@@ -87,7 +88,7 @@ def read_cells(path: Path, wanted: Callable[[ExportedCell], bool], progress: Pro
             known = code not in ("", "NAN", "NA", "NULL")
             cell = ExportedCell(
                 row["radio"].strip(),
-                _operator(mcc, mnc),
+                operator_name(mcc, mnc),
                 area,
                 number,
                 _whole(code) if known else -1,
@@ -125,12 +126,16 @@ def _at_their_sites(cells: list[ExportedCell]) -> list[ExportedCell]:
     ]
 
 
-def matched(cells: list[ExportedCell], heard: Iterable[Cell]) -> dict[int, ExportedCell]:
+def identities(cells: Iterable[Cell]) -> Heard:
+    return {cell.code: cell.identity() for cell in cells}
+
+
+def matched(cells: list[ExportedCell], heard: Heard) -> dict[int, ExportedCell]:
     """By code, the heard cells whose identity names a site in the export."""
     sites, found = {cell.site: cell for cell in cells}, {}
-    for cell in heard:
-        if (identity := cell.identity()) and (row := sites.get(site_of(identity))):
-            found[cell.code] = replace(row, area=identity.area, number=identity.cell, code=cell.code)
+    for code, identity in heard.items():
+        if identity and (row := sites.get(site_of(identity))):
+            found[code] = replace(row, area=identity.area, number=identity.cell, code=code)
     return found
 
 
@@ -149,33 +154,35 @@ class Export:
         if operator is not None:
             if not (wanted := re.fullmatch(r"(\d{3})[-,:/ ]?(\d{1,3})", operator.strip())):
                 raise InputError(f"--operator {operator!r} is not MCC-MNC, such as 262-01")
-            operator = _operator(wanted[1], wanted[2])
+            operator = operator_name(wanted[1], wanted[2])
         cells = read_cells(path, lambda cell: cell.distance_m(near) <= radius_m, progress)
         return cls(path, near, radius_m, operator, sorted(cells, key=lambda cell: cell.distance_m(near)))
 
     def has_sites(self, signal: AirInterface) -> bool:
         return any(cell.site and cell.radio == signal.export_radio for cell in self.cells)
 
-    def network(self, signal: AirInterface, heard: Iterable[Cell] = ()) -> Network:
+    def by_code(self, signal: AirInterface, heard: Heard) -> dict[int, ExportedCell]:
         """Cells matched by their identity, then the nearest cell for each other code, since codes are reused."""
         if signal.export_radio is None:
             raise InputError(f"{self.path} is an OpenCellID export, which has no {signal.name} stations")
         named = matched(self.cells, heard)
-        operator = self.operator or next((cell.operator for cell in named.values()), None)
         names = {cell.name for cell in named.values()}
         others = [
             cell
-            for cell in self._by_code(signal, operator, required=not named)
+            for cell in self._nearest(signal, self._operator(named), required=not named)
             if cell.code not in named and cell.name not in names
         ]
-        chosen = list({cell.name: cell for cell in [*named.values(), *others]}.values())[: limits.MAX_STATIONS_IN_USE]
+        return {cell.code: cell for cell in {cell.name: cell for cell in [*named.values(), *others]}.values()}
+
+    def _operator(self, named: Mapping[int, ExportedCell]) -> str | None:
+        return self.operator or next((cell.operator for cell in named.values()), None)
+
+    def network(self, signal: AirInterface, heard: Heard) -> Network:
+        chosen = list(self.by_code(signal, heard).values())[: limits.MAX_STATIONS_IN_USE]
+        named = matched(self.cells, heard)
+        operator, names = self._operator(named), {cell.name for cell in named.values()}
         stations = (
-            Station(
-                cell.name,
-                *to_local(cell.lat, cell.lon, 0.0, self.near),
-                code=cell.code,
-                position_sigma_m=ESTIMATED_SIGMA_M if cell.estimated else SURVEYED_SIGMA_M,
-            )
+            Station(cell.name, *to_local(cell.lat, cell.lon, 0.0, self.near), cell.code, position_sigma_m=cell.sigma_m)
             for cell in chosen
         )
         own = [cell for cell in self.cells if cell.radio == signal.export_radio and cell.name not in names]
@@ -200,7 +207,7 @@ class Export:
         )
         return Network(tuple(stations), self.near, geographic=True, signal=signal.name)
 
-    def _by_code(self, signal: AirInterface, operator: str | None, required: bool) -> list[ExportedCell]:
+    def _nearest(self, signal: AirInterface, operator: str | None, required: bool) -> list[ExportedCell]:
         cells = [
             cell for cell in self.cells if cell.radio == signal.export_radio and 0 <= cell.code < signal.code_count
         ]

@@ -11,7 +11,7 @@ from receiver.air.interface import AirInterface
 from receiver.errors import InputError
 from receiver.network.export_rows import is_export
 from receiver.network.geodesy import Place, parse_lat_lon, place_text
-from receiver.network.opencellid import Export
+from receiver.network.opencellid import Export, identities
 from receiver.network.station_files import format_network, parse_network
 from receiver.network.stations import Network, Station
 from receiver.support import limits
@@ -63,7 +63,7 @@ class StationList:
             elif signal is None:
                 raise InputError(f"{self._export.path} is an OpenCellID export, which names no measured station")
             else:
-                network = self._export.network(signal, heard)
+                network = self._export.network(signal, identities(heard))
             if self._options.origin is not None:
                 if network.geographic:
                     raise InputError("--origin is for station lists in metres, and this one is in degrees")

@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 
 import msgspec
 
+from receiver.air.identity import Identity
 from receiver.iq.block import StreamCounters
-from receiver.report import Report, TrackPoint
+from receiver.report import Matrix, Report, TrackPoint
 
 PROFILE_LEAD_POINTS = 48  # before the first path, in every profile
 
@@ -35,6 +36,22 @@ class Spectrum(msgspec.Struct, frozen=True):
     clipped_share: float
 
 
+class HeardCell(msgspec.Struct, frozen=True):
+    """A cell of the search with which listening began, or one found since."""
+
+    code: int
+    identity: Identity | None
+    site: int | None  # the lowest code that seems to share its mast
+    ec_io_db: float | None  # in the search
+    snr_db: float | None  # None if it was not timed in this frame
+    toa_us: float | None  # after the first of the cells that are timed
+
+
+class Surveyed(msgspec.Struct, frozen=True):
+    streets: list[Point]
+    sites: list[tuple[Point, Matrix]]  # each place with its covariance
+
+
 class View(msgspec.Struct, frozen=True):
     masts: dict[str, Point]
     origin: tuple[float, float, float] | None  # latitude, longitude and altitude
@@ -42,6 +59,8 @@ class View(msgspec.Struct, frozen=True):
     spectrum: Spectrum
     smoothed: list[TrackPoint]  # each replaces any earlier point of the same time
     other_method: Report | None
+    cells: list[HeardCell] = []  # when only listening
+    surveyed: Surveyed | None = None
 
 
 class Playback(msgspec.Struct, frozen=True):
@@ -71,10 +90,12 @@ class Status(msgspec.Struct, frozen=True):
     truth_file: str | None = None
     warning: str | None = None
     recorded_bytes: int = 0
+    mode: Literal["list", "guided", "listen"] = "list"  # guided is by a survey or GNSS
+    searched_share: float | None = None  # while a search holds up the frames
 
 
 class Update(msgspec.Struct, frozen=True):
-    """Sent for each frame, and without a report several times a second."""
+    """Sent for each frame, and without a report several times a second. A listener's first views have none."""
 
     status: Status
     report: Report | None = None

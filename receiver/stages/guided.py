@@ -20,7 +20,7 @@ from receiver.stages.navigator import Navigator, Observation
 from receiver.surveying.exports import network_of
 from receiver.surveying.fit import fit_survey
 from receiver.surveying.follower import Follower, Frame
-from receiver.surveying.model import Terms
+from receiver.surveying.model import Survey, Terms
 from receiver.surveying.radio_map import RadioMap
 from receiver.surveying.readings import drive_of
 from receiver.timing.arrival import Arrival
@@ -59,6 +59,11 @@ class GuidedNavigator(Navigator):
     @property
     def altitude_m(self) -> None:
         return None  # a survey's heights are over the receiver
+
+    @property
+    def survey(self) -> Survey | None:
+        """The one in use: given, or learnt before an outage."""
+        return self._map.survey if self._map else None
 
     def step(self, observation: Observation, excluded: frozenset[str] = frozenset()) -> Report:
         arrivals = [a for a in observation.arrivals if self._ids.get(a.station_id, a.station_id) not in excluded]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
+from receiver.air.cell import Cell
 from receiver.air.correlator import SHORTEST_S, Band, lock_is_lost
 from receiver.air.interface import AirInterface
 from receiver.iq.block import IqBlock, StreamCounters, StreamInfo
@@ -52,6 +53,7 @@ class Target:
     guessed: bool = False  # nothing stated the signal, and none has been heard
     neighbours: Neighbours | None = None  # if given, every cell found is timed, and goes by its code
     stream_mark: str | None = None
+    searched: tuple[Cell, ...] = ()  # what a blind search said, if one was needed
 
     @property
     def has_codes(self) -> bool:

@@ -10,8 +10,12 @@ import tempfile
 import threading
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import IO
 
-from receiver.support.program import PARENT_VARIABLE
+from receiver.support.program import PARENT_VARIABLE, WATCHED_VARIABLE
+from receiver.support.progress import PROGRESS_MARK
+
+_TAIL_BYTES = 8192
 
 
 def free_endpoint() -> str:
@@ -20,17 +24,26 @@ def free_endpoint() -> str:
 
 
 class Child:
-    def __init__(self, package: str, arguments: Sequence[str], stdout: int = subprocess.DEVNULL) -> None:
+    def __init__(
+        self,
+        package: str,
+        arguments: Sequence[str],
+        stdout: int | IO[bytes] = subprocess.DEVNULL,
+        watched: bool = False,
+    ) -> None:
+        """One that is `watched` tells its progress, and can be interrupted."""
         self._errors = tempfile.TemporaryFile("a+b")  # noqa: SIM115 - closed with the child
         # -P and this path: the parent's own packages, never a folder of the same name where the user stands.
         path = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]))
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", package, *arguments],
-            stdin=subprocess.DEVNULL,
+            stdin=subprocess.PIPE if watched else subprocess.DEVNULL,
             stdout=stdout,
             stderr=self._errors,
             bufsize=0,
-            env=os.environ | {PARENT_VARIABLE: str(os.getpid()), "PYTHONPATH": path},
+            env=os.environ
+            | {PARENT_VARIABLE: str(os.getpid()), "PYTHONPATH": path}
+            | ({WATCHED_VARIABLE: "1"} if watched else {}),
             start_new_session=True,  # Ctrl-C reaches the parent, which stops its children in order
         )
 
@@ -53,11 +66,26 @@ class Child:
                 yield line
         self.process.terminate()
 
+    def _last_lines(self) -> list[str]:
+        self._errors.seek(max(self._errors.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
+        return self._errors.read().decode(errors="replace").strip().splitlines()
+
+    def messages(self) -> list[str]:
+        """The last lines of standard error, without the command's name."""
+        return [line.split(": error: ", 1)[-1] for line in self._last_lines() if not line.startswith(PROGRESS_MARK)]
+
     def last_words(self) -> str:
-        """The last line of standard error, without the command's name."""
-        self._errors.seek(max(self._errors.seek(0, os.SEEK_END) - 4096, 0))
-        lines = self._errors.read().decode(errors="replace").strip().splitlines()
-        return lines[-1].split(": error: ", 1)[-1] if lines else ""
+        return "".join(self.messages()[-1:])
+
+    def share_done(self) -> float | None:
+        percents = [line.removeprefix(PROGRESS_MARK) for line in self._last_lines() if line.startswith(PROGRESS_MARK)]
+        return int(percents[-1]) / 100 if percents and percents[-1].isdecimal() else None
+
+    def interrupt(self) -> None:
+        """As Ctrl-C would."""
+        assert self.process.stdin is not None
+        with contextlib.suppress(OSError):  # it has just ended
+            self.process.stdin.write(b"\n")
 
     def close(self) -> None:
         self.process.terminate()
@@ -66,6 +94,6 @@ class Child:
         except subprocess.TimeoutExpired:
             self.process.kill()
             self.process.wait()
-        if self.process.stdout:
-            self.process.stdout.close()
+        for pipe in filter(None, (self.process.stdin, self.process.stdout)):
+            pipe.close()
         self._errors.close()

@@ -1,5 +1,6 @@
 """What every command does around its work: threads, signals, messages and exit status."""
 
+import _thread
 import contextlib
 import errno
 import logging
@@ -16,6 +17,7 @@ from receiver.errors import InputError
 from receiver.support.text import printable
 
 PARENT_VARIABLE = "EOTD_PARENT_PID"  # set for a child process that must not outlive its parent
+WATCHED_VARIABLE = "EOTD_WATCHED"  # set for one that tells its progress, and takes a byte of input as Ctrl-C
 _STOP_WITHIN_S, _DEADLINE = 0.7, "stop deadline"
 
 
@@ -79,6 +81,12 @@ def follow_parent(parent_pid: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
+def _follow_input() -> None:
+    """Windows has no signal that one process can send and another catch."""
+    if os.read(0, 1):
+        _thread.interrupt_main()
+
+
 def _fail(name: str, message: str, status: int) -> NoReturn:
     with contextlib.suppress(OSError):
         print(f"{name}: error: {printable(message)}", file=sys.stderr)
@@ -99,6 +107,8 @@ def run_program(name: str, load: Callable[[], Callable[[], object]]) -> None:
         _catch_signals()
         if (parent := os.environ.pop(PARENT_VARIABLE, "")).isdecimal():
             follow_parent(int(parent))
+        if WATCHED_VARIABLE in os.environ:
+            threading.Thread(target=_follow_input, daemon=True).start()
         load()()
     except Stop:
         sys.exit(0)

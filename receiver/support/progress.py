@@ -1,20 +1,37 @@
-"""A progress bar on standard error, when that is a terminal."""
+"""A progress bar on standard error, when that is a terminal; or lines there, when a window is watching."""
 
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from receiver.support.program import WATCHED_VARIABLE
 from receiver.support.text import printable
 
 Progress = Callable[[float], None]  # takes the share done
+PROGRESS_MARK = "progress: "
 
 
 def no_progress(share: float) -> None:
     pass
 
 
+def _lines() -> Progress:
+    told = -1
+
+    def tell(share: float) -> None:
+        nonlocal told
+        if told != (told := round(100 * share)):
+            print(f"{PROGRESS_MARK}{told}", file=sys.stderr, flush=True)
+
+    return tell
+
+
 @contextmanager
 def progress_bar(label: str, wanted: bool = True) -> Iterator[Progress]:
+    if wanted and WATCHED_VARIABLE in os.environ:
+        yield _lines()
+        return
     if not wanted or not sys.stderr.isatty():
         yield no_progress
         return

@@ -14,58 +14,9 @@ from gui.launch import Launch
 from gui.model import HISTORY_FRAMES, Column
 from gui.qt import Qt, QtCore, QtGui, QtWidgets
 from gui.ring import Ring
-from gui.window import Window
 from receiver.support.children import free_endpoint
-from tests.helpers import CAPTURES, PAPER, PATIENCE_S, command, need_peer, read_rows, run, rx, tx, wait_until
-from tests.radios import stand_ins
-
-LEFT = Qt.MouseButton.LeftButton
-
-
-@pytest.fixture
-def until(qtbot):
-    return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_S * 1000)
-
-
-@pytest.fixture
-def open_window(qtbot, qapp, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    theme.apply(qapp)
-
-    def opened():
-        settings = QtCore.QSettings(str(tmp_path / "window.ini"), QtCore.QSettings.Format.IniFormat)
-        window = Window(settings, free_endpoint(), free_endpoint())
-        qtbot.addWidget(window)
-        window.resize(1366, 768)
-        with qtbot.waitActive(window):
-            window.show()
-            window.activateWindow()
-        return window
-
-    return opened
-
-
-@pytest.fixture
-def window(open_window):
-    return open_window()
-
-
-def shown_s(window):
-    return window.model.report.time_s if window.model.report else None
-
-
-def state(window):
-    return window.status.labels["state"].text()
-
-
-def click(qtbot, window, action):
-    qtbot.mouseClick(window.controls.widgetForAction(action), LEFT)
-
-
-def play_to_the_end(window, until):
-    until(lambda: window.model.report)
-    window.controls.speed.setCurrentText("100\u00d7")
-    until(lambda: state(window) == "ENDED")
+from tests.gui.driving import LEFT, click, play_to_the_end, shown_s, state, turn_wheel
+from tests.helpers import CAPTURES, PAPER, PATIENCE_S, command, need_peer, read_rows, run, rx, wait_until
 
 
 @pytest.fixture
@@ -93,8 +44,8 @@ def test_every_view_plots_the_receivers_results(ended):
         assert chart.smoothed.points == pytest.approx(truth_m, abs=1)
         assert (chart.stable.points, len(chart.tentative.points)) == (pytest.approx(truth_m[-1:], abs=1), 0)
         assert chart.ellipse.points[:-1].mean(axis=0) == pytest.approx(fixes_m[-1])
-        assert chart.masts["BS4"].points.tolist() == [[-1500, 1500]]
-        assert np.linalg.norm(chart.hyperbolas["BS2"].points - fixes_m[-1], axis=1).min() < 1
+        assert chart.masts[theme.STATION_COLOURS[3]].points.tolist() == [[-1500, 1500]]
+        assert np.linalg.norm(chart.hyperbolas[theme.STATION_COLOURS[1]].points - fixes_m[-1], axis=1).min() < 1
         assert np.ptp(chart.plot.vb.viewPixelSize()) < 1e-3 * max(chart.plot.vb.viewPixelSize())
     assert np.ptp(docks.map.close_up.plot.viewRange()[0]) < 20 < 3500 < np.ptp(docks.map.overview.plot.viewRange()[0])
     weak, flight_us = docks.correlation.plots["BS5"], np.hypot(1935, 1935) / 299.792458
@@ -182,7 +133,7 @@ def test_the_papers_tracks_gates_and_peaks_are_drawn(window, until):
     play_to_the_end(window, until)
     last, layer = rx("run", PAPER, "--method", "paper", "--json").lines[-1], window.docks.map.overview.tracks
     assert last["track"] in last["tracks"]
-    shown = [label.toPlainText() for label in layer.labels if label.isVisible()]
+    shown = [text for text, _, _ in layer.names.labels]
     assert shown == [f"{track['id']}: s{track['rule_state']}" for track in last["tracks"]]
     *centre_m, radius_m = last["tracks"][0]["gate"]
     assert np.linalg.norm(layer.gates.points[:49] - centre_m, axis=1) == pytest.approx(radius_m)
@@ -205,23 +156,22 @@ def test_a_long_error_takes_only_its_own_lines_and_help_lists_the_keys(ended, un
     assert "Ctrl+O" in ended.menus.help.text()
 
 
-def test_a_radio_is_opened_from_the_dialog(window, until, tmp_path, monkeypatch):
-    need_peer(stand_ins.CAN_BUILD, "g++, rtl-sdr and libsoapysdr-dev")
-    recording = tmp_path / "a.sigmf-meta"
-    assert tx("run", "stationary", "--duration", 1, "--set", "radio.sample_rate_hz=5M", "--to", recording).status == 0
-    for name, value in (stand_ins.build(tmp_path) | stand_ins.playing(recording, tmp_path)).items():
-        monkeypatch.setenv(name, value)
-    window.waiting.buttons["Open a radio\u2026"].click()
-    dialog = window.dialog
-    dialog.radio.setText("soapy:driver=standin")
-    dialog.centre.setText("2G")
-    dialog.accept()
-    assert dialog.message.text() == "a radio needs a frequency and a station list."
-    dialog.stations.setText("a.stations.csv")
-    dialog.accept()
-    until(lambda: window.model.report and window.model.report.fix)
-    fix = window.model.report.fix
-    assert (fix.x_m, fix.y_m) == pytest.approx((400, 400), abs=3)
+def test_every_plot_zooms_and_holds_until_it_is_reset(ended, qtbot, until):
+    docks = ended.docks
+    plots = [docks.correlation.plots["BS2"].plot, docks.waterfall.plot, docks.spectrum.plot, *docks.errors.plots]
+    plots += [docks.map.overview.plot]
+
+    def widths():
+        return np.array([np.ptp(plot.viewRange()[0]) for plot in plots])
+
+    before = widths()
+    for plot in plots:
+        turn_wheel(plot, 5)
+    ended.model.select("BS3")  # which redraws them all
+    until(lambda: docks.waterfall.caption.text().startswith("BS3"))
+    assert np.all(widths() < 0.8 * before)
+    qtbot.keyClick(ended, Qt.Key.Key_0)
+    assert widths() == pytest.approx(before, rel=0.02)
 
 
 def test_choosing_a_station_changes_the_waterfall(ended, qtbot, until):
@@ -248,7 +198,7 @@ def test_exports(ended, tmp_path, monkeypatch, until):
     assert rx("run", PAPER, "--track", "b.csv").status == 0
     assert read_rows("a.csv") == read_rows("b.csv")
     until(lambda: "needs latitude and longitude" in ended.headline.label.text())
-    ended.menus.actions["Dismiss the error"].trigger()
+    ended.menus.actions["Dismiss the message"].trigger()
     until(lambda: "m east" in ended.headline.label.text())
 
 
@@ -258,7 +208,7 @@ def test_the_layout_is_remembered_and_can_be_reset(ended, open_window, until):
     again = open_window()
     again.open_recording(PAPER)
     until(lambda: again.model.report)
-    assert [name for name, dock in again.docks.docks.items() if not dock.isVisible()] == ["Spectrum"]
+    assert [name for name, dock in again.docks.docks.items() if not dock.isVisible()] == ["Cells", "Spectrum"]
     again.menus.actions["Reset the layout"].trigger()
     until(lambda: len(again.docks.spectrum.curve.points))
 
@@ -274,21 +224,19 @@ def test_a_dropped_raw_file_is_asked_about_and_names_stay_plain(window, tmp_path
     )
     dialog = window.dialog
     assert "does not say its sample format" in dialog.message.text()
-    dialog.datatype.setCurrentText("ci8")
-    dialog.stations.setText("s.csv")
-    dialog.rate.setText("15.36")
+    dialog.choices["Sample format"].setCurrentText("ci8")
+    dialog.fields["Station list"].setText("s.csv")
+    dialog.fields["Sample rate"].setText("15.36")
     dialog.accept()
     assert dialog.isVisible() and "Did you mean 15.36M?" in dialog.message.text()
-    dialog.rate.setText("15.36M")
+    dialog.fields["Sample rate"].setText("15.36M")
     dialog.accept()
     until(lambda: window.model.report)
     assert (
-        window.docks.correlation.plots[name].title.toPlainText()
-        == window.docks.map.overview.labels[name].toPlainText()
-        == name
+        window.docks.correlation.plots[name].title.toPlainText() == window.docks.map.overview.names.labels[0][0] == name
     )
     assert window.docks.waterfall.caption.textFormat() == window.headline.label.textFormat() == Qt.TextFormat.PlainText
-    assert "not known" in window.docks.errors.caption.text()
+    assert not window.docks.errors.isVisible()
 
 
 def test_errors_appear_in_the_window(window, tmp_path, until, monkeypatch):

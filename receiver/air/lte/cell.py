@@ -37,6 +37,9 @@ class LteCell(Cell, frozen=True, kw_only=True):
             return None
         return Identity(self.mcc, self.mnc, self.tac, self.eci)
 
+    def site_code(self) -> int:
+        return self.site
+
     def columns(self) -> dict[str, str]:
         network = self.mcc and f"{self.mcc}-{self.mnc}"
         more: dict[str, object] = {

@@ -12,7 +12,7 @@ from receiver.jobs.choice import Choice
 from receiver.network.station_list import ListOptions
 from receiver.pipeline import Pipeline
 from receiver.settings import Settings
-from tests.helpers import CAPTURES, read_rows, run, rx
+from tests.helpers import CAPTURES, PAPER, read_rows, run, rx
 
 
 def first_burst(name, count):
@@ -57,3 +57,13 @@ def test_the_list_is_read_once_so_it_may_be_a_pipe(tmp_path):
     os.mkfifo(pipe := tmp_path / "list")
     threading.Thread(target=pipe.write_text, args=[(CAPTURES / "paper.stations.csv").read_text()], daemon=True).start()
     assert run("rx", "run", CAPTURES / "paper", "--stations", pipe, "--duration", 0.5, "--json").lines[0]["fix"]
+
+
+def test_listening_times_every_cell_and_gives_no_fix():
+    lines = rx("run", PAPER, "--listen", "--json").lines
+    listed = rx("run", PAPER, "--json").lines
+    assert {line["fix"] for line in lines} == {None}
+    heard_s = {station["id"]: station["toa_s"] for station in lines[-1]["stations"]}
+    assert heard_s == {s["id"][2:]: pytest.approx(s["toa_s"], abs=1e-8) for s in listed[-1]["stations"]}
+    assert "takes no --stations" in rx("run", PAPER, "--listen", "--stations", "s.csv").err
+    assert "goes with --listen" in rx("run", PAPER, "--deep").err

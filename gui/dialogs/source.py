@@ -1,0 +1,155 @@
+"""How to read a recording or tune a radio, and which list goes with it."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import groupby
+
+import msgspec
+
+from gui.dialogs.form import Form, button, row_of
+from gui.launch import Launch, arguments, check_capture
+from gui.qt import QtWidgets, present
+from gui.tasks import CommandTask
+from receiver.air import SIGNALS
+from receiver.air.bands import downlink_hz
+from receiver.air.cell import Cell
+from receiver.errors import InputError
+from receiver.iq.block import Fact
+from receiver.iq.options import SourceOptions
+from receiver.network.station_list import ListOptions
+from receiver.support.units import format_hz
+
+_UNSTATED = "as stated or heard"
+_FORMATS = ("cf32_le", "ci16_le", "ci8", "cu8", "ci16_be", "ci32_le", "cf64_le")
+_MOST_CODES = 8
+
+
+class SourceDialog(Form):
+    def __init__(self, parent: QtWidgets.QWidget, launch: Launch, title: str, advice: str) -> None:
+        super().__init__(parent, title, advice, "Open")
+        self.launch = launch
+
+    def add_common_fields(self) -> None:
+        launch, settings = self.launch, self.launch.settings
+        self.add_choice("Signal", [_UNSTATED, *SIGNALS], settings.signal)
+        self.add_field("Carrier offset", settings.offset_hz or None, "0", "Hz")
+        self.add_tick("Inverted spectrum", launch.source.conjugate)
+        self.add_field("Frame", settings.frame_s, "the time for one fix", "s")
+        beside = "the one beside the recording, or " * bool(launch.capture)
+        self.add_file("Station list", launch.stations, f"{beside}none, to list the cells")
+        self.add_field("Code page", launch.lists.encoding, "of tables that are not Unicode, such as cp1251")
+        self.add_field("Origin", launch.lists.origin, "latitude, longitude of (0, 0), for places in metres")
+        self.add_field("Height", settings.height_m, "the receiver's, on the scale of the masts' heights", "m")
+
+    def stated(self, label: str) -> str | None:
+        text = self.choices[label].currentText() if label in self.choices else _UNSTATED
+        return None if text == _UNSTATED else text
+
+    def chosen(self) -> Launch:
+        launch, channel, stations = self.launch, self.number("Channel"), self.path("Station list")
+        if stations and stations != launch.stations:
+            launch = launch.with_list(stations)
+        return replace(
+            launch,
+            stations=stations,
+            settings=replace(
+                launch.settings,
+                signal=self.stated("Signal"),
+                offset_hz=self.hertz("Carrier offset") or 0.0,
+                frame_s=self.number("Frame") or 1.0,
+                height_m=self.number("Height"),
+            ),
+            source=SourceOptions(
+                self.hertz("Sample rate"),
+                self.stated("Sample format"),
+                self.hertz("Frequency"),
+                None if channel is None else round(channel),
+                self.ticks["Inverted spectrum"].isChecked(),
+                self.number("Gain"),
+            ),
+            lists=ListOptions(self.text("Code page") or None, self.text("Origin") or None),
+        )
+
+    def submit(self) -> None:
+        check_capture(chosen := self.chosen())
+        self.launch = chosen
+        self.succeed()
+
+
+class RecordingDialog(SourceDialog):
+    def __init__(self, parent: QtWidgets.QWidget, launch: Launch) -> None:
+        super().__init__(
+            parent, launch, "Open a recording", f"Say what {launch.name} leaves out. The rest may stay empty."
+        )
+        self.add_field("Sample rate", launch.source.sample_rate_hz, "as the file says, or such as 7.68M", "Hz")
+        self.add_choice("Sample format", [_UNSTATED, *_FORMATS], launch.source.datatype)
+        self.add_field("Frequency", launch.source.centre_hz, "as the file says, or such as 806M", "Hz")
+        self.add_field("Channel", launch.source.channel, "of a file with several, from 0")
+        self.add_common_fields()
+
+
+class RadioDialog(SourceDialog):
+    def __init__(self, parent: QtWidgets.QWidget, launch: Launch, release: Callable[[], None]) -> None:
+        """`release` frees a radio that the window is using."""
+        super().__init__(parent, launch, "Open a radio", "Give a frequency, or sweep a band and pick a carrier.")
+        self._release, self._carriers = release, list[Cell]()
+        self.device = QtWidgets.QComboBox()
+        self.device.setEditable(True)
+        self.device.setCurrentText(launch.radio or "")
+        present(self.device.lineEdit()).setPlaceholderText("rtlsdr:0, rtl_tcp://HOST:PORT or soapy:driver=hackrf")
+        self.search, self.sweep = button("Find radios", self._find), button("Sweep", self._sweep)
+        self.rows.addRow("Radio", row_of(self.device, self.search))
+        self.rows.addRow("Band", row_of(self.field("Band", None, "a 3GPP number, such as 20"), self.sweep))
+        self.carriers = QtWidgets.QListWidget()
+        self.carriers.setFixedHeight(84)
+        self.carriers.currentRowChanged.connect(self._pick)
+        self.rows.addRow("Carriers", self.carriers)
+        self.add_field("Frequency", launch.source.centre_hz, "such as 806M", "Hz")
+        self.add_field("Gain", launch.source.gain_db, "follows the level", "dB")
+        self.add_field("Sample rate", launch.source.sample_rate_hz, "one that suits the radio, or such as 7.68M", "Hz")
+        self.add_common_fields()
+
+    def chosen(self) -> Launch:
+        if not (radio := self.device.currentText().strip()):
+            raise InputError("Name a radio, or press Find radios.")
+        return replace(super().chosen(), radio=radio)
+
+    def _find(self) -> None:
+        self._release()
+        self.run(CommandTask(arguments("info", None, {"--json": True})), self._list_radios)
+
+    def _list_radios(self, result: tuple[list[bytes], list[str]]) -> None:
+        facts = [msgspec.json.decode(line, type=Fact) for line in result[0]]
+        if not (radios := [fact for fact in facts if fact.name == "radio"]):
+            raise InputError("No radio was found. " + " ".join(f"{f.name}: {f.origin or f.value}." for f in facts))
+        self.device.clear()
+        self.device.addItems([fact.value for fact in radios])
+        self.say("Found " + "; ".join(f"{fact.value} ({fact.origin})" for fact in radios))
+
+    def _sweep(self) -> None:
+        with self.faults_shown():
+            if not (band := self.text("Band", required=True).lstrip("Bb")).isdecimal():
+                raise InputError(f"--band {band!r} is not a number, such as 20")
+            downlink_hz(int(band))
+            launch = self.chosen()
+            flags = {flag: launch.source_flags()[flag] for flag in ("--rate", "--gain", "--conjugate")}
+            self._release()
+            task = CommandTask(arguments("scan", launch.radio, flags | {"--band": band, "--json": True}))
+            self.run(task, self._list_carriers, task.finish_early)
+
+    def _list_carriers(self, result: tuple[list[bytes], list[str]]) -> None:
+        cells = [msgspec.json.decode(line, type=Cell) for line in result[0]]
+        groups = [list(own) for _, own in groupby(cells, lambda cell: cell.carrier_hz)]
+        self.carriers.clear()
+        self._carriers = [own[0] for own in groups]
+        for own in groups:
+            codes = ", ".join(str(cell.code) for cell in own[:_MOST_CODES]) + ", \u2026" * (len(own) > _MOST_CODES)
+            self.carriers.addItem(f"{format_hz(own[0].carrier_hz or 0)}, {own[0].signal}, {len(own)} cell(s): {codes}")
+        self.say("Pick a carrier." if groups else "".join(result[1][-1:]), fault=not groups)
+
+    def _pick(self, row: int) -> None:
+        if row >= 0:
+            self.fields["Frequency"].setText(f"{(self._carriers[row].carrier_hz or 0) / 1e6:.9g}M")
+            self.fields["Carrier offset"].clear()
+            self.choices["Signal"].setCurrentText(self._carriers[row].signal)
+            self.say("")
