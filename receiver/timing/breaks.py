@@ -21,6 +21,7 @@ _SAMPLE_SHIFTS = np.array([0, -1, 1, -2, 2, -3, 3, -5, 5])
 # Chosen so that the paper's channel, the ray-traced cities and the real recordings show no break.
 _SURE_GAIN = 60.0  # of a shift, over the prediction's usual error in that direction
 _OVER_OTHERS = 100.0
+_LIKELY_GAIN = 8.0  # enough for a loss of a few samples, if the delay profiles bear it out
 _GOOD_MATCH = 0.6  # of the share of a snapshot that its prediction usually explains
 _PROFILE_SNAPSHOTS, _FEWEST_PROFILED, _GAP_S = 25, 4, 0.0055
 _STEP, _CLEAR_MATCH, _BETTER_MATCH = 3, 0.6, 1.25  # snapshots between tries; a correlation, and its ratio to no shift's
@@ -125,8 +126,10 @@ def _shift(cells: list[Snapshots], sample_s: float) -> Break | None:
     # In fast fading the prediction is poor, and some shift or other often helps.
     needed = max(_SURE_GAIN * usual, _OVER_OTHERS * float(np.percentile(gains, 70)))
     gains *= shares > _GOOD_MATCH * np.median(shares)
-    if gains.max() <= needed:
-        return None
+    if not (sure := gains.max() > needed):
+        gains *= (shifts_s[best] < 0) & (shifts_s[best] > (_SAMPLE_SHIFTS.min() - 0.5) * sample_s)
+        if gains.max() <= (needed := needed * _LIKELY_GAIN / _SURE_GAIN):
+            return None
     # Several snapshots in a row are predicted from across the break, and the nearest to it tells where it is.
     at = int(np.argmax(gains))
     alike = np.flatnonzero((gains > min(gains[at] / 3, 3 * needed)) & (np.abs(np.arange(len(gains)) - at) <= _FIRST))
@@ -135,7 +138,8 @@ def _shift(cells: list[Snapshots], sample_s: float) -> Break | None:
     )
     clean = alike[0] + np.argmax(gains[alike[0] :][:_AHEAD]) if at >= _FIRST else at
     shift_s = float(shifts_s[best[clean]])
-    if abs(shift_s) > first.passband.tap_s / 2 and not _profiles_agree(cells, before, after, shift_s):
+    checked = not sure or abs(shift_s) > first.passband.tap_s / 2
+    if checked and not _profiles_agree(cells, before, after, shift_s, sure):
         return None
     times_s = np.concatenate([[first.times_s[0] - SNAPSHOT_S], first.times_s, [first.times_s[-1] + SNAPSHOT_S]])
     return Break(float(times_s[max(before, -1) + 1]), float(times_s[min(after + 1, len(times_s) - 1)]), shift_s)
@@ -152,12 +156,12 @@ def _profile_match(cells: list[Snapshots], before: int, after: int) -> Real:
     return match
 
 
-def _profiles_agree(cells: list[Snapshots], before: int, after: int, shift_s: float) -> bool:
+def _profiles_agree(cells: list[Snapshots], before: int, after: int, shift_s: float, sure: bool) -> bool:
     """One path may fade as another swells, but only a break moves them all."""
     if min(before + 1, len(cells[0].values) - after) < _FEWEST_PROFILED:
-        return True
+        return sure
     match = _profile_match(cells, before, after)
-    return bool(match[round(shift_s / cells[0].period_s * len(match))] > match[0])
+    return bool(match[round(shift_s / cells[0].period_s * len(match))] > match[0] * (1 if sure else _BETTER_MATCH))
 
 
 def _shift_of_profiles(cells: list[Snapshots], sample_s: float) -> Break | None:

@@ -23,6 +23,7 @@ _SPARE_ROWS = 3  # so that the Doppler band can widen from one frame to the next
 _SURE_TEACHER = 2.0  # times the threshold for an arrival
 _FIRM_RIDGE = 1e-4  # ten times more begins to push apart true paths a fifth of a tap from each other
 _TEACHERS = 8  # weaker stations add little to what is known of the radio
+_TRUE_LOCK_CELLS = 3  # heard in one frame, after which the filter outlasts any new lock
 _LEARNING_STEPS = 4
 
 
@@ -51,6 +52,7 @@ class JointTimer:
     def __init__(self, tuning: FitTuning) -> None:
         self._tuning = tuning
         self._radio = RadioModel()
+        self._knows_filter = False
         self._most_rows: int | None = None
 
     def measure(self, correlation: Correlation) -> JointResult:
@@ -59,7 +61,8 @@ class JointTimer:
         long = any(len(item.counts) > 1 for item in groups)
         model_error = 10 ** (max(tuning.model_error_db, _MOVING_MODEL_ERROR_DB if long else -np.inf) / 10)
         if correlation.new_lock:
-            self._radio, self._most_rows = RadioModel(), None
+            self._radio, self._most_rows = self._radio if self._knows_filter else RadioModel(), None
+            self._radio.forget_clock()
         fits = self._fit_middle(snapshots, groups, model_error, correlation.new_lock)
         drift, useful_rows = self._radio.drift, [_useful_rows(fit) for fit in fits]
         if long:
@@ -71,6 +74,7 @@ class JointTimer:
         heard = [
             item for part in zip(snapshots, fits, groups, strict=True) for item in self._first_paths(*part, model_error)
         ]
+        self._knows_filter |= len(heard) >= _TRUE_LOCK_CELLS
         # While everyone is heard, the next frame need look little wider in Doppler than this one needed.
         everyone = len(heard) == sum(len(item.codes) for item in snapshots)
         self._most_rows = max(useful_rows) + _SPARE_ROWS if everyone and long else None
@@ -138,7 +142,7 @@ class JointTimer:
             return find_paths(problem(at), Paths.none(len(snapshots[at].codes)), level, most_each)
 
         stages = [(10 ** (level_db / 10), MAX_PATHS_EACH) for level_db in _FIRST_MODEL_ERRORS_DB if new_lock]
-        if new_lock and self._tuning.own_filters:
+        if new_lock and self._tuning.own_filters and not self._knows_filter:
             # A narrow filter looks like two paths in every station, so it has the first chance to explain them.
             stages.insert(0, (stages[0][0], 1))
         fits: list[Fit] = []

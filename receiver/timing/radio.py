@@ -49,6 +49,13 @@ class RadioModel:
         self._estimate[0] = 0.0
         self._belief = self._estimate.copy()
 
+    def forget_clock(self) -> None:
+        """After a new lock, which leaves the filter as it was."""
+        covariance = np.linalg.inv(self._information)
+        covariance[0, :] = covariance[:, 0] = 0.0
+        covariance[0, 0] = _LOCK_SIGMA_PPM**2
+        self._information = self._posterior = np.linalg.inv(covariance)
+
     def learn(self, fits: list[tuple[Fit, Real]], model_error: float) -> float:
         """One Gauss-Newton step, from fits with their groups' time operators.
 
