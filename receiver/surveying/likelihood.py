@@ -18,6 +18,8 @@ _NEAR_NOISES, _CREEP = 0.45, 0.25  # that delay's scale: of the noise between fr
 _CLEAR_CREEP = 0.15  # for a path that is hardly late, which stays so
 _FIELD_SCALE = 0.8  # Student's scale over the field's sigma
 _BARE_WIDTH = 1.2  # on the law, which flatters the streets that it was fitted to
+# Where a well listed mast's delay is unknown, it is seldom early: that law's share, from this doubt, and its tail.
+_EDGE_SHARE, _EDGE_DOUBT, _EDGE_LATES = 0.95, 0.2, 1.4
 _WILD = 1e-3  # the floor of a delay's density, times the late scale
 _LEVEL_POWER, _LEVEL_NEAR_DB, _LEVEL_FLOOR = 0.5, 3.0, 0.003
 _LEVEL_SHIFT_DB = 3.0  # the sigma of what all of a frame's levels may share
@@ -48,7 +50,10 @@ class Match:
         return np.where(heard, values, 0), self._near[:, None] * heard
 
     def _set_delay_parts(self, offsets_m: Real) -> None:
-        """A part for each near spot, and last the field's. `clocks_m` is the clock that would put each at its mode."""
+        """A part for each near spot, one for the edge at no delay, and last the field's.
+
+        `clocks_m` is the clock that would put each at its mode.
+        """
         timings, law, delay = self._timings, self._map.survey.law, self._map.survey.delay
         timed = np.flatnonzero(timings.timed)
         own_m2 = (timings.sigmas_m**2 + timings.clock_sigmas_m**2)[timed, None].astype(np.float32)
@@ -65,13 +70,17 @@ class Match:
         widths_m = np.sqrt(
             (_NEAR_NOISES * law.noise_m) ** 2 + (creeps * self._spots.distances_m[:, None]) ** 2 + own_m2
         )
-        self._early_m, self._late_m = (
-            np.concatenate([widths_m, np.sqrt(rest_m2 + bare * m[:, None].astype(np.float32) ** 2)[None]])
-            for m in scales
-        )
+        early_m, late_m = (m[:, None].astype(np.float32) for m in scales)
+        edges_m = np.broadcast_to(np.sqrt((early_m / _BARE_WIDTH) ** 2 + own_m2), bare.shape)
+        self._early_m = np.concatenate([widths_m, [edges_m, np.sqrt(rest_m2 + bare * early_m**2)]])
+        tails_m = np.hypot(edges_m, _EDGE_LATES * late_m)
+        self._late_m = np.concatenate([widths_m, [tails_m, np.sqrt(rest_m2 + bare * late_m**2)]])
         excess_m = (timings.pseudoranges_m[timed, None] - self.ranges_m[timed] - offsets_m[timed]).astype(np.float32)
-        self.clocks_m = excess_m - np.concatenate([near_m, (means_m - bare * (delay.mean + unseen_m[:, None]))[None]])
-        self._shares = np.concatenate([shares, 1 - shares.sum(axis=0, keepdims=True)])
+        modes_m = [np.zeros_like(bare), means_m - bare * (delay.mean + unseen_m[:, None])]
+        self.clocks_m = excess_m - np.concatenate([near_m, modes_m])
+        placed = 1 / (1 + (self._map.list_errors_m[timings.cells[timed], None] / law.late_m) ** 2)
+        on_edge = _EDGE_SHARE * placed.astype(np.float32) * np.minimum(left / _EDGE_DOUBT, 1)
+        self._shares = np.concatenate([shares, (1 - shares.sum(axis=0)) * np.array([on_edge, 1 - on_edge])])
 
     def delay_terms(self, clocks_m: Real) -> tuple[Real, Real, Real]:
         """For the timed cells, with those clocks: the log likelihood, its slope in the clock, and its curvature."""

@@ -4,6 +4,7 @@ A delay changes by leaps, as one path gives way to another, so near a surveyed s
 at one of the nearest spots. Elsewhere it follows a smooth field, which far from the streets is the bare law.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,12 +13,13 @@ import numpy as np
 from scipy import sparse, special
 from scipy.spatial import KDTree
 
+from receiver.network.stations import Station
 from receiver.support.arrays import Integers, Real
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
 from receiver.surveying import fields
 from receiver.surveying.adjustment import ranges_m
 from receiver.surveying.law import scales_m, tamed_m
-from receiver.surveying.model import Survey
+from receiver.surveying.model import Site, Survey
 from receiver.surveying.readings import Readings, members
 from receiver.surveying.streets import Streets
 from receiver.timing.arrival import Arrival
@@ -55,6 +57,7 @@ class RadioMap:
         sites = [survey.sites[cell.site] for cell in survey.cells]
         self.masts_m = np.array([(site.x_m, site.y_m, site.z_m) for site in sites])
         self._mast_covariances_m2 = np.array([site.covariance_m2 for site in sites])
+        self.list_errors_m = np.array([_list_error_m(site, survey.listed) for site in survey.sites])[self.cell_sites]
         self.named: dict[str, list[int]] = {}
         for number, cell in enumerate(survey.cells):
             self.named.setdefault(cell.name, []).append(number)
@@ -123,3 +126,9 @@ class RadioMap:
         numbers, firsts, counts = np.unique(spots[order], return_index=True, return_counts=True)
         medians[numbers] = values[order][firsts + (counts - 1) // 2]
         return medians
+
+
+def _list_error_m(site: Site, listed: Sequence[Station]) -> float:
+    """How far out the list has this mast, by its own word and by the drives'."""
+    errors_m = (math.hypot(s.x_m - site.x_m, s.y_m - site.y_m, s.position_sigma_m) for s in listed if site.listed)
+    return min(errors_m, default=math.inf)
