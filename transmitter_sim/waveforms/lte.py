@@ -45,14 +45,12 @@ class LteWaveform:
 
     def _modulated(self, station: int, number: int) -> Samples:
         """(ports, samples) of one frame. A full cell has unit power."""
-        grid, half, middle = self._cells[station].frame(number), self._half, self._whole
+        grid, half = self._cells[station].frame(number, self._half), self._half
+        grid.view(np.float32)[:] *= np.float32((2 * self._whole) ** -0.5)
         spectra = np.zeros((*grid.shape[:2], self._size), np.complex64)
-        spectra[..., -half:], spectra[..., 1 : half + 1] = (
-            grid[..., middle - half : middle],
-            grid[..., middle : middle + half],
-        )
+        spectra[..., -half:], spectra[..., 1 : half + 1] = grid[..., :half], grid[..., half:]
         bodies = fft.ifft(spectra, norm="forward", overwrite_x=True).reshape(len(grid), -1)
-        return np.asarray(bodies.take(self._places, axis=1) * np.float32((2 * middle) ** -0.5))
+        return np.asarray(bodies.take(self._places, axis=1))
 
     def _sent(self, station: int, first: int, count: int) -> Samples:
         return span_of_frames(partial(self._frame, station), len(self._places), first, count)

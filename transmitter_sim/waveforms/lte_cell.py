@@ -1,7 +1,8 @@
 """What one LTE cell sends: reference and synchronisation signals, MIB, SIB1, and random traffic."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -36,6 +37,7 @@ _CFI = 3
 _SPECIAL_SYMBOLS = 10  # of a TDD special subframe that are downlink: configuration 7
 _SIB1_BITS = 144
 _SIB1_BLOCKS = 4
+_SIB1_CYCLE = 8  # frames, after which its redundancy version repeats
 _QPSK = qpsk(np.array([0, 0, 0, 1, 1, 0, 1, 1]))
 
 
@@ -85,6 +87,7 @@ class LteTransmitter:
         subframes, within = np.divmod(self._symbols, self.form.subframe_symbols)
         self._sending = within < downlink_symbols(lte)[subframes]
         self._fixed, self._free = self._fixed_signals()
+        self._sib1 = cache(self._sib1_elements)
 
     def _fixed_signals(self) -> tuple[Samples, Mask]:
         """(ports, symbols, subcarriers) of what is the same in every frame, and the elements left for traffic."""
@@ -111,23 +114,27 @@ class LteTransmitter:
             )
         return grid * self._sending[:, None], free & self._sending[:, None]
 
-    def frame(self, number: int) -> Samples:
-        """(ports, symbols, subcarriers). An element of traffic has unit power over all ports, as a reference has."""
-        form, mib, random = (
-            self.form,
-            self.mib.later(number),
-            generator(self._scenario.seed, Draw.DATA, self.pci, number),
-        )
+    def frame(self, number: int, half: int | None = None) -> Samples:
+        """(ports, symbols, subcarriers), or `half` subcarriers either side of the carrier.
+
+        An element of traffic has unit power over all ports, as a reference has.
+        """
+        form, mib, middle = self.form, self.mib.later(number), 6 * self.form.blocks
+        random = generator(self._scenario.seed, Draw.DATA, self.pci, number)
+        first = middle - (half or middle)
+        kept = slice(first, 2 * middle - first)
         busy = random.random((SUBFRAMES, form.blocks)) < self._scenario.load
-        used = self._free & np.repeat(np.repeat(busy, form.subframe_symbols, axis=0), 12, axis=1)
-        grid = (_QPSK / np.float32(np.sqrt(mib.ports))).take(random.integers(0, 4, self._fixed.shape, np.uint8)) * used
-        grid += self._fixed
+        used = self._free[:, kept] & busy.repeat(12, axis=1)[:, kept].repeat(form.subframe_symbols, axis=0)
+        points = np.append(_QPSK / np.float32(np.sqrt(mib.ports)), np.zeros(4, np.complex64))
+        grid = points.take(random.integers(0, 4, self._fixed.shape, np.uint8)[..., kept] | (~used).view(np.uint8) << 2)
+        grid += self._fixed[..., kept]
         rows, columns = np.nonzero(pbch_mask(form, self.pci))
         sent = precode(qpsk(pbch_bits(mib, self.pci, 2 * len(rows))), mib.ports)
-        grid[:, pbch_symbols(form)[rows], 6 * form.blocks + PBCH_SUBCARRIERS[columns]] = sent
-        for elements, bits in self._sib1(mib) if mib.sfn % 2 == 0 else ():
+        grid[:, pbch_symbols(form)[rows], middle - first + PBCH_SUBCARRIERS[columns]] = sent
+        for elements, sent in self._sib1(mib.sfn % _SIB1_CYCLE) if mib.sfn % 2 == 0 else ():
             rows, columns = np.divmod(elements, len(self._subcarriers))
-            grid[:, SIB1_SUBFRAME * form.subframe_symbols + rows, columns] = precode(qpsk(bits), mib.ports)
+            inside = (columns >= kept.start) & (columns < kept.stop)
+            grid[:, SIB1_SUBFRAME * form.subframe_symbols + rows[inside], columns[inside] - first] = sent[:, inside]
         return np.asarray(grid)
 
     def _dci(self, sfn: int) -> Integers:
@@ -149,18 +156,17 @@ class LteTransmitter:
         ]
         return _packed(fields, long)
 
-    def _sib1(self, mib: Mib) -> Iterator[tuple[Integers, Integers]]:
-        """The elements and bits of its control message, and then of itself."""
-        form, lte, dci = self.form, self._scenario.lte, self._dci(mib.sfn)
+    def _sib1_elements(self, sfn: int) -> list[tuple[Integers, Samples]]:
+        """The elements of its control message and what each port sends in them, and then the same for itself."""
+        form, lte, dci, ports = self.form, self._scenario.lte, self._dci(sfn), self.mib.ports
         factor = TABLES["tdd_phich_factor_subframe_5"][lte.tdd_configuration] if form.tdd else 1
-        elements = pdcch_elements(form, self.pci, replace(mib, sfn=0), _CFI, factor)
-        elements = elements[max(candidates(len(elements)), key=lambda run: run.stop - 2 * run.start)]
-        yield (
-            elements,
-            coding.encode(with_crc(dci, 16, SYSTEM_RNTI), 2 * len(elements))
-            ^ pdcch_scrambling(self.pci, 2 * len(elements)),
+        control = pdcch_elements(form, self.pci, replace(self.mib, sfn=0), _CFI, factor)
+        control = control[max(candidates(len(control)), key=lambda run: run.stop - 2 * run.start)]
+        told = coding.encode(with_crc(dci, 16, SYSTEM_RNTI), 2 * len(control)) ^ pdcch_scrambling(
+            self.pci, 2 * len(control)
         )
-        grant = parse_dci(dci, form, mib.sfn)
+        grant = parse_dci(dci, form, sfn)
         assert grant is not None
-        elements = pdsch_elements(form, self.pci, mib.ports, _CFI, grant)
-        yield elements, pdsch_bits(sib1_message(self.identity), grant.version, self.pci, 2 * len(elements))
+        elements = pdsch_elements(form, self.pci, ports, _CFI, grant)
+        bits = pdsch_bits(sib1_message(self.identity), grant.version, self.pci, 2 * len(elements))
+        return [(control, precode(qpsk(told), ports)), (elements, precode(qpsk(bits), ports))]
