@@ -1,10 +1,12 @@
 """Taking a DC spike and narrow interferers out of the samples."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft, ndimage
 
-from receiver.support.arrays import Samples
-from receiver.support.spectra import power
+from receiver.support.arrays import Integers, Samples
+from receiver.support.spectra import column_energies, power
 
 _DC_SHARE = 0.03  # of the power; less costs under 0.15 dB
 # The first look is too coarse to resolve a short code's lines, which are 30 kHz apart.
@@ -19,16 +21,16 @@ def without_interference(samples: Samples, sample_rate_hz: float) -> Samples:
     if len(samples) < _COARSE_PIECES * size:
         return samples
     stride = len(samples) // _COARSE_PIECES
-    pieces = samples[: _COARSE_PIECES * stride].reshape(-1, stride)[:, :size].astype(complex)
-    if abs(pieces.mean()) ** 2 > _DC_SHARE * power(pieces).mean():
-        mean = samples.mean(dtype=complex)
-        samples, pieces = samples - np.complex64(mean), pieces - mean
-    window = np.hanning(size)
-    coarse = power(fft.fft(pieces * window)).mean(axis=0) / np.sum(window**2)
-    if coarse.max() <= _STANDS_OUT * np.partition(coarse, size // 4)[size // 4]:
-        return samples
-    floors = ndimage.median_filter(coarse, _NEIGHBOURS, mode="wrap")
+    pieces = samples[: _COARSE_PIECES * stride].reshape(-1, stride)[:, :size].copy()
+    if abs(complex(pieces.sum())) ** 2 > _DC_SHARE * pieces.size * float(np.vdot(pieces, pieces).real):
+        mean = np.complex64(samples.mean(dtype=complex))
+        samples, pieces = samples - mean, pieces - mean
+    window, neighbours = _coarse_tables(size)
+    coarse = column_energies(fft.fft(pieces * window, overwrite_x=True)).astype(float)
+    floors = np.sort(coarse[neighbours], axis=1)[:, _NEIGHBOURS // 2]
     loud = coarse > _STANDS_OUT * floors
+    if not loud.any():
+        return samples
     rest = float(np.where(ndimage.maximum_filter1d(loud, 5, mode="wrap"), floors, coarse).mean())
     if coarse[loud].sum() / size <= _WORTH_REMOVING * rest:
         return samples
@@ -52,3 +54,12 @@ def without_interference(samples: Samples, sample_rate_hz: float) -> Samples:
         gains[notch] = 0
     spectrum *= np.repeat(gains, width)[: len(spectrum)]
     return np.asarray(fft.ifft(spectrum, overwrite_x=True)[: len(samples)])
+
+
+@lru_cache(maxsize=4)
+def _coarse_tables(size: int) -> tuple[Samples, Integers]:
+    """A window, scaled so that the pieces add up to a sample's power; and each bin's neighbours."""
+    window, around = np.hanning(size), np.arange(_NEIGHBOURS) - _NEIGHBOURS // 2
+    return (window / np.sqrt(_COARSE_PIECES * window @ window)).astype(np.complex64), np.add.outer(
+        range(size), around
+    ) % size

@@ -28,13 +28,23 @@ def _from_radians(radians: Real) -> Samples:
 def to_delays(lines: Complex, bins: Integers, size: int) -> Complex:
     """sum over k of lines[..., k] exp(2 pi j bins[k] n / size), for n below `size`."""
     padded = np.zeros((*lines.shape[:-1], size), lines.dtype)
-    padded[..., bins] = lines
+    if len(bins) > 1 and bins[0] < 0 <= bins[-1] == bins[0] + len(bins) - 1:  # one run, which slices copy far faster
+        padded[..., bins[0] :], padded[..., : bins[-1] + 1] = lines[..., : -bins[0]], lines[..., -bins[0] :]
+    else:
+        padded[..., bins] = lines
     return np.asarray(fft.ifft(padded, norm="forward", overwrite_x=True))
 
 
 def power(values: Complex) -> Real:
     sizes = np.asarray(np.abs(values))
     return np.asarray(np.square(sizes, out=sizes))
+
+
+def column_energies(rows: Complex) -> Real:
+    """power(rows).sum(axis=0) of a matrix, in one pass."""
+    parts = np.ascontiguousarray(rows).view(rows.real.dtype)
+    sums = np.einsum("ij,ij->j", parts, parts)
+    return np.asarray(sums[::2] + sums[1::2])
 
 
 def peak_position(profile: Real) -> float:

@@ -5,6 +5,7 @@ the correlator's windows, and leaves noise.
 """
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy import fft
@@ -25,6 +26,7 @@ _LIKELY_GAIN = 8.0  # enough for a loss of a few samples, if the delay profiles 
 _GOOD_MATCH = 0.6  # of the share of a snapshot that its prediction usually explains
 _PROFILE_SNAPSHOTS, _FEWEST_PROFILED, _GAP_S = 25, 4, 0.0055
 _STEP, _CLEAR_MATCH, _BETTER_MATCH = 3, 0.6, 1.25  # snapshots between tries; a correlation, and its ratio to no shift's
+_LONG_FRAME, _LONG_STEP = 300, 8  # snapshots, from which a few more lost around a break do not matter
 _FEWEST_SILENT, _SILENT_SHARE, _HEARD_SIGMAS = 8, 0.02, 10.0
 
 
@@ -44,36 +46,45 @@ def find_break(snapshots: list[Snapshots], sample_s: float) -> Break | None:
     if len(cells[0].times_s) <= 2 * _FIRST:
         return None
     few, more = cells[:_CELLS], cells[:_PROFILED_CELLS]
-    return _silence(few) or _shift(few, sample_s) or _shift_of_profiles(more, sample_s) or _shift_across_gaps(few)
+    # Snapshots that several stations share hold the whole period, so nothing can leave them.
+    levels = [_levels(item) for item in more if len(item.codes) == 1]
+    return (
+        _silence(levels[:_CELLS], few[0].times_s)
+        or _shift(few, sample_s)
+        or _shift_of_profiles(more[0], levels, sample_s)
+        or _shift_across_gaps(few)
+    )
 
 
 def _size(item: Snapshots) -> int:
     return int(fft.next_fast_len(round(2 * np.ptp(item.bins))))
 
 
-def _profiles(item: Snapshots, stations: slice = slice(1)) -> Real:
-    """(stations, snapshots, delays)"""
-    responses = [item.responses(station, _size(item)) for station in range(len(item.codes))[stations]]
-    return np.asarray(
-        power(np.array(responses)).reshape(len(responses), len(item.values), item.antennas, -1).sum(axis=2)
-    )
+def _profiles(item: Snapshots, station: int = 0) -> Real:
+    """(snapshots, delays)"""
+    powers = power(item.responses(station, _size(item)))
+    return reduce(np.add, (powers[antenna :: item.antennas] for antenna in range(item.antennas)))
+
+
+def _levels(item: Snapshots) -> Real:
+    """Each profile over its mean, less 1."""
+    profiles = _profiles(item)
+    profiles *= 1 / (profiles.mean(axis=1, keepdims=True) + np.float32(1e-30))
+    profiles -= 1
+    return profiles
 
 
 def _strength(item: Snapshots) -> float:
-    profile = _profiles(item.thinned(24))[0].mean(axis=0)
+    profile = _profiles(item.thinned(24)).mean(axis=0)
     return float(profile.max() / max(profile.mean(), 1e-30))
 
 
-def _silence(cells: list[Snapshots]) -> Break | None:
+def _silence(levels: list[Real], times_s: Real) -> Break | None:
     """The power at each cell's strongest delay, over that of all its delays, falls to 1 and stays there."""
-    if len(cells[0].codes) > 1:  # such snapshots hold the whole period, so nothing can leave them
+    if not levels:
         return None
-    ratios = []
-    for item in cells:
-        profiles = _profiles(item)[0]
-        profiles /= profiles.mean(axis=1, keepdims=True) + np.float32(1e-30)
-        ratios.append(profiles[:, np.argmax(profiles.mean(axis=0))] - 1)
-    excess, times_s = np.sum(ratios, axis=0) / np.sqrt(len(cells)), cells[0].times_s  # about a unit variance in noise
+    ratios = [own[:, np.argmax(own.sum(axis=0))] for own in levels]
+    excess = np.sum(ratios, axis=0) / np.sqrt(len(levels))  # about a unit variance in noise
     counts = np.arange(1, len(excess))
     for heard_before in (True, False):
         sums = np.cumsum(excess if heard_before else excess[::-1])
@@ -106,18 +117,19 @@ def _shift(cells: list[Snapshots], sample_s: float) -> Break | None:
     first, size = cells[0], _size(cells[0])
     shifts_s = np.append(_SAMPLE_SHIFTS * sample_s, wrap(np.arange(size) * first.period_s / size, first.period_s))
     explained, energies, usual = np.zeros((len(first.values), len(shifts_s)), np.float32), 0.0, 0.0
+    scale = np.float32(1 / (float(np.abs(first.values[::7]).max()) + 1e-30))
     for item in cells:
-        values = item.values.reshape(len(item.values), -1)
-        values = values / np.float32(np.abs(first.values[::7]).max() + 1e-30)
+        values, bins = item.values.reshape(len(item.values), -1) * scale, item.bins.astype(np.float32)
         predicted = np.vstack(_predictions(values)[::-1])
         strengths = power(predicted).reshape(item.values.shape).sum(axis=1) + np.float32(1e-30)
         norms = np.sqrt(strengths.sum(axis=1, keepdims=True))
-        products = (values * predicted.conj()).reshape(item.values.shape).sum(axis=1) / norms
+        products = (values * predicted.conj()).reshape(item.values.shape).sum(axis=1) * (1 / norms)
         products[:_FIRST] = products[:_FIRST].conj()  # so that a shift is of the later snapshot
         near = products @ line_phasors(_SAMPLE_SHIFTS * sample_s / item.period_s, item.bins).T
-        explained += power(np.hstack([near, to_delays(products, item.bins, size)]))
+        explained[:, : len(_SAMPLE_SHIFTS)] += power(near)
+        explained[:, len(_SAMPLE_SHIFTS) :] += power(to_delays(products, item.bins, size))
         energies += power(values).sum(axis=1)
-        slopes = (item.bins - (strengths @ item.bins)[:, None] / norms**2).astype(np.float32)
+        slopes = bins - (strengths @ bins)[:, None] / norms**2
         errors = (np.sum(products * slopes, axis=1) * np.exp(-1j * np.angle(near[:, 0]))).imag
         errors /= np.sqrt(np.sum(strengths * slopes**2, axis=1)) / norms[:, 0] + 1e-30
         usual = max(usual, float(np.median(errors**2)) / 0.455)  # the median of a squared normal
@@ -150,7 +162,10 @@ def _profile_match(cells: list[Snapshots], before: int, after: int) -> Real:
     sides = slice(max(before + 1 - _PROFILE_SNAPSHOTS, 0), before + 1), slice(after, after + _PROFILE_SNAPSHOTS)
     match = np.zeros(_size(cells[0]))
     for item in cells:
-        early, late = (_profiles(item.part(side), slice(None)).mean(axis=1).astype(float) for side in sides)
+        early, late = (
+            np.array([_profiles(item.part(side), at).mean(axis=0) for at in range(len(item.codes))], float)
+            for side in sides
+        )
         early, late = (fft.rfft(side - side.mean(axis=1, keepdims=True)) for side in (early, late))
         match += fft.irfft((late * early.conj()).sum(axis=0), len(match))
     return match
@@ -164,19 +179,20 @@ def _profiles_agree(cells: list[Snapshots], before: int, after: int, shift_s: fl
     return bool(match[round(shift_s / cells[0].period_s * len(match))] > match[0] * (1 if sure else _BETTER_MATCH))
 
 
-def _shift_of_profiles(cells: list[Snapshots], sample_s: float) -> Break | None:
+def _shift_of_profiles(first: Snapshots, levels: list[Real], sample_s: float) -> Break | None:
     """Where one snapshot is too noisy to predict the next: most cells' mean profiles move by the same shift."""
-    first, size, times_s = cells[0], _size(cells[0]), cells[0].times_s
-    splits = np.arange(2 * _STEP, len(times_s) - 2 * _STEP + 1, _STEP)
-    if len(cells) < 2 or not len(splits):
+    size, times_s = _size(first), first.times_s
+    step = _STEP if len(times_s) < _LONG_FRAME else _LONG_STEP
+    blocks, reach = len(times_s) // step, _PROFILE_SNAPSHOTS // step
+    splits = np.arange(1 + (step == _STEP), blocks - (step == _STEP))
+    if len(levels) < 2 or not len(splits):
         return None
-    edges = np.clip(splits + _PROFILE_SNAPSHOTS * np.array([[-1], [0], [1]]), 0, len(times_s))
+    edges = np.clip(splits + reach * np.array([[-1], [0], [1]]), 0, blocks)
     shifts_s = wrap(np.arange(size) * first.period_s / size, first.period_s)
-    matches = []
-    for item in cells:
-        profiles = _profiles(item)[0]
-        sums = np.cumsum(profiles / (profiles.mean(axis=1, keepdims=True) + 1e-30) - 1, axis=0)
-        sides = np.diff(np.vstack([np.zeros(size, np.float32), sums])[edges], axis=0)
+    matches, sums = [], np.zeros((blocks + 1, size), np.float32)
+    for own in levels:
+        np.cumsum(own[: blocks * step].reshape(blocks, step, size).sum(axis=1), axis=0, out=sums[1:])
+        sides = np.diff(sums[edges], axis=0)
         early, late = fft.rfft(sides / (np.linalg.norm(sides, axis=2, keepdims=True) + 1e-30))
         matches.append(fft.irfft(late * early.conj(), size))
     match = np.array(matches)  # (cells, splits, shifts)
@@ -188,7 +204,8 @@ def _shift_of_profiles(cells: list[Snapshots], sample_s: float) -> Break | None:
     if not sure.any():
         return None
     at = int(np.argmax(np.sum(moved - still, axis=0) * sure))
-    return Break(float(times_s[splits[at] - _STEP - 1]), float(times_s[splits[at] + _STEP]), float(shifts_s[best[at]]))
+    before, after = max((splits[at] - 1) * step - 1, 0), min((splits[at] + 1) * step, len(times_s) - 1)
+    return Break(float(times_s[before]), float(times_s[after]), float(shifts_s[best[at]]))
 
 
 def _shift_across_gaps(cells: list[Snapshots]) -> Break | None:

@@ -19,7 +19,8 @@ def effective_dof(rows: Complex) -> float:
 
     Cross-talk repeats from one row to the next and so does not average out as noise does.
     """
-    gram = rows @ rows.conj().swapaxes(-1, -2)
+    adjoint = rows.conj().swapaxes(-1, -2)
+    gram = rows @ adjoint if rows.shape[1] <= rows.shape[2] else adjoint @ rows  # their eigenvalues are the same
     traces = np.einsum("gii->g", gram).real.astype(float)
     total = float(traces.sum())
     if total <= 0:

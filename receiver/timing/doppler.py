@@ -1,7 +1,7 @@
 """Keeping only the Doppler band that the pilots occupy, which leaves out most of the noise."""
 
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 from scipy import fft
@@ -18,53 +18,77 @@ _WEAKEST_ROW = 1e-3  # of the strongest path's energy
 _FULL_SHARE = 0.7  # of the largest group's snapshots; a judgement
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Groups:
     """A frame's snapshots in groups of equal duration, each with a basis in order of Doppler frequency."""
 
     members: Integers  # (groups, size): snapshot numbers, padded with any
-    analysis: Real  # (groups, size, size): whitens the noise and changes to the basis; zero for padding
+    member_times_s: Real  # (groups, size)
+    roots: Real  # (groups, size): of the weights, which whiten the noise; zero for padding
     counts: Integers
     times_s: Real  # (groups,)
-    time_operator: Real  # multiplies the middle group's rows by time
     middle: int
+    _analyses: dict[int, Real] = field(default_factory=dict)
 
     @property
     def centre(self) -> slice:
         return slice(self.middle, self.middle + 1)
 
-    def rows(self, values: Complex, groups: slice = slice(None), count: int | None = None) -> Complex:
-        """(groups, count x antennas, lines) from (snapshots, antennas, lines), lowest Doppler first."""
+    @property
+    def middle_members(self) -> Integers:
+        return self.members[self.middle, : self.counts[self.middle]]
+
+    def _bases(self, groups: slice, count: int) -> Real:
+        """(groups, count, size): cosines, made orthonormal in order."""
+        times_s = self.member_times_s[groups]
+        ticks = np.rint((times_s - times_s[:, :1]) / SNAPSHOT_S)
+        angles = np.pi * (ticks + 0.5) / (ticks.max(axis=1, keepdims=True) + 1)
+        cosines = np.cos((angles[..., None] * np.arange(count)).astype(np.float32)) * self.roots[groups, :, None]
+        return np.asarray(np.linalg.qr(cosines)[0].swapaxes(1, 2))
+
+    @cached_property
+    def _middle_basis(self) -> Real:
+        count = int(self.counts[self.middle])
+        return np.asarray(self._bases(self.centre, count)[0, :, :count])
+
+    @cached_property
+    def middle_analysis(self) -> Real:
+        """(rows, the middle group's snapshots): whitens the noise and changes to the basis."""
+        return np.asarray(self._middle_basis * self.roots[self.middle, : len(self._middle_basis)], np.float32)
+
+    @cached_property
+    def time_operator(self) -> Real:
+        """Multiplies the middle group's rows by time."""
+        basis = self._middle_basis
+        return np.asarray(
+            (basis * (self.member_times_s[self.middle, : len(basis)] - self.times_s[self.middle])) @ basis.T
+        )
+
+    def middle_rows(self, values: Complex) -> Complex:
+        """(rows, antennas x lines) from that group's own (snapshots, antennas, lines), lowest Doppler first."""
+        flat = np.ascontiguousarray(values.reshape(len(values), -1), np.complex64)
+        return np.asarray(self.middle_analysis @ flat.view(np.float32)).view(np.complex64)
+
+    def rows(self, values: Complex, groups: slice, count: int) -> Complex:
+        """(groups, count x antennas, lines) from the whole frame's."""
+        if count not in self._analyses:
+            self._analyses[count] = (self._bases(slice(None), count) * self.roots[:, None]).astype(np.float32)
         members = np.ascontiguousarray(values.reshape(len(values), -1)[self.members[groups]], np.complex64)
-        rows = np.asarray(self.analysis[groups, :count] @ members.view(np.float32)).view(np.complex64)
+        rows = np.asarray(self._analyses[count][groups] @ members.view(np.float32)).view(np.complex64)
         return rows.reshape(len(rows), -1, values.shape[-1])
 
 
 def group_snapshots(times_s: Real, weights: Real, group_s: float) -> Groups:
     span_s = float(np.ptp(times_s)) + SNAPSHOT_S
     labels = ((times_s - times_s[0] + SNAPSHOT_S / 2) * max(round(span_s / group_s), 1) / span_s).astype(int)
-    parts = np.split(np.arange(len(times_s)), np.flatnonzero(np.diff(labels)) + 1)
-    counts = np.array([len(part) for part in parts])
-    group_times_s = np.array([times_s[part].mean() for part in parts])
+    firsts = np.append(0, np.flatnonzero(np.diff(labels)) + 1)
+    counts = np.diff(firsts, append=len(times_s))
+    group_times_s, places = np.add.reduceat(times_s, firsts) / counts, np.arange(counts.max())
     # The group nearest the frame's middle, unless a gap has thinned it.
     middle = int(np.argmin(np.abs(group_times_s) + span_s * (counts < counts.max() * _FULL_SHARE)))
-    members = np.zeros((len(parts), counts.max()), int)
-    analysis = np.zeros((len(parts), counts.max(), counts.max()), np.float32)
-    time_operator = np.empty(0)
-    for number, part in enumerate(parts):
-        ticks = np.rint((times_s[part] - times_s[part[0]]) / SNAPSHOT_S)
-        basis = _cosine_basis(tuple(ticks.tolist()), tuple(weights[part].tolist()))
-        members[number, : len(part)] = part
-        analysis[number, : len(part), : len(part)] = basis * np.sqrt(weights[part])
-        if number == middle:
-            time_operator = (basis * (times_s[part] - group_times_s[middle])) @ basis.T
-    return Groups(members, analysis, counts, group_times_s, time_operator, middle)
-
-
-@lru_cache(maxsize=32)
-def _cosine_basis(ticks: tuple[float, ...], weights: tuple[float, ...]) -> Real:
-    cosines = np.cos(np.pi * np.outer((np.array(ticks) + 0.5) / (ticks[-1] + 1), np.arange(len(ticks))))
-    return np.asarray(np.linalg.qr(cosines * np.sqrt(weights)[:, None])[0].T)
+    members = firsts[:, None] + np.minimum(places, counts[:, None] - 1)
+    roots = np.sqrt(weights[members]) * (places < counts[:, None])
+    return Groups(members, times_s[members], roots, counts, group_times_s, middle)
 
 
 def occupied_rows(rows: Complex) -> int:

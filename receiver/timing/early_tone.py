@@ -33,12 +33,10 @@ class Tone:
 
 def tone_rows(groups: Groups, times_s: Real, weights: Real, count: int) -> Complex:
     """(tones, count): unit tones across the Doppler band, in the middle group's first rows."""
-    members = groups.members[groups.middle, : groups.counts[groups.middle]]
+    members = groups.middle_members
     step_hz = 1 / (2 * (np.ptp(times_s[members]) + SNAPSHOT_S))
     frequencies_hz = np.arange(-count, count + 1) * step_hz
-    rows = (
-        phasors(np.outer(frequencies_hz, times_s[members])) @ groups.analysis[groups.middle, :count, : len(members)].T
-    )
+    rows = phasors(np.outer(frequencies_hz, times_s[members])) @ groups.middle_analysis[:count].T
     energies = power(rows).sum(axis=1)
     inside = energies > _IN_BAND * weights[members].sum()
     return np.asarray(rows[inside] / np.sqrt(energies[inside, None]))

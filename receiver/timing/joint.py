@@ -1,7 +1,7 @@
 """First-path timing from a joint fit of every station's paths (`--method joint`)."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -57,7 +57,7 @@ class JointTimer:
 
     def measure(self, correlation: Correlation) -> JointResult:
         snapshots, tuning = correlation.cancelled, self._tuning
-        groups = [group_snapshots(item.times_s, item.weights, tuning.group_s) for item in snapshots]
+        groups = _grouped(snapshots, tuning.group_s)
         long = any(len(item.counts) > 1 for item in groups)
         model_error = 10 ** (max(tuning.model_error_db, _MOVING_MODEL_ERROR_DB if long else -np.inf) / 10)
         if correlation.new_lock:
@@ -99,10 +99,7 @@ class JointTimer:
 
     def _middle_rows(self, snapshots: Snapshots, groups: Groups) -> Complex:
         """(Doppler rows, antennas x lines) of the middle group."""
-        members, count = groups.members[groups.middle], int(groups.counts[groups.middle])
-        alone = replace(groups, members=np.broadcast_to(np.arange(len(members)), groups.members.shape))
-        values = snapshots.part(members).without_drift(self._radio.drift).values
-        return alone.rows(values, groups.centre, count).reshape(count, -1)
+        return groups.middle_rows(snapshots.part(groups.middle_members).without_drift(self._radio.drift).values)
 
     def _row_counts(self, snapshots: list[Snapshots], groups: list[Groups]) -> tuple[list[int], list[int]]:
         """How many Doppler rows each needs, and their order from the strongest.
@@ -161,7 +158,7 @@ class JointTimer:
         return [found.get(at) or searched(at, model_error) for at in range(len(snapshots))]
 
     def _fit_whole(self, snapshots: Snapshots, middle: Fit, row_count: int, groups: Groups, model_error: float) -> Fit:
-        rows = groups.rows(snapshots.without_drift(self._radio.drift).values, count=row_count)
+        rows = groups.rows(snapshots.without_drift(self._radio.drift).values, slice(None), row_count)
         return find_paths(self._problem(snapshots, rows, groups, slice(None)), middle.paths, model_error)
 
     def _first_paths(self, snapshots: Snapshots, fit: Fit, groups: Groups, model_error: float) -> list[Heard]:
@@ -195,6 +192,14 @@ class JointTimer:
                 )
             )
         return heard
+
+
+def _grouped(snapshots: list[Snapshots], group_s: float) -> list[Groups]:
+    """Cells that were correlated together share their groups."""
+    keys = [(item.times_s.tobytes(), item.weights.tobytes()) for item in snapshots]
+    distinct = dict(zip(keys, snapshots, strict=True))
+    groups = {key: group_snapshots(item.times_s, item.weights, group_s) for key, item in distinct.items()}
+    return [groups[key] for key in keys]
 
 
 def _is_sure(fit: Fit, model_error: float) -> bool:

@@ -5,14 +5,16 @@
 Delays are in taps of 1 / bandwidth here, which keeps the matrices well scaled.
 """
 
+import statistics
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from receiver.support.arrays import Complex, Integers, Mask, Real
+from receiver.support.arrays import Complex, Integers, Mask, Real, Samples
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
-from receiver.support.spectra import line_phasors, power
+from receiver.support.spectra import column_energies, line_phasors, power
+from receiver.timing.detection import effective_dof
 from receiver.timing.snapshots import Passband
 
 _RATE_PRIOR_M_S = 60.0  # two cars passing
@@ -89,15 +91,24 @@ class Fit:
         self._adjoint = self.basis.conj().swapaxes(1, 2)
         self.inverse = np.linalg.inv(self.basis @ self._adjoint + problem.ridge * np.eye(count))
         self.amplitudes = problem.rows @ self._adjoint @ self.inverse  # (groups, rows, paths)
-        self.residual = problem.rows - self.amplitudes @ self.basis
-        parts = self.residual.reshape(-1, len(problem.bins)).view(float)
-        by_line = np.einsum("ij,ij->j", parts, parts).reshape(-1, 2).sum(axis=1)
+        self.residual = self.amplitudes @ self.basis
+        np.subtract(problem.rows, self.residual, out=self.residual)
+        by_line = column_energies(self.residual.reshape(-1, len(problem.bins)))
         self.cost = float(by_line.sum()) + (problem.ridge - RIDGE) * float(power(self.amplitudes).sum())
         # The floor across delays, as the pilots see it: a filter may have thinned the noise at the band's edges.
         shares = problem.line_shares
         left = max(1 - count * float(shares @ shares), _LEAST_NOISE_LEFT)
         self.noise = max(float(by_line @ shares), 1e-300) / (problem.row_count * left)
         self._normal: tuple[Real, Real] | None = None
+
+    @cached_property
+    def coarse_residual(self) -> Samples:
+        """In single precision, which is enough to search it."""
+        return np.asarray(self.residual, np.complex64)
+
+    @cached_property
+    def residual_dof(self) -> float:
+        return effective_dof(self.coarse_residual)
 
     def motion(self) -> Complex:
         """(groups, stations, lines): how each station's lines have turned by each group's time."""
@@ -151,11 +162,14 @@ class Fit:
         Each rate is pulled towards the median, which is the receiver's own clock.
         """
         count, rates = len(self.paths.stations), self.paths.rates_taps_s
-        by_rate = self.problem.group_times_s[:, None, None] * np.eye(len(rates))[self.paths.stations]
-        moves = np.concatenate([np.broadcast_to(np.eye(count), matrices.shape), by_rate], axis=2)
-        vector = np.einsum("gpq,gp->q", moves, vectors)
-        vector[count:] -= (rates - np.median(rates[self.paths.stations])) * self.noise / 2 / self._rate_prior_taps_s**2
-        return (moves.swapaxes(1, 2) @ matrices @ moves).sum(axis=0), vector
+        times_s, owners = self.problem.group_times_s, np.eye(len(rates))[self.paths.stations]
+        still, mixed, moved = np.tensordot(times_s ** np.arange(3)[:, None], matrices, 1)
+        matrix = np.empty((count + len(rates),) * 2)
+        matrix[:count, :count], matrix[count:, count:] = still, owners.T @ moved @ owners
+        matrix[:count, count:] = mixed @ owners
+        matrix[count:, :count] = matrix[:count, count:].T
+        pulls = (rates - statistics.median(rates[self.paths.stations].tolist())) * self.noise / 2
+        return matrix, np.append(vectors.sum(axis=0), times_s @ vectors @ owners - pulls / self._rate_prior_taps_s**2)
 
     def delay_covariance(self) -> Real:
         """(paths, paths): the inverse Fisher information, over (s[p] s[q])^_MARK_DOWN_POWER.

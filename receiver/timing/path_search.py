@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 
 from receiver.support.arrays import Integers, Real
-from receiver.support.spectra import power, to_delays
+from receiver.support.spectra import column_energies, phasors, power, to_delays
 from receiver.timing.arrival import wrap
 from receiver.timing.detection import effective_dof, threshold_over_mean
 from receiver.timing.path_model import RIDGE, Fit, Paths, Problem, refine
@@ -33,6 +33,7 @@ _TWIN_TAPS, _TWIN_DOUBT = 0.6, 6.0  # paths this close, explaining under this ma
 _MOST_TWINS = 4  # pairs tried
 _ORDER_POWER = 0.25  # of a path's energy, as its weight: one 25 dB down may then lead by a fifth of the period
 _ROUNDS = 24
+_MATRIX_BEATS_FFT = 50  # products that cost as much as one point of an FFT
 _ROUGHLY = 1e-3  # of the cost: well under what a new path must explain, so not worth a step between rounds
 
 
@@ -48,7 +49,7 @@ class Thresholds:
 def thresholds(fit: Fit, model_error: float) -> Thresholds:
     """What noise passes with each chance, by the gamma law, plus what the model's error may leave."""
     lines = len(fit.problem.bins)
-    mean, dof = fit.noise * fit.problem.row_count, effective_dof(fit.residual.astype(np.complex64))
+    mean, dof = fit.noise * fit.problem.row_count, fit.residual_dof
     energies = fit.station_energies()
     floor = model_error * (energies + _CROSS_TALK * energies.sum())
     chances = (_FALSE_ECHO / lines, _FALSE_SPLIT / _NEAR_DELAYS, _FALSE_ARRIVAL / lines)
@@ -67,14 +68,17 @@ def find_paths(problem: Problem, start: Paths, model_error: float, most_each: in
     return _tidy(refine(fit, 12), model_error)
 
 
-def _matched_energies(fit: Fit, stations: Integers, size: int) -> Real:
-    """(stations, size): sum over groups and rows of |residual . conj(path at this delay)|^2."""
+def _matched_energies(fit: Fit, stations: Integers, size: int, sought: Integers) -> Real:
+    """(stations, size): sum over groups and rows of |residual . conj(path)|^2, for a path at each delay sought."""
     problem = fit.problem
-    residual = fit.residual.astype(np.complex64)
     matched = (problem.templates * (fit.motion() if fit.moving else np.ones((1, 1, 1)))).conj().astype(np.complex64)
     energies = np.zeros((len(problem.templates), size))
+    few = len(sought) * len(problem.bins) < _MATRIX_BEATS_FFT * size
+    steering = phasors(np.outer(problem.bins / size, sought)) if few else None
     for station in stations:
-        energies[station] = power(to_delays(residual * matched[:, station, None], problem.bins, size)).sum(axis=(0, 1))
+        lines = (fit.coarse_residual * matched[:, station, None]).reshape(-1, len(problem.bins))
+        found = column_energies(to_delays(lines, problem.bins, size) if steering is None else lines @ steering)
+        energies[station, sought] = found[sought] if steering is None else found
     return energies
 
 
@@ -97,9 +101,8 @@ def new_path_gains(fit: Fit, stations: Integers) -> tuple[Real, Real]:
     problem = fit.problem
     size = fft.next_fast_len(round(GRID_PER_TAP * problem.period_taps))
     delays_taps = np.arange(size) * (problem.period_taps / size)
-    gains = _matched_energies(fit, stations, size) / new_shares(fit, size)
-    gains[:, np.abs(wrap(delays_taps, problem.period_taps)) > problem.reach_taps] = 0
-    return delays_taps, gains
+    sought = np.flatnonzero(np.abs(wrap(delays_taps, problem.period_taps)) <= problem.reach_taps)
+    return delays_taps, _matched_energies(fit, stations, size, sought) / new_shares(fit, size)
 
 
 def _candidates(fit: Fit, levels: Real, most_each: int) -> tuple[Integers, Real]:
@@ -177,6 +180,8 @@ def _tidy(fit: Fit, model_error: float) -> Fit:
 
 def _merge_twins(fit: Fit, levels: Thresholds) -> Fit | None:
     """Two paths either side of one true path each look needed, until the other may move."""
+    if len(fit.paths.stations) < 2:
+        return None
     paths, unique = fit.paths, fit.unique_energies()
     apart = wrap(paths.delays_taps - paths.delays_taps[:, None], fit.problem.period_taps)
     # A path that explains far more than the threshold is no twin, however its neighbour moves.

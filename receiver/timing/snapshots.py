@@ -8,7 +8,7 @@ import numpy as np
 from scipy import fft
 
 from receiver.support.arrays import Complex, Integers, Real, Samples
-from receiver.support.spectra import line_phasors, power, to_delays
+from receiver.support.spectra import column_energies, line_phasors, to_delays
 from receiver.timing.arrival import wrap
 
 SNAPSHOT_S = 1e-3  # short enough to stay coherent up to MAX_DOPPLER_HZ
@@ -79,7 +79,7 @@ class Snapshots:
     def strongest_delay_s(self, station: int) -> float:
         size = fft.next_fast_len(2 * int(np.ptp(self.bins)))
         delays_s = wrap(np.arange(size) * self.period_s / size, self.period_s)
-        profile = power(self.responses(station, size)).sum(axis=0)
+        profile = column_energies(self.responses(station, size))
         return float(delays_s[np.argmax(profile * (np.abs(delays_s) <= self.reach_s))])
 
 
