@@ -27,6 +27,7 @@ class AirInterface:
     export_radio: str | None = None  # its name in OpenCellID's `radio` column
     sector_step_s: float | None = None  # the frames of one site's sectors may start whole numbers of this apart
     search_is_whole: bool = False  # a deep search finds no more than a plain one
+    search_is_sure: bool = False  # it begins as `hears` does, which need then not be asked first
     new_correlator: Callable[[Sequence[int], Band], Correlator]  # for these listed codes
     search: Callable[[Samples, Band, bool, Progress], list[Cell]]  # blind, and deep if asked; unbroken samples
     hears: Callable[[Chunk, Band], bool]  # whether any cell is there, as quickly as can be and never by chance

@@ -24,5 +24,9 @@ def holding(band: Band, signals: Iterable[AirInterface]) -> list[AirInterface]:
 
 def listen(chunk: Chunk, band: Band, signals: Iterable[AirInterface]) -> AirInterface | None:
     check_length(chunk, band)
-    ordered = sorted(signals, key=lambda signal: -signal.period_s)  # another signal can mimic a short code's few lines
-    return next((signal for signal in ordered if signal.hears(chunk, band)), None)
+    return next((signal for signal in surest_first(signals) if signal.hears(chunk, band)), None)
+
+
+def surest_first(signals: Iterable[AirInterface]) -> list[AirInterface]:
+    """Another signal can mimic a short code's few lines."""
+    return sorted(signals, key=lambda signal: -signal.period_s)

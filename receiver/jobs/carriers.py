@@ -9,8 +9,8 @@ import msgspec
 from receiver.air.carriers import RASTER_HZ, candidates
 from receiver.air.cell import Cell
 from receiver.air.correlator import Band
-from receiver.air.interface import AirInterface
-from receiver.air.listen import listen
+from receiver.air.interface import AirInterface, check_length
+from receiver.air.listen import listen, surest_first
 from receiver.iq.framing import Chunk
 from receiver.support.progress import Progress, no_progress
 from receiver.support.units import format_hz
@@ -49,6 +49,20 @@ def carrier_at(
     return Carrier(signal, offset_hz, cells)
 
 
+def any_carrier_at(
+    chunk: Chunk,
+    band: Band,
+    signals: Sequence[AirInterface],
+    deep: bool,
+    progress: Progress = no_progress,
+    exact: bool = True,
+) -> Carrier | None:
+    """Of the first of these signals that is heard."""
+    check_length(chunk, band)
+    heard = (signal for signal in surest_first(signals) if signal.search_is_sure or signal.hears(chunk, band))
+    return next(filter(None, (carrier_at(chunk, band, signal, deep, progress, exact) for signal in heard)), None)
+
+
 def other_carriers(
     chunk: Chunk,
     band: Band,
@@ -66,7 +80,7 @@ def other_carriers(
             continue
         there, alike = replace(band, offset_hz=item.offset_hz), [s for s in signals if item.width_hz in s.widths_hz]
         tried += [(signal, item.offset_hz) for signal in alike]
-        if (signal := listen(chunk, there, alike)) and (carrier := carrier_at(chunk, there, signal, deep, exact=False)):
+        if carrier := any_carrier_at(chunk, there, alike, deep, exact=False):
             found.append(carrier)
             yield carrier
         elif (failures := failures + 1) == _MOST_FAILURES:

@@ -11,7 +11,6 @@ from receiver.air.cell import Cell
 from receiver.air.correlator import Band
 from receiver.air.identity import station_name
 from receiver.air.interface import SEARCH_S, AirInterface
-from receiver.air.listen import listen
 from receiver.errors import InputError
 from receiver.iq.block import Source, StreamInfo
 from receiver.iq.excerpt import excerpt
@@ -20,7 +19,7 @@ from receiver.iq.framing import Chunk
 from receiver.iq.health import Health, health_facts, inspect
 from receiver.iq.interference import without_interference
 from receiver.iq.stream_log import StreamLog
-from receiver.jobs.carriers import at_true_rate, carrier_at, other_carriers
+from receiver.jobs.carriers import any_carrier_at, at_true_rate, carrier_at, other_carriers
 from receiver.jobs.choice import list_beside, signals_in, stated_signal
 from receiver.network.export_rows import is_export
 from receiver.network.opencellid import identities, matched, read_cells, site_of
@@ -52,8 +51,12 @@ def scan_source(source: Source, settings: Settings, deep: bool, progress: Progre
     band = Band.of(info, settings.offset_hz)
     stated = stated_signal(settings.signal, _own_list(source, info), info)
     signals = [stated] if stated else signals_in(band)
-    signal = stated or listen(chunk, band, signals)
-    carriers = list(filter(None, [carrier_at(chunk, band, signal, deep, progress) if signal else None]))
+    centre = (
+        carrier_at(chunk, band, stated, deep, progress)
+        if stated
+        else any_carrier_at(chunk, band, signals, deep, progress)
+    )
+    signal, carriers = centre.signal if centre else stated, [centre] if centre else []
     if not band.offset_hz and (signal is None or signal.export_radio):
         carriers += other_carriers(chunk, band, signals, carriers, deep)
     if not carriers and not is_radio(source.name) and inspect(chunk.samples, info).occupied_hz:

@@ -17,6 +17,7 @@ AIR = AirInterface(
     skirt_hz=30e3,
     reach_hz=LEAST_REACH_HZ,
     export_radio="LTE",
+    search_is_sure=True,
     new_correlator=LteCorrelator,
     search=search,
     hears=lambda chunk, band: find_lock(chunk, band) is not None,

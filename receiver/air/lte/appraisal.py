@@ -8,7 +8,8 @@ import numpy as np
 
 from receiver.air.lte.baseband import Baseband, Symbols
 from receiver.air.lte.frame import FRAME_S
-from receiver.air.lte.reference import ALIAS_S, REACH_S, Comb, doppler_grid, element_noise, read_combs, scatter
+from receiver.air.lte.reference import ALIAS_S, REACH_S, Comb, References, element_noise
+from receiver.air.lte.scatter import doppler_grid, scatter
 from receiver.air.lte.scene import KnownCell, Sighted
 from receiver.support.arrays import Complex, Real
 from receiver.timing.arrival import wrap
@@ -94,7 +95,7 @@ def appraise(
     """
 
     def tried(start_s: float) -> _Verdict:
-        combs = read_combs(Symbols(baseband, start_s), sighted.pci, min(sighted.ports, 2), sighted.downlink)
+        combs = References(Symbols(baseband, start_s), sighted.pci, min(sighted.ports, 2), sighted.downlink).read()
         verdict = _judge(baseband, combs, [comb.values for comb in combs], band, chance)
         return verdict._replace(delay_s=start_s + verdict.delay_s)
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
@@ -11,6 +12,7 @@ from receiver.air.lte.frame import FRAME_S, SMALLEST_FFT, SPACING_HZ, Format, bi
 from receiver.air.lte.resample import resample
 from receiver.iq.framing import Chunk
 from receiver.support.arrays import Complex, Integers, Real, Samples
+from receiver.support.kernels import kernel
 from receiver.support.spectra import phasors, power
 from receiver.timing.snapshots import Passband
 
@@ -61,11 +63,13 @@ class Baseband:
     def __init__(self, chunk: Chunk, clock: Clock, form: Format) -> None:
         self.grid = grid = Grid.within(form, clock)
         self.form, self.clock, self.index = form, clock, chunk.index
-        low_hz, high_hz = (bins_of(grid.subcarriers[[0, -1]]) + np.array([-0.5, 0.5])) * SPACING_HZ
+        self.bins = bins_of(grid.subcarriers)
+        self.places = self.bins % grid.size  # of the subcarriers in a symbol's FFT
+        low_hz, high_hz = (self.bins[0] - 0.5) * SPACING_HZ, (self.bins[-1] + 0.5) * SPACING_HZ
         self.samples = resample(chunk, clock, grid.rate_hz, low_hz, high_hz)
         # Powers are raised to the fourth in places, which single precision holds only near 1.
         self.scale = float(np.sqrt(power(self.samples[::7]).mean(dtype=float))) or 1.0
-        self.samples /= np.float32(self.scale)
+        self.samples.view(np.float32)[:] *= np.float32(1 / self.scale)
         self.start_s = float(clock.time_s(chunk.index))
         self.length_s = len(self.samples) / grid.rate_hz
 
@@ -83,15 +87,15 @@ class Symbols:
         grid, form = baseband.grid, baseband.form
         self.first_s = (start_s - baseband.start_s) % FRAME_S  # from the first sample
         whole, self._early = round(self.first_s * grid.rate_hz), round(_EARLY_SHARE * grid.size)
-        frames = np.arange(-1, math.ceil(baseband.length_s / FRAME_S))
-        bodies = whole + np.add.outer(frames * round(FRAME_S * grid.rate_hz), form.body_starts(grid.size)).ravel()
-        prefixes = np.tile(form.prefixes(grid.size), len(frames))
-        inside = (bodies >= prefixes) & (bodies + grid.size <= len(baseband.samples))
-        self.numbers = np.flatnonzero(inside) - form.frame_symbols
-        self._bodies, self._prefixes = bodies[inside], prefixes[inside]
-        self._bins = bins_of(grid.subcarriers)
-        self._to_whole = phasors(self._bins * (whole - self.first_s * grid.rate_hz) / grid.size)
-        self._from_window = self._to_whole.conj() * phasors(self._bins * self._early / grid.size)
+        bodies, prefixes = _frames_of_symbols(form, grid.size, math.ceil(baseband.length_s / FRAME_S))
+        first = int(np.searchsorted(bodies - prefixes, -whole))
+        end = int(np.searchsorted(bodies, len(baseband.samples) - grid.size - whole, "right"))
+        self.numbers = np.arange(first, end) - form.frame_symbols
+        self._bodies, self._prefixes = whole + bodies[first:end], prefixes[first:end]
+        # For each subcarrier: what turns its value into an inverse FFT's, and a window's FFT into its value.
+        late = whole - self.first_s * grid.rate_hz
+        turns = np.outer([late / grid.size, (self._early - late) / grid.size], baseband.bins)
+        self.to_spectra, self.from_spectra = phasors(turns) * np.float32(grid.size**-0.5)
 
     def in_each_frame(self, symbols: Integers) -> Integers:
         """(frames, symbols): their numbers, in every frame that holds them all."""
@@ -103,24 +107,55 @@ class Symbols:
         """Of their middles, from the first sample."""
         return np.asarray((self._bodies[numbers - self.numbers[0]] + self._size / 2) / self.baseband.grid.rate_hz)
 
-    def read(self, numbers: Integers, samples: Samples | None = None) -> Samples:
-        """(symbols, subcarriers), from the baseband's samples or from others like them."""
-        windows = np.lib.stride_tricks.sliding_window_view(
-            self.baseband.samples if samples is None else samples, self._size
-        )
-        spectra = fft.fft(
-            windows[self._bodies[numbers - self.numbers[0]] - self._early], norm="ortho", overwrite_x=True
-        )
-        return np.asarray(
-            np.hstack([spectra[:, self._bins[0] :], spectra[:, 1 : self._bins[-1] + 1]]) * self._from_window
-        )
+    def spectra(self, numbers: Integers, samples: Samples | None = None) -> Samples:
+        """(symbols, FFT bins), from the baseband's samples or from others like them."""
+        windows = np.empty((len(numbers), self._size), np.complex64)
+        starts = self._bodies[numbers - self.numbers[0]] - self._early
+        _copy_windows(self.baseband.samples if samples is None else samples, starts, windows)
+        return np.asarray(fft.fft(windows, overwrite_x=True))
 
-    def subtract(self, numbers: Integers, values: Complex) -> None:
-        spectra, below = np.zeros((len(numbers), self._size), np.complex64), -self._bins[0]
-        values = values * self._to_whole
-        spectra[:, -below:], spectra[:, 1 : self._bins[-1] + 1] = values[:, :below], values[:, below:]
-        at, samples = numbers - self.numbers[0], self.baseband.samples
-        waves = fft.ifft(spectra, norm="ortho", overwrite_x=True)
-        for wave, body, prefix in zip(waves, self._bodies[at].tolist(), self._prefixes[at].tolist(), strict=True):
-            samples[body : body + self._size] -= wave
-            samples[body - prefix : body] -= wave[-prefix:]
+    def read(
+        self, numbers: Integers, samples: Samples | None = None, columns: Integers | slice = slice(None)
+    ) -> Samples:
+        """(symbols, subcarriers), or those columns of it."""
+        values = self.spectra(numbers, samples).take(self.baseband.places[columns], axis=1)
+        values *= self.from_spectra[columns]
+        return values
+
+    def blank_spectra(self, numbers: Integers) -> Samples:
+        return np.zeros((len(numbers), self._size), np.complex64)
+
+    def subtract_spectra(self, numbers: Integers, spectra: Samples) -> None:
+        at, waves = numbers - self.numbers[0], fft.ifft(spectra, norm="forward", overwrite_x=True)
+        _subtract_waves(waves, self._bodies[at], self._prefixes[at], self.baseband.samples)
+
+    def subtract(self, numbers: Integers, columns: Integers, values: Complex) -> None:
+        spectra = self.blank_spectra(numbers)
+        spectra[:, self.baseband.places[columns]] = values * self.to_spectra[columns]
+        self.subtract_spectra(numbers, spectra)
+
+
+@lru_cache(maxsize=8)
+def _frames_of_symbols(form: Format, size: int, frames: int) -> tuple[Integers, Integers]:
+    """Where each symbol's body starts, and its prefix's length, from the frame before frame 0."""
+    starts = np.arange(-1, frames) * round(FRAME_S * size * SPACING_HZ)
+    return np.add.outer(starts, form.body_starts(size)).ravel(), np.tile(form.prefixes(size), frames + 1)
+
+
+@kernel("c8[:] i8[:] c8[:,:]!")
+def _copy_windows(samples: Samples, starts: Integers, windows: Samples) -> None:
+    for row in range(len(starts)):
+        source, window = samples[starts[row] :], windows[row]
+        for at in range(len(window)):
+            window[at] = source[at]
+
+
+@kernel("c8[:,:] i8[:] i8[:] c8[:]!")
+def _subtract_waves(waves: Samples, bodies: Integers, prefixes: Integers, samples: Samples) -> None:
+    for row in range(len(waves)):
+        wave, tail = waves[row], waves[row, waves.shape[1] - prefixes[row] :]
+        body, prefix = samples[bodies[row] :], samples[bodies[row] - prefixes[row] :]
+        for at in range(len(wave)):
+            body[at] -= wave[at]
+        for at in range(len(tail)):
+            prefix[at] -= tail[at]

@@ -38,10 +38,12 @@ _LEAST_BAND_SHARE = 0.8  # SIB1's code has room for the band's edges to be missi
 _NOISE_SUBCARRIERS = 25  # two blocks, since traffic comes in whole blocks
 
 
-def pbch_soft(cell: KnownCell, port_counts: Iterable[int]) -> tuple[Integers, dict[int, Real]]:
+def pbch_soft(
+    cell: KnownCell, port_counts: Iterable[int], frames: slice = slice(None)
+) -> tuple[Integers, dict[int, Real]]:
     """The frames that hold a PBCH, and their (frames, bits) for each number of ports."""
     form = cell.symbols.baseband.form
-    numbers, mask = cell.symbols.in_each_frame(pbch_symbols(form)), pbch_mask(form, cell.pci)
+    numbers, mask = cell.symbols.in_each_frame(pbch_symbols(form))[frames], pbch_mask(form, cell.pci)
     if not len(numbers):
         return numbers[:, 0], {}
     values, channels = cell.received(numbers.ravel(), PBCH_SUBCARRIERS)

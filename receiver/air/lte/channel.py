@@ -8,14 +8,14 @@ It needs no list of paths, so it serves to subtract a cell and to decode it, how
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from receiver.air.lte.frame import SPACING_HZ
-from receiver.air.lte.reference import Comb, Scatter
+from receiver.air.lte.reference import Comb
+from receiver.air.lte.scatter import Scatter
 from receiver.support.arrays import Complex, Integers, Real, Samples
 from receiver.support.spectra import phasors
-from receiver.timing.detection import threshold_over_mean
 
-_FALSE_POINT = 1e-4  # a point of the scatter let into the prior by chance costs only a little noise
 _WEAKEST_MODE = 1e-5  # of the strongest; a real cell's own distortion is above this
 _MOST_POINTS = 120  # on each axis, which bounds the time
 
@@ -35,12 +35,11 @@ class _Modes:
 def _modes(places: Real | Integers, weights: Real, points: Real, spectrum: Real) -> _Modes:
     """The eigenfunctions of a process of unit power with this spectrum, over these places."""
     kept = np.argsort(-spectrum)[: min(int(np.count_nonzero(spectrum)), _MOST_POINTS)]
-    roots = np.sqrt(spectrum[kept] / spectrum.sum())
-    features = phasors(np.outer(places, points[kept])).astype(complex) * roots
-    variances, vectors = np.linalg.eigh((features.conj().T * weights) @ features)
+    roots = np.sqrt(spectrum[kept] / spectrum.sum()).astype(np.float32)
+    features = phasors(np.outer(places, points[kept])) * np.outer(np.sqrt(weights, dtype=np.float32), roots)
+    variances, vectors, _ = lapack.cheevd(features.conj().T @ features)
     strong = variances > _WEAKEST_MODE * variances[-1]
-    mixing = roots[:, None] * vectors[:, strong] / np.sqrt(variances[strong])
-    return _Modes(points[kept], mixing.astype(np.complex64), variances[strong])
+    return _Modes(points[kept], roots[:, None] * vectors[:, strong] / np.sqrt(variances[strong]), variances[strong])
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,50 +52,34 @@ class Channel:
         """(ports, times, bins)"""
         return np.asarray(self.time.at(times_s) @ (self.coefficients @ self.frequency.at(bins).T))
 
-    def on(self, combs: list[Comb]) -> list[Samples]:
-        across = [self.frequency.at(comb.bins).T for comb in combs[:2]]
-        return [self.time.at(comb.times_s) @ (self.coefficients[comb.port] @ across[comb.half]) for comb in combs]
+
+def estimate_channel(
+    combs: list[Comb], noises: list[Real], seen: Scatter, signal: Real, times_s: Real
+) -> tuple[Channel, list[Samples]]:
+    """Also its values on the combs, whose rows have `times_s`. The noise is taken as a time's times a line's."""
+    line_noises = [np.full(len(noise), 1 / len(noise), np.float32) @ noise for noise in noises[:4]]
+    by_line = np.mean(np.reshape(1 / np.array(line_noises), (-1, 2, len(line_noises[0]))), axis=0)
+    by_time = [len(by_line[0]) / (noise @ by_line[comb.half]) for comb, noise in zip(combs, noises, strict=True)]
+    bins, first_s = np.concatenate([combs[0].bins, combs[1].bins]), np.concatenate([combs[0].times_s, combs[1].times_s])
+    time = _modes(first_s, np.concatenate(by_time[:2]) / 2, seen.dopplers_hz, signal.sum(axis=(0, 2)))
+    frequency = _modes(bins, by_line.ravel(), -seen.delays_s * SPACING_HZ, signal.sum(axis=(0, 1)))
+    along, across = time.at(times_s), frequency.at(bins).reshape(2, len(by_line[0]), -1)
+    analysis, bases = across.conj() * by_line[..., None], [along[comb.rows] for comb in combs]
+    fitted = np.empty((len(combs), len(time.variances), len(frequency.variances)), np.complex64)
+    shares = np.empty(len(combs), np.float32)
+    for at, comb in enumerate(combs):
+        fitted[at], shares[at] = _fit_in_time(bases[at], by_time[at], comb.values @ analysis[comb.half])
+    strengths = signal.sum(axis=(1, 2)) * (shares[::2] + shares[1::2]) / 2
+    priors = strengths[:, None, None] * np.outer(time.variances, frequency.variances)
+    coefficients = np.asarray((fitted[::2] + fitted[1::2]) * (priors / (priors + 1)), np.complex64)
+    taken = [basis @ (coefficients[comb.port] @ across[comb.half].T) for comb, basis in zip(combs, bases, strict=True)]
+    return Channel(time, frequency, coefficients), taken
 
 
-def estimate_channel(combs: list[Comb], noises: list[Real], seen: Scatter) -> Channel | None:
-    """None if nothing stands above the floor. The noise is taken as a product of a time's and a line's."""
-    ports = len(combs) // 2
-    real = seen.total > seen.floors[:, None] * threshold_over_mean(ports, _FALSE_POINT)
-    if not real.any():
-        return None
-    excess = np.maximum(seen.powers - seen.floors[:, None] / ports, 0) * real
-    by_line = np.concatenate(
-        [np.mean([1 / noise.mean(axis=0) for noise in noises[half:4:2]], axis=0) for half in (0, 1)]
-    )
-    by_time = [
-        1 / (noise * by_line.reshape(2, -1)[comb.half]).mean(axis=1) for comb, noise in zip(combs, noises, strict=True)
-    ]
-    bins, times_s = (
-        np.concatenate([comb.bins for comb in combs[:2]]),
-        np.concatenate([comb.times_s for comb in combs[:2]]),
-    )
-    time = _modes(times_s, np.concatenate(by_time[:2]) / 2, seen.dopplers_hz, excess.sum(axis=(0, 2)))
-    frequency = _modes(bins, by_line, -seen.delays_s * SPACING_HZ, excess.sum(axis=(0, 1)))
-    analysis = frequency.at(bins).conj() * by_line[:, None]
-    # Neighbouring points of the scatter see the same path, so their sum counts it this many times.
-    overlap = 1 / (
-        np.ptp(times_s) * np.diff(seen.dopplers_hz)[0] * np.ptp(bins) * SPACING_HZ * np.diff(seen.delays_s)[0]
-    )
-    coefficients = np.empty((ports, len(time.variances), len(frequency.variances)), np.complex64)
-    for port in range(ports):
-        own = slice(2 * port, 2 * port + 2)
-        fitted, shares = zip(
-            *(_fit_in_time(time, *pair) for pair in zip(combs[own], by_time[own], strict=True)), strict=True
-        )
-        prior = excess[port].sum() / overlap * np.outer(time.variances, frequency.variances) * np.mean(shares)
-        coefficients[port] = (np.hstack(fitted) @ analysis) * (prior / (prior + 1))
-    return Channel(time, frequency, coefficients)
-
-
-def _fit_in_time(time: _Modes, comb: Comb, weights: Real) -> tuple[Complex, float]:
-    """(modes, lines) by least squares, and the inverse of their noise."""
-    basis = time.at(comb.times_s)
+def _fit_in_time(basis: Samples, weights: Real, values: Samples) -> tuple[Samples, float]:
+    """(modes, columns) by least squares, and the inverse of their noise."""
     weighted = basis.conj().T * weights
     gram = weighted @ basis
-    solver = np.linalg.solve(gram + 1e-3 * np.eye(len(gram)), weighted)
-    return solver.astype(np.complex64) @ comb.values, float(np.trace(gram).real) / len(gram)
+    share = float(np.trace(gram).real) / len(gram)
+    gram.flat[:: len(gram) + 1] += 1e-3
+    return lapack.cgesv(gram, weighted @ values)[2], share

@@ -6,6 +6,7 @@ import numpy as np
 
 from receiver.air.lte.tables import TABLES
 from receiver.support.arrays import Integers, Real
+from receiver.support.kernels import kernel
 
 _CRC_POLYNOMIALS = {16: 0x1021, 24: 0x864CFB}
 _GENERATORS = (0o133, 0o171, 0o165)
@@ -59,8 +60,8 @@ def _sent_places(length: int, count: int) -> Integers:
 
 def convolve(bits: Integers) -> Integers:
     """(3, bits)"""
-    delayed = np.array([np.roll(bits, lag) for lag in range(_MEMORY + 1)])
-    return np.asarray(np.array([to_bits(generator, _MEMORY + 1) for generator in _GENERATORS]) @ delayed % 2)
+    delayed = bits[np.arange(len(bits)) - np.arange(_MEMORY + 1)[:, None]]
+    return np.asarray((np.array(_GENERATORS)[:, None] >> np.arange(_MEMORY, -1, -1) & 1) @ delayed % 2)
 
 
 def encode(bits: Integers, count: int) -> Integers:
@@ -81,16 +82,29 @@ def _branch_signs() -> Real:
 
 def viterbi(soft: Real) -> Integers:
     """(words, bits) from (words, 3, bits), going round the circle since it has no known start."""
-    words, _, length = soft.shape
-    gains = (soft.transpose(2, 0, 1) @ _branch_signs()).reshape(length, words, 2, 32, 2)
-    metrics, choices = np.zeros((words, 64), np.float32), []
-    for step in range(-_RUN_IN, length + _RUN_IN):
-        # A register is (new bit, five kept bits, the bit that falls out); its last six are the old state.
-        paths = (metrics.reshape(words, 1, 32, 2) + gains[step % length]).reshape(words, 64, 2)
-        choices.append(paths[..., 1] > paths[..., 0])
-        metrics = np.maximum(paths[..., 0], paths[..., 1])
-    state, rows, bits = metrics.argmax(axis=1), np.arange(words), []
-    for choice in reversed(choices[_RUN_IN:]):
-        bits.append(state >> 5)
-        state = (state & 31) << 1 | choice[rows, state]
-    return np.array(bits[::-1][:length], np.uint8).T
+    bits = np.empty((len(soft), soft.shape[2]), np.uint8)
+    _best_paths(np.ascontiguousarray(soft.swapaxes(1, 2) @ _branch_signs(), np.float32), _RUN_IN, bits)
+    return bits
+
+
+@kernel("f4[:,:,:] i8 u1[:,:]!")
+def _best_paths(gains: Real, run_in: int, bits: Integers) -> None:
+    """`gains` are (words, steps, registers). A register is a new bit and the old state, whose last bit falls out."""
+    length = gains.shape[1]
+    choices, metrics = np.empty((length + 2 * run_in, 64), np.uint8), np.empty((2, 64), np.float32)
+    for word in range(len(gains)):
+        metrics[0] = 0
+        for step in range(len(choices)):
+            gain, old, new = gains[word, (step - run_in) % length], metrics[step % 2], metrics[1 - step % 2]
+            for first in (0, 32):
+                own, result, choice = gain[2 * first :], new[first:], choices[step, first:]
+                for kept in range(32):
+                    zero, one = old[2 * kept] + own[2 * kept], old[2 * kept + 1] + own[2 * kept + 1]
+                    result[kept], choice[kept] = max(zero, one), one > zero
+        state, last = 0, metrics[len(choices) % 2]
+        for other in range(64):
+            state = other if last[other] > last[state] else state
+        for step in range(len(choices) - 1, run_in - 1, -1):
+            if step - run_in < length:
+                bits[word, step - run_in] = state >> 5
+            state = (state & 31) << 1 | choices[step, state]

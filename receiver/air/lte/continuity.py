@@ -13,6 +13,7 @@ from receiver.air.lte.lock import Lock, find_lock
 from receiver.air.lte.mib import Mib, decode_each, match_sigmas
 from receiver.air.lte.scene import KnownCell, Scene
 from receiver.iq.framing import Chunk
+from receiver.support.arrays import Integers, Mask
 from receiver.timing.arrival import wrap
 from receiver.timing.snapshots import SNAPSHOT_S
 
@@ -51,25 +52,28 @@ class FrameMark:
 
 def doubtful_span_s(cell: KnownCell, mib: Mib) -> tuple[float, float] | None:
     """If the last frames are not those that `mib` foretells: the end of the last that is, and a time safely beyond."""
-    frames, soft = pbch_soft(cell, [mib.ports])
-    if not len(frames):
+    if _foretold(cell, mib, slice(-1, None))[1].all():
         return None
-    bits, expected = soft[mib.ports], [mib.later(int(frame)) for frame in frames]
-    sigmas = np.array([match_sigmas(bits[[at]], [own], cell.pci) for at, own in enumerate(expected)])
-    # A word one bit away shares much of the code, so a frame that decodes as another is not a match.
-    read = decode_each(bits, mib.ports, cell.pci)
-    other = np.array(
-        [
-            bool(item and item.blocks == own.blocks and item.sfn != own.sfn)
-            for item, own in zip(read, expected, strict=True)
-        ]
-    )
-    good = np.flatnonzero((sigmas > _MATCH_SIGMAS) & ~other)
+    frames, matching, other = _foretold(cell, mib, slice(None))
+    good = np.flatnonzero(matching)
     bad = int(np.max(good, initial=-1)) + 1
     if len(frames) - bad < 2 and not other[bad:].any():  # one frame may have faded
         return None
     first_s = cell.symbols.first_s + int(frames[bad]) * FRAME_S
     return max(first_s - FRAME_S + SNAPSHOT_S, 0.0) if bad else 0.0, max(first_s, 0.0)
+
+
+def _foretold(cell: KnownCell, mib: Mib, chosen: slice) -> tuple[Integers, Mask, Mask]:
+    """Those frames, which of them hold the PBCH that `mib` foretells, and which decode as another."""
+    frames, soft = pbch_soft(cell, [mib.ports], chosen)
+    if not len(frames):
+        return frames, np.zeros(0, bool), np.zeros(0, bool)
+    bits, expected = soft[mib.ports], [mib.later(int(frame)) for frame in frames]
+    sigmas = np.array([match_sigmas(bits[[at]], [own], cell.pci) for at, own in enumerate(expected)])
+    # A word one bit away shares much of the code, so a frame that decodes as another is not a match.
+    pairs = zip(decode_each(bits, mib.ports, cell.pci), expected, strict=True)
+    other = np.array([bool(item and item.blocks == own.blocks and item.sfn != own.sfn) for item, own in pairs])
+    return frames, (sigmas > _MATCH_SIGMAS) & ~other, other
 
 
 def report_loss(pci: int, lost_s: float) -> None:

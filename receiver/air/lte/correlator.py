@@ -2,8 +2,9 @@
 
 import logging
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
+from functools import partial
 from itertools import cycle, islice
 
 from receiver.air.clock import carrier_error_hz
@@ -13,7 +14,8 @@ from receiver.air.lte.continuity import FrameMark, doubtful_span_s, find_jump, r
 from receiver.air.lte.finder import MOST_CELLS, Finder
 from receiver.air.lte.frame import PCI_COUNT
 from receiver.air.lte.lock import Lock, find_lock
-from receiver.air.lte.scene import Scene, Sighted
+from receiver.air.lte.reference import References
+from receiver.air.lte.scene import Dopplers, Scene, Sighted
 from receiver.air.lte.snapshots import Subframes, carrier_of, snapshots_of, subframes_of
 from receiver.iq.framing import Chunk
 from receiver.timing.path_model import Fit
@@ -32,6 +34,12 @@ _ENOUGH_CELLS, _SWEPT_AT_ONCE = 6, 42
 _MOST_STRANGERS, _SPARE_STRANGERS = 8, 3  # the strongest are kept; weaker ones are no worse than the traffic
 _RECENTRE_S = 0.7e-6
 _QUICK_RETRIES = 2  # a search for the lock is slower than real time, so later ones wait
+# Cross-talk adds up from frame to frame only at one Doppler shift, so a weak cell that fades is not worth subtracting.
+_LEAST_SHARE = 0.003  # costs the cells of the real recordings about 0.2 dB
+_TWICE_SHARE = 1.0  # when two cells have this, each spoils the other's first estimate, and all are estimated again
+# Beyond a frame's first chunk, a cell's sync signals and PBCH are subtracted if they have this share of all the power.
+_LEAST_BROADCAST, _BROADCAST_ELEMENTS = 0.04, 490
+_MOST_HELD_BYTES = 32 * 2**20  # of a frame's samples, in case its snapshots are wanted with nothing cancelled
 _WORTH_KEEPING_S = 0.02  # of a frame before a break, rather than what comes after it
 
 
@@ -50,12 +58,15 @@ class LteCorrelator:
         ] = {}  # the index at which each code, or each kind of thing, was last sought
         self._last: list[Snapshots] = []
         self._after_break: Lock | None = None
-        self._failures, self._warned = 0, False
+        self._failures, self._warned, self._plain_wanted = 0, False, False
+        self._loud: dict[int, Dopplers] = {}  # the cells that are subtracted in this frame, strongest first
         self._seeking, self._swept = False, cycle(range(PCI_COUNT))
         self._start_frame()
 
     def _start_frame(self) -> None:
         self._parts: dict[int, list[Subframes]] = {}
+        self._plain: dict[int, list[Callable[[], Subframes] | Subframes]] = {}
+        self._held_bytes = 0
         self._prepared = self._new_lock = False
         self._kept_s = self._lost_s = 0.0
 
@@ -70,9 +81,10 @@ class LteCorrelator:
             return
         if self._lock is None and not self._acquire(chunk):
             return
-        scene = self._scene(chunk)
+        scene = self._later_scene(chunk) if self._prepared else self._first_scene(chunk)
         if not self._prepared:
             self._search(scene, chunk.index, guess)
+            self._loud = {cell.pci: cell.dopplers_hz for cell in scene.strongest_first() if cell.channel}
             self._prepared = True
         if broken := self._find_break(chunk, scene):
             self._cut(chunk, guess, *broken)
@@ -94,13 +106,29 @@ class LteCorrelator:
                 self._warned = True
         return lock is not None
 
-    def _scene(self, chunk: Chunk) -> Scene:
+    def _first_scene(self, chunk: Chunk) -> Scene:
         assert self._lock is not None
-        scene = Scene(chunk, self._lock.clock, self._lock.form)
-        for sighted in [*self._heard.values(), *(self._expected.values() if self._prepared else ())]:
+        scene = Scene(chunk, self._lock.clock, self._lock.form, _LEAST_SHARE)
+        for sighted in self._heard.values():
             cell = scene.add(sighted)
-            if (mark := self._marks.get(cell.pci)) and (self._prepared or not self._new_lock):
+            if (mark := self._marks.get(cell.pci)) and not self._new_lock:
                 subtract_pbch(cell, mark.predicted(cell))
+        return scene
+
+    def _later_scene(self, chunk: Chunk) -> Scene:
+        """What the frame's first chunk showed to be too weak to subtract is not measured again."""
+        assert self._lock is not None
+        scene, cells = Scene(chunk, self._lock.clock, self._lock.form), self._heard | self._expected
+        elements = scene.baseband.grid.size * self._lock.form.frame_symbols
+        for pci, dopplers_hz in self._loud.items():
+            scene.refit_cell(cell := scene.place(cells[pci], dopplers_hz))
+            cell.mib = mark.predicted(cell) if (mark := self._marks.get(pci)) else None
+            if cell.power * _BROADCAST_ELEMENTS / elements > _LEAST_BROADCAST * min(cell.sighted.ports, 2):
+                cell.subtract_sync()
+                if cell.mib:
+                    subtract_pbch(cell, cell.mib)
+        for pci in (pci for pci in cells if pci not in self._loud):
+            scene.place(cells[pci])
         return scene
 
     def _search(self, scene: Scene, index: int, guess: Guess) -> None:
@@ -152,7 +180,7 @@ class LteCorrelator:
 
     def _find_break(self, chunk: Chunk, scene: Scene) -> tuple[Lock, int, int] | None:
         """The lock after it, and the samples in the chunk before it and up to a point surely beyond it."""
-        anchor = next((cell for cell in scene.strongest_first() if cell.mib), None)
+        anchor = next((cell for cell in scene.strongest_first() if cell.mib and cell.channel), None)
         span_s = anchor and anchor.mib and doubtful_span_s(anchor, anchor.mib)
         if not anchor or not span_s or not self._due("jump", chunk.index, _SEARCH_EVERY_S):
             return None
@@ -169,32 +197,44 @@ class LteCorrelator:
         before_s, self._after_break = before / self._band.sample_rate_hz, lock
         if self._kept_s + before_s >= _WORTH_KEEPING_S:
             if before_s >= SHORTEST_S:
-                self._keep(self._scene(Chunk(chunk.samples[:before], chunk.index)))
+                self._keep(self._later_scene(Chunk(chunk.samples[:before], chunk.index)))
             self._marks = {}
         else:
-            self._parts, self._kept_s, self._prepared, self._lock, self._marks = {}, 0.0, False, None, {}
+            self._parts, self._plain, self._marks = {}, {}, {}
+            self._kept_s, self._prepared, self._lock = 0.0, False, None
             self.feed(Chunk(chunk.samples[beyond:], chunk.index + beyond), guess)
 
     def _keep(self, scene: Scene) -> None:
-        if len(scene.cells) > 1:
-            scene.refit()
+        cells = scene.strongest_first()
+        for cell in cells if sum(cell.share > _TWICE_SHARE for cell in cells) > 1 else ():
+            if cell.channel:
+                scene.refit_cell(cell)
         self._grid, self._kept_s = scene.baseband.grid, self._kept_s + scene.baseband.length_s
-        for pci, cell in scene.cells.items():
-            if part := subframes_of(cell, scene.original):
-                self._parts.setdefault(pci, []).append(part)
+        parts = [(cell, part) for cell in scene.cells.values() if (part := subframes_of(cell))]
+        scene.baseband.samples, self._held_bytes = scene.original, self._held_bytes + scene.original.nbytes
+        for cell, part in parts:
+            self._parts.setdefault(cell.pci, []).append(part)
+            plain = partial(_as_received, part, cell.references)
+            # A long wide frame is too large to hold. It is read twice, once that has been asked for.
+            held = plain if self._held_bytes <= _MOST_HELD_BYTES else plain() if self._plain_wanted else part
+            self._plain.setdefault(cell.pci, []).append(held)
 
     def finish(self, centre_index: float) -> Correlation | None:
-        parts, new_lock, lock, lost_s = self._parts, self._new_lock, self._lock, self._lost_s
+        parts, held, new_lock, lock, lost_s = self._parts, self._plain, self._new_lock, self._lock, self._lost_s
         self._start_frame()
         if not parts or lock is None:
             self._lock, self._lost_s = None, lost_s
             return None
         cells, grid = self._heard | self._expected, self._grid
 
-        def snapshots(plain: bool) -> list[Snapshots]:
-            return [snapshots_of(own, cells[pci], grid, lock.clock, centre_index, plain) for pci, own in parts.items()]
+        def snapshots(parts: dict[int, list[Subframes]]) -> list[Snapshots]:
+            return [snapshots_of(own, cells[pci], grid, lock.clock, centre_index) for pci, own in parts.items()]
 
-        self._last = snapshots(plain=False)
+        def plain() -> list[Snapshots]:
+            self._plain_wanted = True
+            return snapshots({pci: [part() if callable(part) else part for part in own] for pci, own in held.items()})
+
+        self._last = snapshots(parts)
         self._lock = replace(
             lock, clock=lock.clock.corrected(centre_index, carrier_step_hz=carrier_error_hz(self._last))
         )
@@ -205,7 +245,7 @@ class LteCorrelator:
             drifts_ppb = {
                 pci: (-hz / centre_hz * 1e9, sigma / centre_hz * 1e9) for pci, (hz, sigma) in carriers.items()
             }
-        return Correlation(self._last, lambda: snapshots(plain=True), new_lock, drifts_ppb, lost_s, lock.clock.error)
+        return Correlation(self._last, plain, new_lock, drifts_ppb, lost_s, lock.clock.error)
 
     def with_strangers(self, correlation: Correlation, fits: list[Fit]) -> Correlation | None:
         return None  # they were found and subtracted before the fit
@@ -222,3 +262,7 @@ class LteCorrelator:
         for item in (item for item in self._last if item.codes[0] in heard):
             sighted, late_s = cells[item.codes[0]], item.thinned(100).strongest_delay_s(0)
             self._heard[sighted.pci] = replace(sighted, start_s=sighted.start_s + late_s * (abs(late_s) > _RECENTRE_S))
+
+
+def _as_received(part: Subframes, references: References) -> Subframes:
+    return part.of(references.read())

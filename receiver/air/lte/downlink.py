@@ -5,7 +5,7 @@ from scipy import fft
 
 from receiver.air.lte.baseband import Baseband, Symbols
 from receiver.air.lte.frame import SUBFRAMES
-from receiver.air.lte.reference import ALWAYS_ON, Downlink, combs_of, reference_symbols
+from receiver.air.lte.reference import ALWAYS_ON, Downlink, References
 from receiver.air.lte.scene import Sighted
 from receiver.support.spectra import power, to_delays
 
@@ -17,11 +17,11 @@ _CLEAR_SIGMAS = 6.0
 
 def measure_downlink(baseband: Baseband, sighted: Sighted) -> Downlink | None:
     """By the power at the cell's strongest delays in each reference symbol. None if the cell is too weak to tell."""
-    form, symbols = baseband.form, Symbols(baseband, sighted.start_s)
-    numbers = reference_symbols(symbols, 1, ALWAYS_ON)
-    size, ports = fft.next_fast_len(12 * len(baseband.grid.lines)), min(sighted.ports, 2)
+    form, size, ports = baseband.form, fft.next_fast_len(12 * len(baseband.grid.lines)), min(sighted.ports, 2)
+    references = References(Symbols(baseband, sighted.start_s), sighted.pci, ports, ALWAYS_ON)
+    numbers = references.numbers
     profiles = np.zeros((len(numbers), size), np.float32)
-    for comb in combs_of(symbols, numbers, symbols.read(numbers), sighted.pci, ports):
+    for comb in references.read():
         profiles[comb.rows] += power(to_delays(comb.values, comb.bins, size))
     places = np.searchsorted(form.crs_symbols(0), numbers % form.frame_symbols)
     sure = np.isin(places // 4, (0, 5))

@@ -97,7 +97,7 @@ class Finder:
         """Refits every cell now that the others are gone, and drops those that were only another's cross-talk."""
         scene = self._scene
         for cell in scene.strongest_first():
-            cell.refit()
+            scene.refit_cell(cell)
             if cell.mib is None and read_mib(scene, cell).mib is None and self.score(cell) < 1:
                 scene.remove(cell.pci)
 

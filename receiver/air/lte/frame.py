@@ -5,6 +5,7 @@ blocks, with none at DC. So the middle of the band has the same numbers whatever
 """
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -40,12 +41,11 @@ class Format:
 
     def prefixes(self, size: int) -> Integers:
         """Each symbol's prefix, in samples of an FFT of this size."""
-        in_slot = [32] * 6 if self.extended else [10] + [9] * 6
-        return np.asarray(np.tile(in_slot, 2 * SUBFRAMES) * (size // SMALLEST_FFT))
+        return _symbol_places(self.extended, size)[0]
 
     def body_starts(self, size: int) -> Integers:
         """Samples from the start of the frame to the end of each symbol's prefix."""
-        return np.asarray(np.cumsum(self.prefixes(size) + size) - size)
+        return _symbol_places(self.extended, size)[1]
 
     @property
     def pss_symbol(self) -> int:
@@ -72,6 +72,12 @@ class Format:
             used = np.isin(symbols % self.frame_symbols, self.crs_symbols(port))
             taken |= used[:, None] & (subcarriers % 6 == comb_shift(pci, self.crs_combs(port, symbols))[:, None])
         return taken
+
+
+@cache
+def _symbol_places(extended: bool, size: int) -> tuple[Integers, Integers]:
+    prefixes = np.tile([32] * 6 if extended else [10] + [9] * 6, 2 * SUBFRAMES) * (size // SMALLEST_FFT)
+    return prefixes, np.cumsum(prefixes + size) - size
 
 
 def comb_shift(pci: Integers | int, comb: Integers | int) -> Integers:

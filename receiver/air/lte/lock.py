@@ -11,7 +11,7 @@ from receiver.air.lte.baseband import Baseband, Symbols
 from receiver.air.lte.broadcast import read_mib
 from receiver.air.lte.downlink import TDD_ALWAYS, measure_downlink
 from receiver.air.lte.frame import FRAME_S, SPACING_HZ, Format
-from receiver.air.lte.reference import ALWAYS_ON, REACH_S, Comb, read_combs
+from receiver.air.lte.reference import ALWAYS_ON, REACH_S, Comb, References
 from receiver.air.lte.resample import resample
 from receiver.air.lte.scene import Scene, Sighted
 from receiver.air.lte.sync import RATE_HZ, find_by_sync
@@ -80,7 +80,8 @@ def _confirm(chunk: Chunk, head: Chunk, lock: Lock) -> Lock | None:
 
 def _refined(chunk: Chunk, lock: Lock, most_drift: float) -> Lock:
     baseband = Baseband(chunk, lock.clock, lock.form)
-    combs = read_combs(Symbols(baseband, lock.cell.start_s), lock.cell.pci, min(lock.cell.ports, 2), lock.cell.downlink)
+    symbols, cell = Symbols(baseband, lock.cell.start_s), lock.cell
+    combs = References(symbols, cell.pci, min(cell.ports, 2), cell.downlink).read()
     step_hz = _carrier_step_hz(combs)
     drift, delay_s = _drift(combs, step_hz, baseband.length_s / 2, most_drift)
     clock = lock.clock.corrected(baseband.stream_index(baseband.length_s / 2), drift, step_hz)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -50,6 +50,7 @@ def pbch_symbols(form: Format) -> Integers:
     return form.slot_symbols + np.arange(4)
 
 
+@lru_cache(maxsize=128)
 def pbch_mask(form: Format, pci: int) -> Mask:
     """(4, 72). It leaves room for four ports, however many there are."""
     return ~form.crs_mask(pci, 4, pbch_symbols(form), PBCH_SUBCARRIERS)
@@ -62,8 +63,13 @@ def _scrambling(pci: int, frame_bits: int) -> Integers:
 
 def pbch_bits(mib: Mib, pci: int, frame_bits: int) -> Integers:
     """What is sent in the frame numbered `mib.sfn`."""
-    coded = coding.encode(mib.word(), 4 * frame_bits).reshape(4, frame_bits)
-    return np.asarray((coded ^ _scrambling(pci, frame_bits))[mib.sfn % 4])
+    return np.asarray(_coded(replace(mib, sfn=mib.sfn & ~3), pci, frame_bits)[mib.sfn % 4])
+
+
+@lru_cache(maxsize=128)
+def _coded(mib: Mib, pci: int, frame_bits: int) -> Integers:
+    """(4 frames, bits)"""
+    return np.asarray(coding.encode(mib.word(), 4 * frame_bits).reshape(4, frame_bits) ^ _scrambling(pci, frame_bits))
 
 
 def match_sigmas(soft: Real, mibs: Sequence[Mib], pci: int) -> float:
@@ -74,14 +80,25 @@ def match_sigmas(soft: Real, mibs: Sequence[Mib], pci: int) -> float:
 
 def _gathered(soft: Real, pci: int) -> Real:
     """(frames, 4 quarters, 3, 40): each frame's coded bits, if it is that quarter of its word."""
-    signs, bits = 1 - 2.0 * _scrambling(pci, soft.shape[1]), soft.shape[1]
-    return np.array([[gather(row * signs[at], _WORD_BITS, at * bits) for at in range(4)] for row in soft])
+    signs, bits = 1 - 2 * _scrambling(pci, soft.shape[1]).astype(np.float32), soft.shape[1]
+    sums = (soft * signs[:, None]) @ _gathering(bits)
+    return np.asarray(sums.swapaxes(0, 1).reshape(len(soft), 4, 3, _WORD_BITS))
+
+
+@cache
+def _gathering(bits: int) -> Real:
+    """(4 quarters, bits, 3 x 40)"""
+    return np.array([[gather(row, _WORD_BITS, at * bits).ravel() for row in np.eye(bits)] for at in range(4)])
 
 
 def decode_each(soft: Real, ports: int, pci: int) -> list[Mib | None]:
     """Every one of the (frames, bits) by itself. Now and then noise gives a word."""
     words = viterbi(_gathered(soft, pci).reshape(-1, 3, _WORD_BITS)).reshape(-1, 4, _WORD_BITS)
-    return [next(filter(None, (parse_mib(word, ports, at) for at, word in enumerate(row))), None) for row in words]
+    checked = crc_masks(words, 16) == _PORT_MASKS[ports]
+    return [
+        next(filter(None, (parse_mib(row[at], ports, at) for at in np.flatnonzero(own).tolist())), None)
+        for row, own in zip(words, checked, strict=True)
+    ]
 
 
 def decode_mib(soft_by_ports: Mapping[int, Real], pci: int) -> Mib | None:
@@ -94,9 +111,9 @@ def decode_mib(soft_by_ports: Mapping[int, Real], pci: int) -> Mib | None:
             for own in (words == word for word in range(words[-1] + 1)):
                 guesses.append((ports, own, int(quarters[own][0])))
                 sums.append(gathered[frames[own], quarters[own]].sum(axis=0))
-    believed = []
-    for (ports, own, quarter), total, word in zip(guesses, sums, viterbi(np.array(sums)), strict=True):
-        if (mib := parse_mib(word, ports, quarter)) is None:
+    believed, decoded = [], viterbi(np.array(sums))
+    for (ports, own, quarter), total, word, mask in zip(guesses, sums, decoded, crc_masks(decoded, 16), strict=True):
+        if mask != _PORT_MASKS[ports] or (mib := parse_mib(word, ports, quarter)) is None:
             continue
         mib, others = mib.later(-int(np.argmax(own))), np.flatnonzero(~own)
         sigmas = float(np.vdot(1 - 2.0 * convolve(word), total) / max(np.linalg.norm(total), 1e-30))

@@ -14,7 +14,7 @@ from receiver.air.lte.scene import Sighted
 from receiver.air.lte.symbols import crs
 from receiver.support.arrays import Integers, Mask, Real, Samples
 from receiver.support.progress import Progress, no_progress
-from receiver.support.spectra import phasors, power, to_delays
+from receiver.support.spectra import column_energies, phasors, power, to_delays
 from receiver.timing.snapshots import SNAPSHOT_S
 
 _NOMINAL_CHANCE = 1e-8  # only ranks the nominees, which are appraised afterwards
@@ -110,43 +110,40 @@ def _waves(form: Format, pcis: Integers, ports: int, size: int, lines: range, do
 
 @lru_cache(maxsize=1)
 def _all_sequences(extended: bool, lines: range) -> Samples:
-    """(6 shifts, lines, symbols, 84 PCIs), conjugated."""
+    """(6 shifts, 2 symbols of a slot, lines, slots, 84 PCIs), conjugated."""
     sequences = crs(np.arange(PCI_COUNT), extended, Format(extended=extended).crs_symbols(0), lines)
-    return np.ascontiguousarray(sequences.reshape(-1, 6, *sequences.shape[1:]).transpose(1, 3, 2, 0).conj())
+    return np.ascontiguousarray(sequences.reshape(-1, 6, 2 * SUBFRAMES, 2, len(lines)).transpose(1, 3, 4, 2, 0).conj())
 
 
 def nominate_near(baseband: Baseband, like: Sighted, band: DopplerBand) -> list[Nominee]:
     """Every PCI within a prefix of another cell's timing, as sectors and synchronised networks are."""
     form, grid, symbols = baseband.form, baseband.grid, Symbols(baseband, like.start_s)
-    numbers, ports, in_frame = reference_symbols(symbols, 1, like.downlink), min(like.ports, 2), form.crs_symbols(0)
+    numbers, ports, in_frame = reference_symbols(symbols, like.downlink), min(like.ports, 2), form.crs_symbols(0)
     values, sequences = symbols.read(numbers), _all_sequences(form.extended, grid.lines)
     for shift in range(6):
-        values[:, shift::6] /= element_noise(values[:, shift::6])
+        values[:, shift::6] *= 1 / element_noise(values[:, shift::6])
     # The sequences repeat every frame, so the frames are added first, once for each Doppler bin.
     turns = phasors(np.outer(-np.array(band.bins(baseband.length_s)) / baseband.length_s, symbols.times_s(numbers)))
-    folded = np.zeros((values.shape[1], len(turns), len(in_frame)), np.complex64)
+    folded = np.zeros((2, values.shape[1], len(turns), len(in_frame) // 2), np.complex64)
     for at, symbol in enumerate(in_frame):
         own = numbers % form.frame_symbols == symbol
-        folded[..., at] = (turns[:, own] @ values[own]).T
+        folded[at % 2, ..., at // 2] = (turns[:, own] @ values[own]).T
     size = fft.next_fast_len(round(1.3 * len(grid.subcarriers)))
     near, nominees = np.arange(-(reach := int(_NEAR_S * SPACING_HZ * size)), reach + 1), []
     for residue in range(6):
-        bins = np.concatenate([bins_of(grid.comb(residue, half)) for half in (0, 1)])
-        profiles, floors = (
-            np.zeros((PCI_COUNT // 6, len(turns), len(near)), np.float32),
-            np.full((len(turns), 1), 1e-30),
-        )
-        steering = phasors(np.outer(bins, near / size))
+        profiles = np.zeros((len(turns), PCI_COUNT // 6, len(near)), np.float32)
+        floors = np.full((len(turns), 1), 1e-30)
+        steerings = [phasors(np.outer(bins_of(grid.comb(residue, half)), near / size)) for half in (0, 1)]
         for port in range(ports):
-            halves = [form.crs_combs(port, in_frame) == half for half in (0, 1)]
-            parts = [
-                folded[int(comb_shift(residue, half)) :: 6][..., own] @ sequences[residue][:, own]
-                for half, own in enumerate(halves)
-            ]
-            lines = np.ascontiguousarray(np.concatenate(parts).T)
-            profiles += power(lines.reshape(-1, len(bins)) @ steering).reshape(profiles.shape)
-            floors = floors + power(lines).sum(axis=2, keepdims=True).mean(axis=0)
-        scores, delays = _best(profiles, floors, band, ports)
+            responses = np.zeros((profiles[..., 0].size, len(near)), np.complex64)
+            for half, steering in enumerate(steerings):
+                when = (half + port) % 2  # the first or the second reference symbol of each slot
+                lines = folded[when, int(comb_shift(residue, half)) :: 6] @ sequences[residue, when]
+                lines = lines.reshape(len(steering), -1)
+                responses += lines.T @ steering
+                floors += column_energies(lines).reshape(len(turns), -1).mean(axis=1, keepdims=True)
+            profiles += power(responses).reshape(profiles.shape)
+        scores, delays = _best(profiles.swapaxes(0, 1), floors, band, ports)
         starts_s = like.start_s + near[delays] / (size * SPACING_HZ)
         nominees += list(zip(scores.tolist(), range(residue, PCI_COUNT, 6), starts_s.tolist(), strict=True))
     return nominees

@@ -9,18 +9,8 @@ from receiver.air.lte.baseband import Baseband, Symbols
 from receiver.air.lte.channel import Channel, estimate_channel
 from receiver.air.lte.frame import Format, bins_of
 from receiver.air.lte.mib import Mib
-from receiver.air.lte.reference import (
-    ALWAYS_ON,
-    Comb,
-    Downlink,
-    Scatter,
-    combs_of,
-    doppler_grid,
-    element_noise,
-    reference_symbols,
-    scatter,
-    with_values,
-)
+from receiver.air.lte.reference import ALWAYS_ON, Comb, Downlink, References, element_noise, with_values
+from receiver.air.lte.scatter import Scatter, doppler_grid, scatter
 from receiver.air.lte.symbols import PSS_ROOTS, SYNC_SUBCARRIERS, pss, sss_table
 from receiver.iq.framing import Chunk
 from receiver.support.arrays import Complex, Integers, Samples
@@ -28,6 +18,10 @@ from receiver.support.spectra import power
 from receiver.timing.snapshots import MAX_DOPPLER_HZ
 
 _SYNC_GAIN_VARIANCE = 0.5  # the synchronisation signals may leave by any port, at about the reference signals' power
+_DOPPLER_MARGIN_HZ, _DOPPLER_SHARE = 40.0, 3e-4  # beyond the shifts that have held that share of the strongest's power
+
+Dopplers = tuple[float, float]
+ALL_DOPPLERS = (-MAX_DOPPLER_HZ, MAX_DOPPLER_HZ)
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,62 +44,84 @@ class Transmission:
 
 
 class KnownCell:
-    def __init__(self, baseband: Baseband, sighted: Sighted) -> None:
-        self.sighted, self.pci = sighted, sighted.pci
+    def __init__(self, baseband: Baseband, sighted: Sighted, dopplers_hz: Dopplers = ALL_DOPPLERS) -> None:
+        self.sighted, self.pci, self.dopplers_hz = sighted, sighted.pci, dopplers_hz
         self.symbols, self._grid = Symbols(baseband, sighted.start_s), baseband.grid
+        self.references = References(self.symbols, self.pci, sighted.ports, sighted.downlink)
         self.mib: Mib | None = None  # for frame 0
         self.channel: Channel | None = None
-        self._numbers = reference_symbols(self.symbols, sighted.ports, sighted.downlink)
         self._taken: list[Samples] = []  # the channel subtracted on each comb
         self._others: dict[str, tuple[Transmission, Samples]] = {}  # with what is subtracted of each
         self.seen: Scatter
-        self.share = 0.0  # its first two ports' power in one element, over the noise there
+        self.level = 0.0  # of its strongest delay
+        # Its first two ports' power that is subtracted in one element: over the noise there, and over a sample's power.
+        self.share = self.power = 0.0
 
     def combs(self) -> tuple[list[Comb], list[Samples]]:
         """With its own signal put back, and what is left without it."""
-        left = combs_of(self.symbols, self._numbers, self.symbols.read(self._numbers), self.pci, self.sighted.ports)
+        left = self.references.read()
         whole = [comb.values + taken for comb, taken in zip(left, self._taken, strict=False)]
         return with_values(left, whole) if whole else left, [comb.values for comb in left]
 
-    def refit(self) -> None:
-        """Estimates the channel from what the other cells leave, and subtracts the change."""
+    def refit(self, least_share: float = 0.0) -> None:
+        """Estimates the channel from what the other cells leave, and subtracts the change.
+
+        A cell is left in the samples unless one Doppler shift of it has `least_share` of an element's noise.
+        """
         combs, left = self.combs()
         noises = [element_noise(part) for part in left]
-        self.seen = scatter(
-            combs, noises, doppler_grid(self.symbols.baseband.length_s, -MAX_DOPPLER_HZ, MAX_DOPPLER_HZ)
+        seen = self.seen = scatter(combs, noises, doppler_grid(self.symbols.baseband.length_s, *self.dopplers_hz))
+        self.level = float((seen.total - seen.floors[:, None]).clip(0).sum(axis=0).max())
+        signal, quiet = seen.signal(), float(np.mean(1 / noises[0].mean(axis=1)))
+        by_doppler = signal.sum(axis=(0, 2))
+        if by_doppler.max() * quiet <= least_share:
+            self.restore()
+            return
+        self.channel, taken = estimate_channel(combs, noises, seen, signal, self.references.times_s)
+        self._apply(taken)
+        self.power = sum(float(np.vdot(part, part).real) / part.size for part in taken[:4]) / 2
+        self.share = self.power * quiet
+        low_hz, high_hz = seen.dopplers_hz[by_doppler > _DOPPLER_SHARE * by_doppler.max()][[0, -1]].tolist()
+        self.dopplers_hz = (
+            max(min(low_hz, 0) - _DOPPLER_MARGIN_HZ, -MAX_DOPPLER_HZ),
+            min(max(high_hz, 0) + _DOPPLER_MARGIN_HZ, MAX_DOPPLER_HZ),
         )
-        self._apply(combs, estimate_channel(combs, noises, self.seen))
-        quiet = float(np.mean(1 / noises[0].mean(axis=1)))
-        self.share = sum(float(power(taken).mean()) for taken in self._taken[:4]) / 2 * quiet
 
     def borrow(self, other: "KnownCell") -> None:
         """Estimates the channel, for more ports than `other` has, while that one stays subtracted."""
         combs, left = self.combs()
         own = [comb.values + taken for comb, taken in zip(combs, other._taken, strict=False)]
         combs, noises = with_values(combs, own + left[len(own) :]), [element_noise(part) for part in left]
-        self.channel = estimate_channel(combs, noises, scatter(combs, noises, other.seen.dopplers_hz))
+        seen = scatter(combs, noises, doppler_grid(self.symbols.baseband.length_s, *other.dopplers_hz))
+        if (signal := seen.signal()).any():
+            self.channel = estimate_channel(combs, noises, seen, signal, self.references.times_s)[0]
 
     def restore(self) -> None:
         """Puts back all that was subtracted."""
-        self._apply(self.combs()[0], None)
+        self.channel, self.share, self.power = None, 0.0, 0.0
+        if self._taken:
+            self._apply([np.zeros_like(part) for part in self._taken])
+            self._taken = []
 
-    def _apply(self, combs: list[Comb], channel: Channel | None) -> None:
-        old, self.channel = self._taken or [np.zeros_like(comb.values) for comb in combs], channel
-        self._taken = channel.on(combs) if channel else [np.zeros_like(part) for part in old]
-        change = np.zeros((len(self._numbers), 6 * len(self._grid.lines)), np.complex64)
-        for comb, before, after in zip(combs, old, self._taken, strict=True):
-            change[comb.rows, comb.columns] = (after - before) * comb.sequence
-        self.symbols.subtract(self._numbers, change)
+    def _apply(self, taken: list[Samples]) -> None:
+        changes = [after - before for after, before in zip(taken, self._taken, strict=False)]
+        self.references.subtract(changes or taken)
+        self._taken = taken
         for name, (transmission, _) in list(self._others.items()):
             self.subtract(name, transmission)
 
     def received(self, numbers: Integers, subcarriers: Integers) -> tuple[Samples, Samples]:
-        """(symbols, subcarriers) with its own broadcasts put back, and the channel (ports, symbols, subcarriers)."""
-        values = self.symbols.read(numbers)
+        """(symbols, subcarriers) with its own broadcasts put back, and the channel (ports, symbols, subcarriers).
+
+        The numbers are in order, and the subcarriers one run.
+        """
+        values, first = self.symbols.read(numbers, None, self._grid.columns(subcarriers)), int(subcarriers[0])
         for transmission, taken in self._others.values():
-            _, here, there = np.intersect1d(numbers, transmission.numbers, return_indices=True)
-            values[np.ix_(here, self._grid.columns(transmission.subcarriers))] += taken[there]
-        values = values[:, self._grid.columns(subcarriers)]
+            here = np.minimum(np.searchsorted(numbers, transmission.numbers), len(numbers) - 1)
+            there, start = numbers[here] == transmission.numbers, int(transmission.subcarriers[0])
+            low, high = max(first, start), min(first + len(subcarriers), start + taken.shape[1])
+            if there.any():
+                values[here[there], low - first : high - first] += taken[there, low - start : high - start]
         if self.channel is None:
             return values, np.zeros((self.sighted.ports, *values.shape), np.complex64)
         return values, self.channel.at(self.symbols.times_s(numbers), bins_of(subcarriers))
@@ -114,18 +130,21 @@ class KnownCell:
         """It is subtracted anew with every refit. "sync" is fitted port by port, and all else by one gain."""
         if not len(transmission.numbers):
             return
+        if self.channel is None and name not in self._others:
+            self._others[name] = (transmission, np.zeros(transmission.sent.shape[1:], np.complex64))
+            return
         values, channels = self.received(transmission.numbers, transmission.subcarriers)
         by_port = channels[: len(transmission.sent)] * transmission.sent
         taken = _fit_sync(values, by_port) if name == "sync" else _fit_gain(values, by_port.sum(axis=0))
-        change = np.zeros((len(taken), 6 * len(self._grid.lines)), np.complex64)
-        change[:, self._grid.columns(transmission.subcarriers)] = taken - self._others.get(name, (None, 0))[1]
-        self.symbols.subtract(transmission.numbers, change)
+        change = taken - self._others.get(name, (None, 0))[1]
+        self.symbols.subtract(transmission.numbers, self._grid.columns(transmission.subcarriers), change)
         self._others[name] = (transmission, taken)
 
     def subtract_sync(self) -> None:
         form = self._grid.form
         pair, half = np.array([form.sss_symbol, form.pss_symbol]), form.frame_symbols // 2
         numbers = np.vstack([self.symbols.in_each_frame(pair), self.symbols.in_each_frame(pair + half)])
+        numbers = numbers[np.argsort(numbers[:, 0])]
         sent = np.empty((len(numbers), 2, len(SYNC_SUBCARRIERS)), np.complex64)
         sent[:, 0] = sss_table(self.pci % 3)[self.pci // 3, numbers[:, 0] // half % 2]
         sent[:, 1] = pss(PSS_ROOTS[self.pci % 3])
@@ -133,10 +152,6 @@ class KnownCell:
             sent.reshape(-1, len(SYNC_SUBCARRIERS)), (self.sighted.ports, numbers.size, len(SYNC_SUBCARRIERS))
         )
         self.subtract("sync", Transmission(numbers.ravel(), SYNC_SUBCARRIERS, by_port))
-
-    @property
-    def level(self) -> float:
-        return float((self.seen.total - self.seen.floors[:, None]).clip(0).sum(axis=0).max())
 
 
 def _fit_gain(values: Samples, expected: Complex) -> Samples:
@@ -154,18 +169,27 @@ def _fit_sync(values: Samples, by_port: Complex) -> Samples:
 
 
 class Scene:
-    def __init__(self, chunk: Chunk, clock: Clock, form: Format) -> None:
-        self.baseband = Baseband(chunk, clock, form)
+    def __init__(self, chunk: Chunk, clock: Clock, form: Format, least_share: float = 0.0) -> None:
+        """`least_share` is for every cell's refit but the first's."""
+        self.baseband, self._least_share = Baseband(chunk, clock, form), least_share
         self.original = self.baseband.samples.copy()
         self.cells: dict[int, KnownCell] = {}
 
     def add(self, sighted: Sighted) -> KnownCell:
         """In place of any cell of that PCI."""
-        self.remove(sighted.pci)
-        cell = self.cells[sighted.pci] = KnownCell(self.baseband, sighted)
-        cell.refit()
+        self.refit_cell(cell := self.place(sighted))
         cell.subtract_sync()
         return cell
+
+    def place(self, sighted: Sighted, dopplers_hz: Dopplers = ALL_DOPPLERS) -> KnownCell:
+        """The same, with nothing measured or subtracted yet."""
+        if old := self.cells.get(sighted.pci):
+            old.restore()
+        cell = self.cells[sighted.pci] = KnownCell(self.baseband, sighted, dopplers_hz)
+        return cell
+
+    def refit_cell(self, cell: KnownCell) -> None:
+        cell.refit(self._least_share * (cell.pci != next(iter(self.cells))))
 
     def remove(self, pci: int) -> None:
         if cell := self.cells.pop(pci, None):
@@ -173,7 +197,3 @@ class Scene:
 
     def strongest_first(self) -> list[KnownCell]:
         return sorted(self.cells.values(), key=lambda cell: -cell.level)
-
-    def refit(self) -> None:
-        for cell in self.strongest_first():
-            cell.refit()

@@ -16,7 +16,8 @@ from receiver.air.lte.correlator import TUNING
 from receiver.air.lte.finder import Finder
 from receiver.air.lte.frame import PCI_COUNT
 from receiver.air.lte.lock import find_lock
-from receiver.air.lte.reference import doppler_grid, reference_symbols, scatter
+from receiver.air.lte.reference import reference_symbols
+from receiver.air.lte.scatter import doppler_grid, scatter
 from receiver.air.lte.scene import KnownCell, Scene
 from receiver.air.lte.snapshots import carrier_of, snapshots_of, subframes_of
 from receiver.iq.framing import Chunk
@@ -24,7 +25,7 @@ from receiver.support.arrays import Samples
 from receiver.support.progress import Progress
 from receiver.support.spectra import power
 from receiver.timing.joint import JointTimer
-from receiver.timing.snapshots import MAX_DOPPLER_HZ, Correlation
+from receiver.timing.snapshots import Correlation
 
 _LATER_ROUNDS = 2
 _WITHOUT_MIB = 1.3  # the score that a cell needs when nothing else vouches for it; cross-talk has a long tail
@@ -81,7 +82,7 @@ def _identities(scene: Scene) -> dict[int, Identity]:
 def _describe(scene: Scene, band: Band, identities: dict[int, Identity]) -> list[Cell]:
     baseband, clock, form = scene.baseband, scene.baseband.clock, scene.baseband.form
     centre_index, cells = baseband.stream_index(baseband.length_s / 2), scene.strongest_first()
-    parts = {cell.pci: part for cell in cells if (part := subframes_of(cell, scene.original))}
+    parts = {cell.pci: part for cell in cells if (part := subframes_of(cell))}
     views = {
         cell.pci: snapshots_of([parts[cell.pci]], cell.sighted, baseband.grid, clock, centre_index)
         for cell in cells
@@ -132,14 +133,14 @@ def _strongest_path(cell: KnownCell, original: Samples) -> tuple[float, float]:
     seen = scatter(
         combs[:4],
         [np.ones(part.shape, np.float32) for part in left[:4]],
-        doppler_grid(baseband.length_s, -MAX_DOPPLER_HZ, MAX_DOPPLER_HZ, 1),
+        doppler_grid(baseband.length_s, *cell.dopplers_hz, 1),
         4.0,
     )
     excess = seen.total - seen.floors[:, None]
     delay_s, _ = seen.strongest_path()
     column = excess[:, np.argmin(np.abs(seen.delays_s - delay_s))]
     level = max(float(column[(column > 4 * seen.floors) | (column == column.max())].sum()), 1e-30) / len(seen.powers)
-    received = power(cell.symbols.read(reference_symbols(cell.symbols, 1, cell.sighted.downlink), original)).mean()
+    received = power(cell.symbols.read(reference_symbols(cell.symbols, cell.sighted.downlink), original)).mean()
     return delay_s, 10 * float(np.log10(level / received))
 
 

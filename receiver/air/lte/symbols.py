@@ -14,6 +14,7 @@ CRS_MIDDLE = 110  # the reference sequence's element on the first comb line abov
 _GOLD_SKIP = 1600
 
 
+@lru_cache(maxsize=256)
 def gold_bits(c_init: int, count: int) -> Integers:
     x = shift_register([1] + [0] * 30, (0, 3), _GOLD_SKIP + count)
     y = shift_register([c_init >> bit & 1 for bit in range(31)], (0, 1, 2, 3), _GOLD_SKIP + count)
@@ -25,6 +26,7 @@ def qpsk(bits: Integers) -> Samples:
     return np.ascontiguousarray((1 - 2 * bits.astype(np.float32)) * np.float32(np.sqrt(0.5))).view(np.complex64)
 
 
+@cache
 def pss(root: int) -> Samples:
     n = np.delete(np.arange(63), 31)
     return np.asarray(np.exp(-1j * np.pi * root * n * (n + 1) / 63), np.complex64)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import fft
 from receiver.air.lte.frame import FRAME_S, SMALLEST_FFT, SPACING_HZ, Format, bins_of
 from receiver.air.lte.symbols import PSS_ROOTS, SYNC_SUBCARRIERS, pss, sss_table
 from receiver.support.arrays import Complex, Integers, Real, Samples
+from receiver.support.kernels import kernel
 from receiver.support.spectra import phasors, power, to_delays
 
 RATE_HZ = SMALLEST_FFT * SPACING_HZ
@@ -20,6 +22,7 @@ _FORMATS = [Format(tdd, extended) for extended in (False, True) for tdd in (Fals
 # Over 135 kHz, in which echoes of a microsecond or two hardly turn.
 _SMOOTHING = (np.abs(np.subtract.outer(_BINS, _BINS)) <= 4).astype(np.float32)
 _PEAKS_PER_PROFILE = 3
+_LEVEL_HOLDS_HZ = 60e3  # of shift, over which the band's power hardly changes
 _FINE_HZ = np.arange(-7500, 7501, 100)
 
 
@@ -70,21 +73,58 @@ def _pss_peaks(samples: Samples, shifts_hz: Real, drifts: Real, senses: tuple[bo
     roots: dict[int, list[tuple[int, bool]]] = {}
     for (n2, root), inverted in product(enumerate(PSS_ROOTS), senses):
         roots.setdefault(63 - root if inverted else root, []).append((n2, inverted))
-    filters = np.vstack([fft.fft([_wave(pss(root)) for root in roots], size)[:, kept].conj(), np.ones(len(kept))])
-    filters = filters.astype(np.complex64)
+    filters = fft.fft([_wave(pss(root)) for root in roots], size)[:, kept].conj()
     slips = np.unique(np.rint(np.outer(drifts, np.arange(halves) * _HALF_FRAME)).astype(int), axis=0)
+    lines, profiles = np.empty((len(roots), size), np.complex64), np.empty((len(roots), _HALF_FRAME), np.float32)
+    choices, firsts, level_hz = np.empty(profiles.shape, np.uint8), np.arange(halves) * _HALF_FRAME + slips, -np.inf
     for shift_hz in shifts_hz:
-        powers = power(to_delays(spectrum.take(kept + round(shift_hz / bin_hz), mode="wrap") * filters, kept, size))
-        sums = np.cumsum(np.concatenate([powers[-1], powers[-1, :_SIZE]]), dtype=float)
-        around = (sums[_SIZE:] - sums[:-_SIZE]).astype(np.float32)
-        profiles = (powers[:-1] / (around + 0.1 * around.mean() + 1e-30)).reshape(len(roots), halves, -1)
-        folded = np.array([sum(np.roll(profiles[:, at], -by, 1) for at, by in enumerate(row)) for row in slips])
-        for at, (profile, meanings) in enumerate(zip(folded.max(axis=0), roots.values(), strict=True)):
+        if abs(shift_hz - level_hz) > _LEVEL_HOLDS_HZ / 2:
+            level_hz = min(shift_hz + _LEVEL_HOLDS_HZ / 2, shifts_hz[-1])
+            weights = _inverse_levels(
+                to_delays(spectrum.take(kept + round(level_hz / bin_hz), mode="wrap"), kept, size)
+            )
+        band = spectrum.take(kept + round(shift_hz / bin_hz), mode="wrap")
+        np.multiply(band, filters, out=lines[:, : len(kept)])  # off centre, which turns the phase and nothing else
+        lines[:, len(kept) :] = 0
+        _fold(fft.ifft(lines, norm="forward", overwrite_x=True), weights, slips % _HALF_FRAME, profiles, choices)
+        for profile, chosen, meanings in zip(profiles, choices, roots.values(), strict=True):
             for _ in range(_PEAKS_PER_PROFILE):
-                top = int(np.argmax(profile))
-                starts = top + np.arange(halves) * _HALF_FRAME + slips[np.argmax(folded[:, at, top])]
+                top = int(profile.argmax())
+                starts = top + firsts[chosen[top]]
                 yield from (_Peak(float(profile[top]), float(shift_hz), *meaning, starts) for meaning in meanings)
                 profile[max(top - 3, 0) : top + 4] = 0
+
+
+def _inverse_levels(samples: Complex) -> Real:
+    """Of the symbol that starts at each sample."""
+    powers = power(samples)
+    sums = np.cumsum(np.concatenate([powers, powers[:_SIZE]]), dtype=float)
+    around = (sums[_SIZE:] - sums[:-_SIZE]).astype(np.float32)
+    return np.asarray(1 / (around + 0.1 * around.mean() + 1e-30))
+
+
+@kernel("c8[:,:] f4[:] i8[:,:] f4[:,:]! u1[:,:]!")
+def _fold(responses: Samples, weights: Real, slips: Integers, profiles: Real, choices: Integers) -> None:
+    """For each root and delay: the most that the half frames add up to under any row of slips, and that row."""
+    length = profiles.shape[1]
+    powers, sums = np.empty(len(weights), np.float32), np.empty(length, np.float32)
+    for root in range(len(responses)):
+        response, profile, chosen = responses[root], profiles[root], choices[root]
+        for at in range(len(powers)):
+            powers[at] = (response[at].real ** 2 + response[at].imag ** 2) * weights[at]
+        profile[:], chosen[:] = 0, 0
+        for row in range(len(slips)):
+            sums[:] = 0
+            for half in range(slips.shape[1]):
+                slip = slips[row, half]
+                early, late, wrapped = powers[half * length :], powers[half * length + slip :], sums[length - slip :]
+                for at in range(length - slip):
+                    sums[at] += late[at]
+                for at in range(slip):
+                    wrapped[at] += early[at]
+            for at in range(length):
+                chosen[at] = row if sums[at] > profile[at] else chosen[at]
+                profile[at] = max(sums[at], profile[at])
 
 
 def _read_sss(samples: Samples, peak: _Peak) -> SyncHit | None:
@@ -103,8 +143,8 @@ def _read_sss(samples: Samples, peak: _Peak) -> SyncHit | None:
         channel = (primary * pss(PSS_ROOTS[peak.n2]).conj()) @ _SMOOTHING
         agreement = secondary * channel.conj() / (power(secondary).mean(axis=1, keepdims=True) + 1e-30)
         by_parity = np.array([agreement[halves % 2 == parity].sum(axis=0) for parity in (0, 1)])
-        table = sss_table(peak.n2)
-        scores = np.abs([order.reshape(len(table), -1) @ by_parity.ravel() for order in (table, table[:, ::-1])])
+        table, orders = sss_table(peak.n2), np.column_stack([by_parity.ravel(), by_parity[::-1].ravel()])
+        scores = np.abs((table.reshape(len(table), -1) @ orders.view(np.float32)).view(np.complex64)).T
         swapped, group = map(int, np.unravel_index(np.argmax(scores), scores.shape))
         sigmas = float(scores.max() / (np.linalg.norm(by_parity) + 1e-30))
         if best is None or sigmas > best[0]:
@@ -122,6 +162,11 @@ def _fine_carrier_hz(waves: Complex, form: Format, pci: int, halves: Integers) -
     sent = np.stack(
         [_wave(sss_table(pci % 3)[pci // 3, halves]), np.tile(_wave(pss(PSS_ROOTS[pci % 3])), (len(halves), 1))], axis=1
     )
-    places = np.add.outer(form.body_starts(_SIZE)[[form.sss_symbol, form.pss_symbol]], np.arange(_SIZE)).ravel()
-    sums = (waves * sent.conj()).reshape(len(waves), -1) @ phasors(np.outer(places, -_FINE_HZ / RATE_HZ))
+    sums = (waves * sent.conj()).reshape(len(waves), -1) @ _fine_tones(form)
     return float(_FINE_HZ[np.argmax(power(sums).sum(axis=0))])
+
+
+@cache
+def _fine_tones(form: Format) -> Samples:
+    places = np.add.outer(form.body_starts(_SIZE)[[form.sss_symbol, form.pss_symbol]], np.arange(_SIZE)).ravel()
+    return phasors(np.outer(places, -_FINE_HZ / RATE_HZ))

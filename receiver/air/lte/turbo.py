@@ -7,6 +7,7 @@ import numpy as np
 from receiver.air.lte.coding import crc_masks, interleaved
 from receiver.air.lte.tables import TABLES
 from receiver.support.arrays import Integers, Real
+from receiver.support.kernels import kernel
 
 CRC_BITS = 24
 _ITERATIONS = 8
@@ -61,21 +62,34 @@ def sent_places(size: int, version: int, count: int) -> Integers:
 
 def _extrinsic(systematic: Real, parity: Real) -> Real:
     """Max-log BCJR over (steps, words) that start and end in state 0. The last three steps are the tail."""
-    following, parities = _trellis()
-    by_parity = parity[..., None, None] * (0.5 - parities)
-    gains = by_parity + systematic[..., None, None] * (0.5 - np.arange(2))
-    before, by_bit = np.divmod(np.argsort(following.ravel(), kind="stable").reshape(8, 2), 2)
-    into = gains[:, :, before, by_bit]
-    forward = np.full((len(gains) + 1, gains.shape[1], 8), _NEVER)
-    forward[0, :, 0] = 0
-    backward = forward[::-1].copy()
-    for step in range(len(gains)):
-        paths = forward[step][:, before] + into[step]
-        np.maximum(paths[..., 0], paths[..., 1], out=forward[step + 1])
-        paths = backward[-1 - step][:, following] + gains[-1 - step]
-        np.maximum(paths[..., 0], paths[..., 1], out=backward[-2 - step])
-    best = (forward[:-1, ..., None] + by_parity + backward[1:][:, :, following]).max(axis=2)
-    return np.asarray(_EXTRINSIC_SCALE * (best[:-3, :, 0] - best[:-3, :, 1]))
+    odds = np.empty(systematic.shape)
+    _log_odds(np.ascontiguousarray(systematic), np.ascontiguousarray(parity), *_trellis(), _NEVER, odds)
+    return _EXTRINSIC_SCALE * odds[:-3]
+
+
+@kernel("f8[:,:] f8[:,:] i8[:,:] i8[:,:] f8 f8[:,:]!")
+def _log_odds(
+    systematic: Real, parity: Real, following: Integers, parities: Integers, never: float, odds: Real
+) -> None:
+    steps, words = systematic.shape
+    forward, backward = np.empty((steps + 1, 8)), np.empty((2, 8))
+    for word in range(words):
+        forward[:], backward[:] = never, never
+        forward[0, 0] = backward[steps % 2, 0] = 0
+        for step in range(steps):
+            for state in range(8):
+                for bit in range(2):
+                    gain = parity[step, word] * (0.5 - parities[state, bit]) + systematic[step, word] * (0.5 - bit)
+                    into = following[state, bit]
+                    forward[step + 1, into] = max(forward[step + 1, into], forward[step, state] + gain)
+        for step in range(steps - 1, -1, -1):
+            later, half, if_zero, if_one = backward[1 - step % 2], systematic[step, word] / 2, never, never
+            for state in range(8):
+                zero = later[following[state, 0]] + parity[step, word] * (0.5 - parities[state, 0])
+                one = later[following[state, 1]] + parity[step, word] * (0.5 - parities[state, 1])
+                backward[step % 2, state] = max(zero + half, one - half)
+                if_zero, if_one = max(if_zero, forward[step, state] + zero), max(if_one, forward[step, state] + one)
+            odds[step, word] = if_zero - if_one
 
 
 def turbo_decode(soft: Real) -> Integers | None:
