@@ -1,14 +1,13 @@
 """Times the receiver and the transmitter on one core, beside the baselines, in one run.
 
-python benchmarks/speed.py [gold] [umts] [scan] [transmitter] [stations] [process]
+python benchmarks/speed.py [gold] [umts] [lte] [scan] [tracker] [survey] [transmitter] [stations] [process]
 """
 
 import os
 
-from receiver.air import air_interface
-
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import logging
 import subprocess
 import sys
 import tempfile
@@ -20,16 +19,24 @@ from pathlib import Path
 import numpy as np
 from scipy import signal
 
+sys.path.append(str(ROOT := Path(__file__).resolve().parents[1]))
+
 import receiver
-from receiver.air.correlator import Band
 from receiver.air.gold127.symbols import GOLD127
+from receiver.air.umts.symbols import UMTS
 from receiver.iq.files.recorder import Recorder
-from receiver.iq.framing import Chunk
+from tests import towns
 from transmitter_sim.scenario_files import load_scenario
 from transmitter_sim.simulation import Simulation
 
 SYSTEM_PYTHON = "/usr/bin/python3"
 RATE_HZ = 15_360_000
+SHARED = ROOT.parent / "shared" / "data"
+# Its own high-water mark: what wait4 reports for a child includes this process's memory at the fork.
+MEASURED = (
+    "import atexit, re; from receiver.__main__ import main;"
+    "atexit.register(lambda: print(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])); main()"
+)
 
 
 def best_s(job: Callable[[], object], repeats: int = 3) -> float:
@@ -54,13 +61,31 @@ def receive(path: Path) -> None:
     assert all(report.fix and report.track for report in reports), "speed without fixes is no result"
 
 
-def after_first_frame_s(path: Path) -> float:
+def after_first_frame_s(path: Path, repeats: int = 3) -> float:
     """For each second of signal, once the signal has been acquired."""
     times_s = []
-    for _ in range(3):
-        ends = [time.perf_counter() for report in receiver.locate(path) if report.fix]
+    for _ in range(repeats):
+        ends = [time.perf_counter() for report in receiver.locate(path) if report.track]
         times_s.append((ends[-1] - ends[0]) / (len(ends) - 1))
     return min(times_s)
+
+
+def correlating_s(path: Path, pilots: list[np.ndarray], rate_hz: float) -> float:
+    """For one second, by SciPy: the least that a plain receiver would do."""
+
+    def correlate() -> None:
+        samples = np.fromfile(path.with_suffix(".sigmf-data"), np.complex64, round(rate_hz))
+        for pilot in pilots:
+            signal.oaconvolve(samples, pilot, "valid")
+
+    return best_s(correlate, 2)
+
+
+def as_command(*words: object) -> tuple[float, float]:
+    """Seconds with start-up, and megabytes."""
+    start = time.perf_counter()
+    output = subprocess.run([sys.executable, "-c", MEASURED, *map(str, words)], capture_output=True, check=True).stdout
+    return time.perf_counter() - start, int(output.split()[-1]) / 1024
 
 
 def gold(folder: Path) -> None:
@@ -75,19 +100,13 @@ def gold(folder: Path) -> None:
             while file.readinto(buffer):
                 pass
 
-    def correlate() -> None:
-        samples = np.fromfile(data, np.complex64, RATE_HZ)
-        for pilot in taps:
-            signal.oaconvolve(samples, pilot, "valid")
-
     ours_s = best_s(lambda: receive(path)) / seconds
     print(
         f"gold127, 6 stations, {seconds} s of cf32 from a file to tracks, acquisition included: {ours_s:.4f} s a second"
     )
     print(f"  reading it once: {(read_s := best_s(read) / seconds):.4f} s, so we take {ours_s / read_s:.1f} x as long")
-    print(
-        f"  SciPy, correlating only: {(scipy_s := best_s(correlate)):.2f} s, so we are {scipy_s / ours_s:.1f} x faster"
-    )
+    scipy_s = correlating_s(path, list(taps), RATE_HZ)
+    print(f"  SciPy, correlating only: {scipy_s:.2f} s, so we are {scipy_s / ours_s:.1f} x faster")
     np.save(folder / "taps.npy", taps)
     command = [
         SYSTEM_PYTHON,
@@ -107,59 +126,86 @@ def gold(folder: Path) -> None:
 
 
 def umts(folder: Path) -> None:
-    spent_s = after_first_frame_s(record(folder, "umts", 6, "station_count=8"))
-    print(f"umts, 8 cells, unbroken 7.68 Msps, after acquisition: {1 / spent_s:.1f} x real time")
+    ours_s = after_first_frame_s(path := record(folder, "city", 6))
+    pilots = [np.repeat(UMTS.pilot_chips(mast.code), 2)[::-1].conj() for mast in load_scenario("city").stations]
+    scipy_s = correlating_s(path, pilots, 7.68e6)
+    print(f"umts, Paris, unbroken 7.68 Msps, after acquisition: {1 / ours_s:.1f} x real time")
+    print(f"  SciPy, {len(pilots)} correlations: {scipy_s:.2f} s, so we are {scipy_s / ours_s:.1f} x faster")
 
 
-def scans(folder: Path) -> None:
-    for label, changes in (("fading", []), ("still", ["channel.fading=false"])):
-        chunk = Chunk(Simulation(load_scenario("umts", changes)).samples(0, 768_000), 0)
-        plain_s, deep_s = (
-            best_s(lambda chunk=chunk, deep=deep: air_interface("umts").scan(chunk, Band(7.68e6), deep), 2)
-            for deep in (False, True)
-        )
-        print(f"scan of 100 ms, {label} channel: {plain_s:.2f} s; with --deep {deep_s:.1f} s")
+def lte(folder: Path) -> None:
+    wide = ["lte", 3, "station_count=8", "bandwidth_rb=100", "radio.sample_rate_hz=30.72e6", "radio.crystal_ppm=1.5"]
+    for cells, rate_hz, case in ((12, 1.92e6, ["lte_rtl", 6, "station_count=12"]), (8, 30.72e6, wide)):
+        ours_s = after_first_frame_s(path := record(folder, *case))
+        pilot = np.exp(2j * np.pi * np.random.default_rng(1).random(round(rate_hz / 100))).astype(np.complex64)
+        scipy_s = cells * correlating_s(path, [pilot], rate_hz)
+        print(f"lte, {cells} cells, unbroken {rate_hz / 1e6} Msps, after acquisition: {1 / ours_s:.1f} x real time")
+        print(f"  SciPy, one correlation for each: {scipy_s:.2f} s, so we are {scipy_s / ours_s:.1f} x faster")
+
+
+def scan(folder: Path) -> None:
+    if not SHARED.is_dir():
+        print("scan: the third-party recordings are absent")
+        return
+    for name in ("lte/fdd806_rtl", "lte/fdd796_wide", "lte/fdd1867_wide", "umts/megafon5"):
+        for deep in (False, True):
+            cells = len(receiver.scan(SHARED / name, deep=deep))
+            spent_s = best_s(lambda name=name, deep=deep: receiver.scan(SHARED / name, deep=deep), 1 if deep else 3)
+            print(f"scan{' --deep' * deep} of {name}, after start-up: {cells} cells in {spent_s:.2f} s")
+
+
+def tracker(folder: Path) -> None:
+    town = towns.Town(np.random.default_rng(3).uniform(-450, 450, (30, 2)).tolist(), reach_m=2000)
+    way = towns.route(towns.BLOCK)
+    first, second = (towns.write_arrivals(folder / f"{seed}.csv", town.rows(way, seed)) for seed in (0, 1))
+    survey = receiver.survey(first, gnss=towns.write_way(folder / "gnss.csv", way), period_s=towns.PERIOD_S)
+    ends = [
+        (time.perf_counter(), len(report.stations)) for report in receiver.solve(second, survey=survey) if report.track
+    ]
+    times_s, cells = np.array(ends).T
+    print(f"the tracker, with a survey of {cells.mean():.0f} cells: {1e3 * np.median(np.diff(times_s)):.1f} ms a frame")
+
+
+def survey(folder: Path) -> None:
+    """A car roams a grid of streets 4 km across, with 60 masts."""
+    random = np.random.default_rng(4)
+    town = towns.Town(random.uniform(-2200, 2200, (60, 2)).tolist())
+    for hours in (1, 10):
+        steps = 250 * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])[np.cumsum(random.integers(-1, 2, 140 * hours)) % 4]
+        way = towns.route(np.abs((np.cumsum(steps, axis=0) - 2000) % 8000 - 4000) - 2000)[: 3600 * hours]
+        arrivals = towns.write_arrivals(folder / "arrivals.csv", rows := town.rows(way))
+        gnss = towns.write_way(folder / "gnss.csv", way)
+        spent = as_command("survey", arrivals, "--gnss", gnss, "--period", 0.01, "--out", folder / f"{hours}.survey")
+        print("a survey of {} frames and {} arrivals: {:.0f} s, {:.0f} MB".format(len(way), len(rows), *spent))
 
 
 def transmitter(folder: Path) -> None:
-    spent_s = best_s(lambda: sum(1 for _ in Simulation(load_scenario("paper")).blocks(3))) / 3
-    print(f"the transmitter, paper, unbroken: {1 / spent_s:.1f} x real time")
-    words = ["run", "--duration", "10", "--force", "--to", folder / "paper.sigmf-meta"]
-    spent_s = best_s(lambda: subprocess.run([sys.executable, "-m", "transmitter_sim", *words], check=True)) / 10
-    print(f"  as a command writing 10 s to a file, start-up included: {1 / spent_s:.1f} x real time")
+    for name in ("paper", "city", "lte_rtl", "lte"):
+        simulation = Simulation(load_scenario(name, ["burst_s=1"]))
+        spent_s = best_s(lambda simulation=simulation: sum(1 for _ in simulation.blocks(2)), 2) / 2
+        print(f"the transmitter, {name}, unbroken: {1 / spent_s:.1f} x real time")
 
 
 def stations(folder: Path) -> None:
-    for name in ("paper", "umts"):
-        for count in (6, 12, 24):
-            spent_s = after_first_frame_s(record(folder, name, 4, f"station_count={count}"))
-            print(f"{name}, {count} stations, unbroken, after acquisition: {1 / spent_s:.1f} x real time")
+    for name, counts in (("paper", (6, 24)), ("umts", (6, 24)), ("lte_rtl", (6, 24, 64))):
+        for count in counts:
+            path = record(folder, name, 3, f"station_count={count}")
+            speed, memory_mb = 1 / after_first_frame_s(path, 2), as_command("run", path)[1]
+            print(f"{name}, {count} stations, unbroken, after acquisition: {speed:.1f} x real time, {memory_mb:.0f} MB")
 
 
 def process(folder: Path) -> None:
-    command = [sys.executable, "-m", "receiver"]
-    print(
-        f"eotd-rx --help: {best_s(lambda: subprocess.run([*command, '--help'], capture_output=True, check=True)):.2f} s"
-    )
-    # Its own high-water mark: what wait4 reports for a child includes this process's memory at the fork.
-    measured = (
-        "import atexit, re; from receiver.__main__ import main;"
-        "atexit.register(lambda: print(re.search(r'VmHWM:\\s*(\\d+)', open('/proc/self/status').read())[1])); main()"
-    )
-    for name, seconds in (("paper", 3), ("paper", 30), ("umts", 3)):
-        path = record(folder, name, seconds)
-        start = time.perf_counter()
-        output = subprocess.run([sys.executable, "-c", measured, "run", path], capture_output=True, check=True).stdout
-        print(
-            f"eotd-rx run on {seconds} s of {name}: {time.perf_counter() - start:.2f} s with start-up,",
-            f"{int(output.split()[-1]) / 1024:.0f} MB",
-        )
+    print(f"eotd-rx --help: {min(as_command('--help')[0] for _ in range(3)):.2f} s")
+    for name, seconds in (("paper", 3), ("paper", 30), ("lte_rtl", 3)):
+        spent = as_command("run", record(folder, name, seconds))
+        print("eotd-rx run on {} s of {}: {:.2f} s with start-up, {:.0f} MB".format(seconds, name, *spent))
 
 
-JOBS = {"gold": gold, "umts": umts, "scan": scans, "transmitter": transmitter, "stations": stations, "process": process}
+JOBS = {job.__name__: job for job in (gold, umts, lte, scan, tracker, survey, transmitter, stations, process)}
 
 if __name__ == "__main__":
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    logging.getLogger("eotd").setLevel(logging.ERROR)
     for job in sys.argv[1:] or JOBS:
         with tempfile.TemporaryDirectory() as scratch:
             JOBS[job](Path(scratch))

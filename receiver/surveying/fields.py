@@ -1,11 +1,13 @@
 """One cell's delay, level and audibility everywhere, smoothed from where it was heard."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import linalg, ndimage
 
 from receiver.support.arrays import Integers, Real
+from receiver.support.kernels import kernel
 from receiver.surveying.model import Variation
 from receiver.surveying.variation import covariances
 
@@ -32,18 +34,6 @@ class Grid:
         """(nodes, 2)"""
         return np.asarray(self.low_m + self.step_m * np.indices((_NODES, _NODES)).reshape(2, -1).T)
 
-    def read(self, values: Real, places_m: Real) -> Real:
-        """(fields, nodes) at (places, 2), bilinearly. Beyond the edge it keeps the edge's value."""
-        east, north = (
-            np.clip((places_m[:, axis] - self.low_m[axis]) / self.step_m[axis], 0, _NODES - 1.001).astype(np.float32)
-            for axis in (0, 1)
-        )
-        at = east.astype(np.intp) * _NODES + north.astype(np.intp)
-        east, north = east - np.floor(east), north - np.floor(north)
-        corners = [values.take(at + shift, axis=1) for shift in (0, 1, _NODES, _NODES + 1)]
-        west_side, east_side = (low + north * (high - low) for low, high in (corners[:2], corners[2:]))
-        return np.asarray(west_side + east * (east_side - west_side))
-
     def audibility(self, spots_m: Real, shares: Real) -> Real:
         """(nodes,), from the share of frames in which the cell was heard at each spot of the survey."""
         steps = np.round((spots_m - self.low_m) / self.step_m).astype(int)
@@ -61,6 +51,34 @@ class Grid:
             weight = _PRIOR_SPOTS * length_m / _HEARD_LENGTHS_M[-1]
             chance = (near_heard + weight * chance) / (near_visits + weight)
         return np.asarray(chance.ravel())
+
+
+def read(maps: Sequence[tuple[Grid, Real]], places_m: Real) -> Real:
+    """(fields, maps, places) from each grid's (fields, nodes), bilinearly. Beyond the edge it keeps that value."""
+    result, axes_m = np.empty((len(maps[0][1]), len(maps), len(places_m)), np.float32), places_m.T.copy()
+    for number, (grid, values) in enumerate(maps):
+        _interpolate(values, _NODES, grid.low_m, grid.step_m, axes_m, number, result)
+    return result
+
+
+@kernel("f4[:,:] i8 f8[:] f8[:] f8[:,:] i8 f4[:,:,:]!")
+def _interpolate(values: Real, nodes: int, low_m: Real, step_m: Real, axes_m: Real, number: int, result: Real) -> None:
+    count, row, one = axes_m.shape[1], np.uint32(nodes), np.uint32(1)
+    corners, shares = np.zeros(count, np.uint32), np.empty((2, count), np.float32)
+    for axis in range(2):
+        places_m, share = axes_m[axis], shares[axis]
+        for at in range(count):
+            steps = (places_m[at] - low_m[axis]) / step_m[axis]
+            steps = min(steps, nodes - 1.001) if steps > 0 else 0.0  # NaN too
+            corners[at], share[at] = corners[at] * row + np.uint32(steps), steps - np.floor(steps)
+    east, north = shares[0], shares[1]
+    for field in range(len(values)):
+        own, found = values[field], result[field, number]
+        for at in range(count):
+            corner = corners[at]
+            west_side = own[corner] + north[at] * (own[corner + one] - own[corner])
+            east_side = own[corner + row] + north[at] * (own[corner + row + one] - own[corner + row])
+            found[at] = west_side + east[at] * (east_side - west_side)
 
 
 def binned(places_m: Real, size_m: float) -> tuple[Integers, Integers]:

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import optimize
 
 from receiver.support.arrays import Real
+from receiver.support.kernels import kernel
 from receiver.surveying.model import Law
 
 DEGREES = 3.0  # of freedom
@@ -30,6 +31,47 @@ def precisions(delays_m: Real, early_m: Real, late_m: Real) -> Real:
     """The weights with which least squares climbs that likelihood: (nu + 1) / (nu scale^2 + delay^2)."""
     scale_m = np.where(delays_m < 0, early_m, late_m)
     return np.asarray((DEGREES + 1) / (DEGREES * scale_m * scale_m + delays_m * delays_m))
+
+
+def mixture_terms(misses_m: Real, shifts_m: Real, shares: Real, scales: tuple[Real, Real], floor: float) -> Real:
+    """(3, cells, places) from (parts, cells, places), with each place's misses less its shift.
+
+    They are the mixture's log density, its slope in that shift, and the mean of its parts' precisions.
+    """
+    terms = np.empty((3, *misses_m.shape[1:]), np.float32)
+    _mixture_sums(misses_m, shifts_m.astype(np.float32), shares, *scales, floor, DEGREES, terms)
+    np.log(terms[0], out=terms[0])
+    return terms
+
+
+@kernel("f4[:,:,:] f4[:] f4[:,:,:] f4[:,:,:] f4[:,:,:] f4 f4 f4[:,:,:]!")
+def _mixture_sums(
+    misses_m: Real, shifts_m: Real, shares: Real, early_m: Real, late_m: Real, floor: float, degrees: float, terms: Real
+) -> None:
+    """`densities` and `precisions` in one pass."""
+    peak, one = np.float32(4 / np.pi) / np.sqrt(degrees), np.float32(1)
+    for cell in range(terms.shape[1]):
+        totals, slopes, curvatures = terms[0, cell], terms[1, cell], terms[2, cell]
+        totals[:], slopes[:], curvatures[:] = floor, 0, 0
+        for part in range(len(misses_m)):
+            misses, weights, earlies, lates = (
+                misses_m[part, cell],
+                shares[part, cell],
+                early_m[part, cell],
+                late_m[part, cell],
+            )
+            for at in range(len(totals)):
+                miss, early, late = misses[at] - shifts_m[at], earlies[at], lates[at]
+                spread = degrees * (early * early if miss < 0 else late * late)
+                inverse = one / (spread + miss * miss)
+                density = weights[at] * peak / (early + late) * (spread * inverse) * (spread * inverse)
+                weight = density * (degrees + one) * inverse
+                totals[at] += density
+                slopes[at] += weight * miss
+                curvatures[at] += weight
+        for at in range(len(totals)):
+            slopes[at] /= totals[at]
+            curvatures[at] /= totals[at]
 
 
 def tamed_m(law: Law, delays_m: Real) -> Real:

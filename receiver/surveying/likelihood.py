@@ -3,12 +3,15 @@
 The numbers were tuned on the second drives through the ray-traced cities and Rome.
 """
 
+import math
+
 import numpy as np
 
 from receiver.support.arrays import Integers, Real
+from receiver.support.kernels import kernel
 from receiver.surveying import fields
 from receiver.surveying.adjustment import ranges_m
-from receiver.surveying.law import densities, precisions, scales_m
+from receiver.surveying.law import densities, mixture_terms, scales_m
 from receiver.surveying.radio_map import RadioMap, Spots
 from receiver.surveying.timings import Timings
 
@@ -34,7 +37,7 @@ class Match:
         """`offsets_m` are what each place would add to the cells' clocks."""
         self._map, self._timings, self._places_m = radio_map, timings, places_m
         self._maps = [radio_map.cell(cell) for cell in timings.cells.tolist()]
-        self._values = np.stack([item.grid.read(item.values, places_m) for item in self._maps], axis=1)
+        self._values = fields.read([(item.grid, item.values) for item in self._maps], places_m)
         self.ranges_m = ranges_m(places_m, radio_map.masts_m[timings.cells, None])
         self._spots = radio_map.spots_near(places_m)
         self._near = _near_shares(self._spots)
@@ -43,11 +46,10 @@ class Match:
 
     def _at_spots(self, series: list[Real]) -> tuple[Real, Real]:
         """Each cell's value at the near spots, and their shares of the mixture, which are zero where it was unheard."""
-        values = np.empty((len(self._near), len(series), len(self._places_m)), np.float32)
+        values, shares = np.empty((2, len(self._near), len(series), len(self._places_m)), np.float32)
         for at, own in enumerate(series):
-            values[:, at] = own.take(self._spots.numbers)
-        heard = np.isfinite(values)
-        return np.where(heard, values, 0), self._near[:, None] * heard
+            _look_up(own, self._spots.numbers, self._near, at, values, shares)
+        return values, shares
 
     def _set_delay_parts(self, offsets_m: Real) -> None:
         """A part for each near spot, one for the edge at no delay, and last the field's.
@@ -66,33 +68,33 @@ class Match:
         unseen_m = np.array([self._maps[at].unseen_m for at in timed], np.float32)
         scales = [_BARE_WIDTH * m for m in scales_m(law, unseen_m, timings.under_db[timed])]
         near_m, shares = self._at_spots([self._maps[at].delays_m for at in timed])
-        creeps = _CLEAR_CREEP + (_CREEP - _CLEAR_CREEP) * np.minimum(np.abs(near_m) / law.late_m, 1)
-        widths_m = np.sqrt(
-            (_NEAR_NOISES * law.noise_m) ** 2 + (creeps * self._spots.distances_m[:, None]) ** 2 + own_m2
+        self._early_m, self._late_m, self.clocks_m, self._shares = np.empty(
+            (4, len(near_m) + 2, *bare.shape), np.float32
         )
+        creeps = _CLEAR_CREEP + np.minimum(np.abs(near_m), law.late_m) * ((_CREEP - _CLEAR_CREEP) / law.late_m)
+        near_m2 = (creeps * self._spots.distances_m[:, None]) ** 2 + (own_m2 + (_NEAR_NOISES * law.noise_m) ** 2)
+        self._late_m[:-2] = np.sqrt(near_m2, out=self._early_m[:-2])
         early_m, late_m = (m[:, None].astype(np.float32) for m in scales)
-        edges_m = np.broadcast_to(np.sqrt((early_m / _BARE_WIDTH) ** 2 + own_m2), bare.shape)
-        self._early_m = np.concatenate([widths_m, [edges_m, np.sqrt(rest_m2 + bare * early_m**2)]])
-        tails_m = np.hypot(edges_m, _EDGE_LATES * late_m)
-        self._late_m = np.concatenate([widths_m, [tails_m, np.sqrt(rest_m2 + bare * late_m**2)]])
-        excess_m = (timings.pseudoranges_m[timed, None] - self.ranges_m[timed] - offsets_m[timed]).astype(np.float32)
-        modes_m = [np.zeros_like(bare), means_m - bare * (delay.mean + unseen_m[:, None])]
-        self.clocks_m = excess_m - np.concatenate([near_m, modes_m])
+        edges_m = np.sqrt((early_m / _BARE_WIDTH) ** 2 + own_m2)
+        self._early_m[-2], self._late_m[-2] = edges_m, np.hypot(edges_m, _EDGE_LATES * late_m)
+        self._early_m[-1], self._late_m[-1] = np.sqrt(rest_m2 + bare * early_m**2), np.sqrt(rest_m2 + bare * late_m**2)
+        self.clocks_m[-2] = timings.pseudoranges_m[timed, None] - self.ranges_m[timed] - offsets_m[timed]
+        np.subtract(self.clocks_m[-2], near_m, out=self.clocks_m[:-2])
+        self.clocks_m[-1] = self.clocks_m[-2] - means_m + bare * (delay.mean + unseen_m[:, None])
         placed = 1 / (1 + (self._map.list_errors_m[timings.cells[timed], None] / law.late_m) ** 2)
-        on_edge = _EDGE_SHARE * placed.astype(np.float32) * np.minimum(left / _EDGE_DOUBT, 1)
-        self._shares = np.concatenate([shares, (1 - shares.sum(axis=0)) * np.array([on_edge, 1 - on_edge])])
+        rest, self._shares[:-2] = 1 - shares.sum(axis=0), shares
+        self._shares[-2] = rest * (_EDGE_SHARE * placed).astype(np.float32) * np.minimum(left / _EDGE_DOUBT, 1)
+        self._shares[-1] = rest - self._shares[-2]
 
     def delay_terms(self, clocks_m: Real) -> tuple[Real, Real, Real]:
         """For the timed cells, with those clocks: the log likelihood, its slope in the clock, and its curvature."""
-        misses_m = self.clocks_m - clocks_m.astype(np.float32)
-        parts = self._shares * densities(misses_m, self._early_m, self._late_m)
-        totals = parts.sum(axis=0) + _WILD / self._map.survey.law.late_m
-        weights = parts * precisions(misses_m, self._early_m, self._late_m)
-        return np.log(totals), (weights * misses_m).sum(axis=0) / totals, weights.sum(axis=0) / totals
+        scales, floor = (self._early_m, self._late_m), _WILD / self._map.survey.law.late_m
+        logs, slopes, curvatures = mixture_terms(self.clocks_m, clocks_m, self._shares, scales, floor)
+        return logs, slopes, curvatures
 
     def misses(self, clocks_m: Real) -> tuple[Real, Real]:
         """Of the timed cells from the field: in metres, and in its scales."""
-        misses_m = self.clocks_m[-1] - clocks_m
+        misses_m = self.clocks_m[-1] - clocks_m.astype(np.float32)
         return misses_m, misses_m / np.where(misses_m < 0, self._early_m[-1], self._late_m[-1])
 
     def _level_logs(self) -> Real:
@@ -111,11 +113,20 @@ class Match:
 
     def _audible_logs(self, unheard: list[int]) -> Real:
         logs = np.log(np.clip(self._values[fields.AUDIBLE], *_AUDIBLE_RANGE)).sum(axis=0)
-        for item in map(self._map.cell, unheard):
-            logs += np.log1p(
-                -np.clip(item.grid.read(item.values[fields.AUDIBLE :], self._places_m)[0], *_AUDIBLE_RANGE)
-            )
+        grids = [(item.grid, item.values[fields.AUDIBLE :]) for item in map(self._map.cell, unheard)]
+        for chances in fields.read(grids, self._places_m)[0] if grids else ():
+            logs += np.log(1 - np.clip(chances, *_AUDIBLE_RANGE))
         return np.asarray(logs)
+
+
+@kernel("f4[:] i8[:,:] f4[:,:] i8 f4[:,:,:]! f4[:,:,:]!")
+def _look_up(series: Real, spots: Integers, near: Real, cell: int, values: Real, shares: Real) -> None:
+    for part in range(len(spots)):
+        for at in range(spots.shape[1]):
+            value = series[np.uint64(spots[part, at])]
+            values[part, cell, at], shares[part, cell, at] = (
+                (value, near[part, at]) if math.isfinite(value) else (np.float32(0), np.float32(0))
+            )
 
 
 def _near_shares(spots: Spots) -> Real:
@@ -138,8 +149,10 @@ def change_logs(
     there = np.argmax(timings.cells[here, None] == last.cells, axis=1)
     before_m, now_m = (ranges_m(places_m, radio_map.masts_m[timings.cells[here], None]) for places_m in ways_m)
     changes_m = (timings.pseudoranges_m[here] - last.pseudoranges_m[there])[:, None] - (now_m - before_m)
+    changes_m = (changes_m - changes_m[0, 0]).astype(np.float32)
     ordered_m = np.sort(changes_m.T, axis=1)
     changes_m -= (ordered_m[:, len(here) // 2] + ordered_m[:, (len(here) - 1) // 2]) / 2
     own_m2 = (timings.sigmas_m[here] ** 2 + last.sigmas_m[there] ** 2)[:, None]
     variances_m2 = radio_map.survey.law.noise_m**2 + (_CHANGE_CREEP * moved_m) ** 2 + own_m2
-    return np.asarray(_CHANGE_POWER * np.log((1 + changes_m**2 / variances_m2 / 3) ** -2 + _CHANGE_FLOOR).sum(axis=0))
+    likelihoods = 1 / (1 + changes_m**2 / (3 * variances_m2).astype(np.float32)) ** 2
+    return np.asarray(_CHANGE_POWER * np.log(likelihoods + _CHANGE_FLOOR).sum(axis=0))

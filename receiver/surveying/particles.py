@@ -1,6 +1,7 @@
 """Guesses at the mobile: how they move, on a surveyed street or off it, and the receiver's clock that each carries."""
 
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -27,7 +28,7 @@ _KNOWN_CLOCK_M = 20.0
 _CLOCK_STEPS = 2
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Particles:
     """Arrays have the particles first."""
 
@@ -82,14 +83,14 @@ class Particles:
     def only(self, chosen: Integers) -> "Particles":
         return Particles(*(getattr(self, part.name)[chosen] for part in fields(self)))
 
-    @property
+    @cached_property
     def weights(self) -> Real:
         return np.asarray(special.softmax(self.logs))
 
     def moments(self) -> tuple[Real, Real]:
-        weights, states = self.weights, np.hstack([self.places_m, self.velocities_m_s])
-        offsets = states - weights @ states
-        return weights @ states, (offsets.T * weights) @ offsets
+        weights, states = self.weights, np.array([*self.places_m.T, *self.velocities_m_s.T])
+        offsets = states - (mean := states @ weights)[:, None]
+        return mean, (offsets * weights) @ offsets.T
 
     def clock_moments(self) -> tuple[float, float]:
         """The offset's mean, and a typical particle's sigma for it."""

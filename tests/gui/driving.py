@@ -147,6 +147,6 @@ class User:
                 top.grab().save(str(Path(folder, f"{self._name[5:25]}-{what}-{size[0]}.png")))
             assert (self.window.width(), self.window.height()) == size
             assert top.width() <= size[0] and top.height() <= size[1]
-            assert cut_off(top) == []
+            assert not (short := cut_off(top)), (what, size, short)
             shown = " ".join(label.text() for label in top.findChildren(QtWidgets.QLabel) if label.isVisible())
             assert not re.search(r"(^|\s)--\w|`eotd-", shown)

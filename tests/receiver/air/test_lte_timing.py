@@ -104,6 +104,18 @@ def test_the_papers_method_is_the_baseline():
     assert 1 < scored("lte", *SMALL, frames=4, method="paper").fix_m[0] < 250
 
 
+def test_the_papers_method_reads_a_frame_too_long_to_hold(monkeypatch):
+    """After its first frame, it gives the same as with every chunk held."""
+    scenario = load_scenario("lte_rtl", ["burst_s=1"])
+    samples, options = Simulation(scenario).samples(0, 768_000), {"sample_rate_hz": 1.92e6, "frame_s": 0.2}
+    runs = []
+    for most_bytes in (2**30, 0):
+        monkeypatch.setattr("receiver.air.lte.correlator._MOST_HELD_BYTES", most_bytes)
+        last = list(eotd.locate(samples, scenario.network(), signal="lte", method="paper", **options))[-1]
+        runs.append([station.toa_s for station in last.stations])
+    assert runs[0] == runs[1] and sum(map(bool, runs[0])) >= 3
+
+
 def test_a_reference_receiver(tmp_path):
     mobile, second = tmp_path / "m.sigmf-meta", tmp_path / "r.sigmf-meta"
     changes = [

@@ -63,6 +63,14 @@ def test_an_unmarked_cut_is_reported_and_spoils_no_fix(name, counts):
     )
 
 
+def test_single_samples_lost_from_a_fading_rtl_sdr_spoil_no_fix():
+    """One sample is 156 m here, so a frame that is timed across the loss has a false early path."""
+    places = (2 * np.arange(8) + 1 + np.random.default_rng(1).uniform(0.1, 0.9, 8)) * 192_000
+    reports, counters = Signal("lte", 1.75).reports(0.1, 17, [(place, 1) for place in places.astype(int)])
+    assert max(sigmas_out(report) for report in reports) < 5
+    assert counters.gaps >= 6
+
+
 @pytest.mark.parametrize(("hz", "over_db"), [(0, 13), (0, 23), (613e3, 13), (-1.2e6, 23)])
 def test_dc_or_a_tone_changes_no_arrival(megafon, shared, hz, over_db):
     def arrivals(samples):

@@ -194,6 +194,18 @@ def test_gnss_gives_way_to_the_cells_and_comes_back(tmp_path):
     assert np.mean(inside) > 0.85
 
 
+def test_listed_masts_carry_an_outage_on_to_new_streets(tmp_path):
+    way = route([*BLOCK[:3], (420, 120), (120, 160), (80, 420), (-350, 330)])
+    log, town = write_way(tmp_path / "gnss.csv", way[:100]), Town()
+    listed = [eotd.Station(name, *mast, 30.0) for name, mast in zip(town.names, town.masts, strict=True)]
+    arrivals, scores_m = write_arrivals(tmp_path / "drive.csv", town.rows(way)), []
+    for stations in (listed, None):
+        errors_m, inside = track_errors(eotd.solve(arrivals, stations, gnss=log, period_s=PERIOD_S), way, 102)
+        scores_m.append(np.percentile(errors_m, 67))
+        assert np.mean(inside) > 0.85
+    assert scores_m[0] < 50 < scores_m[1]
+
+
 def test_the_command_shows_and_exports_the_sites(tmp_path, stored):
     names = [tmp_path / name for name in ("masts.csv", "masts.geojson", "map.png")]
     result = rx("survey", stored, "--origin", "48.1,11.5", *(word for name in names for word in ("--export", name)))
