@@ -24,14 +24,14 @@ class Grid(QtWidgets.QTableWidget):
         rows.setMinimumSectionSize(16)
         rows.setDefaultSectionSize(17)
         columns.setStretchLastSection(True)
-        columns.setFont(self.font())
+        # By a style sheet, since the platform's own font for headings outranks setFont.
+        columns.setStyleSheet(f"font-size: {self.font().pixelSize()}px;")
         columns.setHighlightSections(False)  # in bold, a heading would outgrow its column
         self._widths = [0] * len(headings)
-        for column, heading in enumerate(headings):
-            self._fit(column, max(heading.split("\n"), key=len))
+        for column in range(len(headings)):
+            self._widen(column, columns.sectionSizeHint(column))
 
-    def _fit(self, column: int, text: str) -> None:
-        width = self.fontMetrics().horizontalAdvance(text) + _PADDING_PIXELS + _TICK_PIXELS * (column == 0)
+    def _widen(self, column: int, width: int) -> None:
         if width > self._widths[column]:
             self._widths[column] = width
             self.setColumnWidth(column, width)
@@ -47,7 +47,10 @@ class Grid(QtWidgets.QTableWidget):
                         item.setTextAlignment(Qt.AlignmentFlag.AlignCenter)
                 if text != item.text():
                     item.setText(text)
-                    self._fit(column, text)
+                    self._widen(
+                        column,
+                        self.fontMetrics().horizontalAdvance(text) + _PADDING_PIXELS + _TICK_PIXELS * (column == 0),
+                    )
 
 
 def figure(value: float | None, style: str) -> str:

@@ -27,7 +27,6 @@ class StationTable(Grid):
         self._names: list[str] = []
         self._excluded: list[str] | None = None
         self.setStyleSheet(theme.TICK_BOXES)
-        present(self.horizontalHeader()).setStyleSheet("font-size: 11px;")
         self.itemChanged.connect(self._ticked)
         self.cellClicked.connect(lambda row: model.select(self._names[row]))
         self.currentCellChanged.connect(lambda row: model.select(self._names[row]) if row >= 0 else None)
