@@ -33,9 +33,12 @@ class Grid:
     def within(cls, form: Format, clock: Clock) -> "Grid":
         """All of the carrier that the samples hold."""
         half_hz, line_hz = _USABLE_SHARE * clock.sample_rate_hz / 2, 6 * SPACING_HZ
-        multiple = math.ceil(min(int(half_hz / line_hz), form.blocks) / _LINES_PER_SMALLEST_FFT)
-        most = min(multiple * _LINES_PER_SMALLEST_FFT, form.blocks)
-        below, above = (max(min(int((half_hz + side * clock.carrier_hz) / line_hz), most), 6) for side in (1, -1))
+        heard = [min(count, form.blocks) for count in form.heard_lines]
+        multiple = math.ceil(min(int(half_hz / line_hz), max(heard)) / _LINES_PER_SMALLEST_FFT)
+        below, above = (
+            max(min(int((half_hz + side * clock.carrier_hz) / line_hz), multiple * _LINES_PER_SMALLEST_FFT, count), 6)
+            for side, count in zip((1, -1), heard, strict=True)
+        )
         return cls(form, multiple * SMALLEST_FFT, range(-below, above))
 
     @property

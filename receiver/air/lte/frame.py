@@ -26,6 +26,7 @@ class Format:
     tdd: bool = False
     extended: bool = False  # the cyclic prefix
     blocks: int = 6
+    heard_lines: tuple[int, int] = (110, 110)  # of a comb, below and above the carrier, that the radio's filter passes
 
     @property
     def slot_symbols(self) -> int:

@@ -17,7 +17,7 @@ from receiver.air.lte.scene import Scene, Sighted
 from receiver.air.lte.sync import RATE_HZ, find_by_sync
 from receiver.iq.framing import Chunk
 from receiver.support.arrays import Complex
-from receiver.support.spectra import line_phasors, phasors, power, to_delays
+from receiver.support.spectra import column_energies, line_phasors, phasors, power, to_delays
 from receiver.timing.snapshots import SNAPSHOT_S
 
 MAX_CRYSTAL_ERROR = 128e-6  # the stated 120 ppm, and a margin
@@ -28,6 +28,7 @@ _SYNC_S = 0.02  # four PSS, across which 120 ppm slips under five samples
 _PEAKS, _TRIES = 60, 4
 _SSS_SIGMAS = 4.3  # noise passes this in about one search in a thousand; the MIB has the last word
 _NARROW_ERROR_S = 0.5e-6  # by which the middle six blocks may have misjudged the slip over a chunk
+_DEAD_DB, _LIVE_SHARE = -18.0, 0.85  # under the middle's level; no fade is that deep over the rest of a side
 _SLOT_RATE_HZ = 2e3  # the reference signals give the carrier modulo this
 
 
@@ -75,13 +76,32 @@ def _confirm(chunk: Chunk, head: Chunk, lock: Lock) -> Lock | None:
     if cell.mib is None:
         return None
     lock = Lock(lock.clock, replace(lock.form, blocks=cell.mib.blocks), cell.sighted)
+    lock = replace(lock, form=replace(lock.form, heard_lines=_heard_lines(head, lock)))
     return _refined(chunk, lock, _NARROW_ERROR_S / scene.baseband.length_s)
+
+
+def _read(baseband: Baseband, cell: Sighted) -> list[Comb]:
+    return References(Symbols(baseband, cell.start_s), cell.pci, min(cell.ports, 2), cell.downlink).read()
+
+
+def _heard_lines(chunk: Chunk, lock: Lock) -> tuple[int, int]:
+    """A filter far narrower than the sample rate leaves dead lines, which would pass for very quiet ones."""
+    baseband = Baseband(chunk, lock.clock, lock.form)
+    levels, lines = sum(column_energies(comb.values) for comb in _read(baseband, lock.cell)), baseband.grid.lines
+    middle = np.median(np.asarray(levels)[-lines.start - 6 :][:12])
+    alive = np.array(lines)[levels >= middle * 10 ** (_DEAD_DB / 10)]
+    below, above = (
+        heard if heard < _LIVE_SHARE * count else whole
+        for heard, count, whole in zip(
+            (-alive[0], alive[-1] + 1), (-lines.start, lines.stop), lock.form.heard_lines, strict=True
+        )
+    )
+    return int(below), int(above)
 
 
 def _refined(chunk: Chunk, lock: Lock, most_drift: float) -> Lock:
     baseband = Baseband(chunk, lock.clock, lock.form)
-    symbols, cell = Symbols(baseband, lock.cell.start_s), lock.cell
-    combs = References(symbols, cell.pci, min(cell.ports, 2), cell.downlink).read()
+    combs = _read(baseband, lock.cell)
     step_hz = _carrier_step_hz(combs)
     drift, delay_s = _drift(combs, step_hz, baseband.length_s / 2, most_drift)
     clock = lock.clock.corrected(baseband.stream_index(baseband.length_s / 2), drift, step_hz)

@@ -77,6 +77,8 @@ def turned(samples, shift_hz, rate_hz=1.92e6):
 CHANGES = {
     "2.048M": (lambda x: resample_poly(x, 16, 15), 2.048e6, 16 / 15),
     "2.4M": (lambda x: resample_poly(x, 5, 4), 2.4e6, 5 / 4),
+    "3.84M, which the filter does not fill": (lambda x: resample_poly(x, 2, 1), 3.84e6, 2),
+    "20M, likewise": (lambda x: resample_poly(x, 125, 12), 20e6, 125 / 12),
     "120 ppm slow": (lambda x: turned(resample(x, len(x) - 28), 147e3), 1.92e6, 1 - 28 / 153_600),
     "inverted": (np.conj, 1.92e6, 1),
     "DC": (lambda x: x + 3 * np.std(x), 1.92e6, 1),
