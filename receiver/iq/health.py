@@ -1,5 +1,6 @@
 """What state the samples are in: junk, clipping, level and spectrum."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,8 +27,9 @@ def clean(samples: Samples, clip_level: float | None, counters: StreamCounters) 
     peak = max(float(values.max()), -float(values.min()))
     # The median ignores the junk itself. For Gaussian I and Q, it is 0.674 of each one's rms.
     some = np.abs(values[:: len(values) // 512 | 1])
-    typical = float(np.nan_to_num(np.partition(some, len(some) // 2)[len(some) // 2], posinf=0.0))
-    limit = min(_JUNK_OVER_RMS * np.sqrt(2) * typical / 0.674 or _LARGEST_VALUE, _LARGEST_VALUE)
+    typical = float(np.sort(some)[len(some) // 2])
+    typical = typical if math.isfinite(typical) else 0.0
+    limit = min(_JUNK_OVER_RMS * math.sqrt(2) * typical / 0.674 or _LARGEST_VALUE, _LARGEST_VALUE)
     if peak < (clip_level or np.inf) and _is_piled_up(some, peak):
         clip_level = peak * _AT_PEAK
     if peak <= limit and (clip_level is None or peak < clip_level):

@@ -70,7 +70,7 @@ def densities(residuals_m: Real, sigmas_m: Real, lates_m: Real, model: ErrorMode
     late = parts.sum(axis=0)
     size_chances = parts / late
     peaks_m = lates_m / 2 / (size_chances / sizes).sum(axis=0)
-    plausible = 1 / (1 + (residuals_m / (8 * lates_m + 3 * sigmas_m)) ** 4)
+    plausible = 1 / (1 + ((residuals_m / (8 * lates_m + 3 * sigmas_m)) ** 2) ** 2)
     wild_m = _WILD_WIDTHS * (lates_m + sigmas_m)
     return Densities(
         (1 - model.blocked_share) / np.sqrt(2 * np.pi) * clear / sigmas_m,

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft
 
 from receiver.air.cdma.pulse import BAND_EDGE_HZ, CHIP_RATE_HZ, CHIP_S, pulse_spectrum
+from receiver.air.lte.symbols import qpsk
 from receiver.air.umts import symbols as umts
 from receiver.support.arrays import Samples
 from receiver.support.spectra import phasors, to_delays
@@ -23,9 +24,7 @@ DATA_SPREADING, DATA_CHANNELS = 128, 32
 
 
 def _qpsk(random: np.random.Generator, *shape: int) -> Samples:
-    return np.asarray(
-        ((1 - 2 * random.integers(0, 2, (*shape, 2))) * np.sqrt(0.5)).astype(np.float32).view(np.complex64)[..., 0]
-    )
+    return qpsk(random.integers(0, 2, (*shape, 2)))[..., 0]
 
 
 @lru_cache(maxsize=64)
@@ -40,13 +39,22 @@ def cell_chips(seed: int, code: int, load: float, frame: int) -> Samples:
     """One radio frame of a cell: P-CPICH, SCH, P-CCPCH and OVSF data channels."""
     random = generator(seed, Draw.DATA, code, frame)
     scrambling, known = _known_chips(code)
-    # Row 0 of the matrix is the parent of both common channels' codes.
-    codes = umts.hadamard(DATA_SPREADING)[1::4][:DATA_CHANNELS] * np.float32(np.sqrt(load * DATA_SHARE / DATA_CHANNELS))
-    data = _qpsk(random, umts.FRAME_CHIPS // DATA_SPREADING, DATA_CHANNELS) @ codes
+    data = _qpsk(random, umts.FRAME_CHIPS // DATA_SPREADING, DATA_CHANNELS) @ _data_codes(load)
     symbols = _qpsk(random, umts.SLOTS, umts.SLOT_CHIPS // 256) * np.float32(np.sqrt(BROADCAST_SHARE))
     symbols[:, 0] = 0
-    broadcast = symbols[..., None] * np.repeat(np.array([1, -1], np.float32), 128)  # OVSF (256, 1)
-    return np.asarray(known + (data.ravel() + broadcast.ravel()) * scrambling)
+    halves = data.reshape(*symbols.shape, 2, 128)  # of P-CCPCH's code, OVSF (256, 1)
+    halves += (symbols[..., None] * np.array([1, -1], np.float32))[..., None]
+    chips = data.ravel()
+    chips *= scrambling
+    chips += known
+    return np.asarray(chips)
+
+
+@lru_cache(maxsize=8)
+def _data_codes(load: float) -> Samples:
+    """Row 0 of the matrix is the parent of both common channels' codes."""
+    codes = umts.hadamard(DATA_SPREADING)[1::4][:DATA_CHANNELS]
+    return np.asarray(codes * np.float32(np.sqrt(load * DATA_SHARE / DATA_CHANNELS)), np.complex64)
 
 
 class UmtsWaveform:

@@ -23,6 +23,7 @@ _LINE_SPACING_HZ = 32e3
 _WEAKEST_LINE = 0.02  # of the pulse's power
 _WHITENING_FLOOR = 0.05  # so that a clean signal's skirts are not trusted too far
 _QUIETEST_BLOCK = 0.02  # of the mean power, so that a dropout does not take all the weight
+_BLOCKS_AT_ONCE = 8  # which stay in cache
 _CANCEL_ABOVE = 1.5  # a delay's power over the floor; below this its estimate is mostly noise
 
 
@@ -113,20 +114,24 @@ class Despreader:
         numbers, starts = numbers[whole], starts[whole]
         if not len(starts):
             return None, chunk
-        mixer = phasors(np.arange(length) * (-clock.carrier_hz / clock.sample_rate_hz))
+        # It also moves the band's lowest bin to bin 0.
+        mixer = phasors(np.arange(length) * -(clock.carrier_hz / clock.sample_rate_hz + self._first_bin / self._size))
         samples = chunk.samples.conj() if clock.inverted else chunk.samples
         slots = numbers - numbers[0] // BLOCKS * BLOCKS
         present = np.zeros((slots[-1] // BLOCKS + 1, BLOCKS), bool)
         present.flat[slots] = True
         bins = np.zeros((BLOCKS, len(self._lines), len(present), self._width), np.complex64)
-        for first in range(0, len(starts), 8):  # a few at a time stay in cache
-            some = starts[first : first + 8]
-            blocks = np.empty((len(some), length), np.complex64)
-            for block, start in zip(blocks, some, strict=True):
-                np.multiply(samples[start : start + length], mixer, out=block)
-            spectra = self._in_band(fft.fft(blocks, self._size, overwrite_x=True))
-            for spectrum, slot in zip(spectra, slots[first : first + 8], strict=True):
-                bins[slot % BLOCKS, :, slot // BLOCKS] = spectrum.reshape(-1, self._width)
+        blocks = np.empty((_BLOCKS_AT_ONCE, self._size), np.complex64)
+        for first in range(0, len(starts), _BLOCKS_AT_ONCE):
+            some = starts[first : first + _BLOCKS_AT_ONCE].tolist()
+            blocks[:, length:] = 0
+            for block, start in zip(blocks, some, strict=False):
+                np.multiply(samples[start : start + length], mixer, out=block[:length])
+            spectra = fft.fft(blocks[: len(some)], overwrite_x=True)
+            for spectrum, slot in zip(spectra, slots[first:].tolist(), strict=False):
+                bins[slot % BLOCKS, :, slot // BLOCKS] = spectrum[: bins.shape[1] * self._width].reshape(
+                    -1, self._width
+                )
         used = starts[-1] + length - 2  # a slow clock makes blocks overlap by a sample
         return Spectra(bins, present, chunk.index + starts + length / 2), Chunk(
             chunk.samples[used:], chunk.index + used
@@ -148,7 +153,7 @@ class Despreader:
         ratio = profile / np.maximum(np.median(profile, axis=0), 1e-30)
         delays *= np.where(ratio > _CANCEL_ABOVE, 1 - 1 / np.maximum(ratio, 1), 0).astype(np.float32)[:, None]
         smooth = fft.fft(delays, axis=1, overwrite_x=True)[:, : len(self._lines)]
-        return np.asarray(smooth / (self._pulse * np.float32(self._unit))[:, None, None])
+        return np.asarray(smooth * (1 / (self._pulse * np.float32(self._unit)))[:, None, None])
 
     def _measure_sync(self, spectra: Spectra, lines: Samples) -> Real:
         """Each cell's SCH amplitude over its pilot's; negative when the cell signals no transmit diversity."""

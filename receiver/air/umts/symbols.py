@@ -22,7 +22,6 @@ def _signs(text: str) -> Real:
     return np.array([1.0 if sign == "+" else -1.0 for sign in text])
 
 
-@cache
 def hadamard(order: int) -> Real:
     """Sylvester's matrix. Its rows are the OVSF codes, in bit-reversed order."""
     index = np.arange(order)
