@@ -14,11 +14,12 @@ from receiver.air.umts.spectrum import Sighting, Spectrum, frame_hypotheses, pil
 from receiver.air.umts.symbols import CODES_PER_GROUP, SCH_CHIPS, SECOND_ANTENNA_SIGNS, UMTS
 from receiver.iq.framing import Chunk
 from receiver.support.arrays import Samples
-from receiver.support.spectra import phasors
+from receiver.support.spectra import phasors, power
 
 _STEP_HZ = 7_500  # half the SCH's bandwidth: under 1 dB lost midway
 _LOCK_SIGMAS = 5.5  # noise passes about once in 10^13 tries
 _CANDIDATES = 6
+_LINES_KURTOSIS = 20.0  # scrambled chips give about 2
 _PILOT_FALSE_ALARM = 1e-8
 
 
@@ -81,8 +82,16 @@ def _by_pilot(samples: Samples, band: Band, codes: Iterable[int]) -> tuple[float
     doppler_bins = range(-3, 4) if len(codes) <= 64 else [0]
     for inverted in (False, True):
         spectrum = Spectrum(piece.conj() if inverted else piece, band.sample_rate_hz, 0.0)
+        if len(doppler_bins) == 1 and _is_lines(spectrum):
+            return None
         cells = (spectrum.find(code, doppler_bins, (1, 3), _PILOT_FALSE_ALARM) for code in codes)
         # One sure cell is enough to lock to; the others are sought afterwards.
         if cell := next((cell for cell in cells if cell), None):
             return band.offset_hz * (-1 if inverted else 1) + cell.doppler_hz, inverted, cell
     return None
+
+
+def _is_lines(spectrum: Spectrum) -> bool:
+    """Then the power is a short code's or a tone's, and trying every code would only take seconds."""
+    powers = power(spectrum.matched(spectrum.band)).astype(float)
+    return bool(np.mean(powers**2) > _LINES_KURTOSIS * powers.mean() ** 2)

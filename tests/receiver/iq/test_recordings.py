@@ -106,7 +106,7 @@ def test_the_same_samples_in_every_format_give_the_same_fix(tmp_path, pairs):
     expected = rx("run", PAPER, "--duration", 0.5, "--json").lines[0]["fix"]
     assert error_m(expected, 400.025, 400.025) < 1.5
     for arguments in every_format(tmp_path, pairs):
-        (line,) = rx("run", *arguments, "--stations", STATIONS, "--json").lines
+        (line,) = rx("run", *arguments, "--stations", STATIONS, "--signal", "gold127", "--json").lines
         assert error_m(line["fix"], expected["x_m"], expected["y_m"]) < 0.01, arguments
     piped = run("rx", "run", "-", "--format", "ci8", *RATE, "--stations", STATIONS, "--json",
                 "--reports", "tcp://127.0.0.1:*", input=stored(pairs, "ci8").tobytes() + b"x")  # fmt: skip
