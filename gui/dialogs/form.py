@@ -27,6 +27,12 @@ def button(text: str, slot: Callable[[], None]) -> QtWidgets.QPushButton:
     return made
 
 
+def set_hint(field: QtWidgets.QLineEdit, hint: str, holder: QtWidgets.QWidget | None = None) -> None:
+    """With room for it in any font. A `holder` has an arrow beside the field."""
+    field.setPlaceholderText(hint)
+    (holder or field).setMinimumWidth(field.fontMetrics().horizontalAdvance(hint + ("MMM" if holder else "M")))
+
+
 def row_of(*widgets: QtWidgets.QWidget) -> QtWidgets.QHBoxLayout:
     row = QtWidgets.QHBoxLayout()
     for widget in widgets:
@@ -75,7 +81,7 @@ class Form(QtWidgets.QDialog):
     def field(self, label: str, value: object = None, hint: str = "") -> QtWidgets.QLineEdit:
         text = "" if value is None else f"{value:.12g}" if isinstance(value, float) else str(value)
         self.fields[label] = made = QtWidgets.QLineEdit(text)
-        made.setPlaceholderText(hint)
+        set_hint(made, hint)
         return made
 
     def add_field(self, label: str, value: object = None, hint: str = "", unit: str = "") -> None:

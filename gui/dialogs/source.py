@@ -6,7 +6,7 @@ from itertools import groupby
 
 import msgspec
 
-from gui.dialogs.form import Form, button, row_of
+from gui.dialogs.form import Form, button, row_of, set_hint
 from gui.launch import Launch, arguments, check_capture
 from gui.qt import QtWidgets, present
 from gui.tasks import CommandTask
@@ -96,7 +96,7 @@ class RadioDialog(SourceDialog):
         self.device = QtWidgets.QComboBox()
         self.device.setEditable(True)
         self.device.setCurrentText(launch.radio or "")
-        present(self.device.lineEdit()).setPlaceholderText("rtlsdr:0, rtl_tcp://HOST:PORT or soapy:driver=hackrf")
+        set_hint(present(self.device.lineEdit()), "rtlsdr:0, rtl_tcp://HOST:PORT or soapy:driver=hackrf", self.device)
         self.search, self.sweep = button("Find radios", self._find), button("Sweep", self._sweep)
         self.rows.addRow("Radio", row_of(self.device, self.search))
         self.rows.addRow("Band", row_of(self.field("Band", None, "a 3GPP number, such as 20"), self.sweep))

@@ -49,9 +49,7 @@ class SurveyDialog(GnssForm):
         super().__init__(parent, "Survey", advice, "Survey")
         self.launch, self._release = launch, release
         self.add_gnss(launch.gnss or (GnssChoice("gpsd://127.0.0.1:2947") if launch.radio else None))
-        self.add_file(
-            "Station list", launch.stations, "none is needed. One given, or beside the recording, is a first guess"
-        )
+        self.add_file("Station list", launch.stations, "none is needed; one is a first guess")
         folder = launch.capture.parent if launch.capture else Path()
         self.add_file("Save as", launch.survey or folder.resolve() / "town.survey", saving=True)
 

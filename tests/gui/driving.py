@@ -50,6 +50,9 @@ def cut_off(top):
             else label.fontMetrics().horizontalAdvance(label.text()) > label.width() or label.text().endswith("\u2026")
         )
     ]
+    for field in top.findChildren(QtWidgets.QLineEdit):
+        hint = field.placeholderText()
+        short += [hint] * (field.isVisible() and field.fontMetrics().horizontalAdvance(hint) > field.width())
     for table in top.findChildren(QtWidgets.QTableWidget):
         if table.isVisible() and table.window() is top:
             short += ["a table's right side"] * table.horizontalScrollBar().isVisible()

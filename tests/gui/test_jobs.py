@@ -2,12 +2,14 @@
 
 import math
 import shutil
+from datetime import UTC, datetime, timedelta
 
 import gpxpy
 import numpy as np
 import psutil
 import pytest
 
+import eotd
 from gui.model import Column
 from tests.gui.driving import play_to_the_end, state
 from tests.helpers import CAPTURES, MASTS, need_peer, read_rows, tx
@@ -248,3 +250,29 @@ def test_a_radio_is_lent_to_a_calibration_and_taken_back(user, on_the_air, tmp_p
     assert user.submit() is None
     assert user.window.launch.stations.name == "a.calibrated.csv"
     assert fix_m(user) == pytest.approx((400, 400), abs=20)
+
+
+def test_a_live_survey_is_finished_early(user, on_the_air, tmp_path):
+    assert (
+        tx("run", "stationary", "--duration", 1, "--set", "radio.sample_rate_hz=5M", "--to", "a.sigmf-meta").status == 0
+    )
+    on_the_air(tmp_path / "a.sigmf-meta")
+    stamps = (datetime.now(UTC) + timedelta(seconds=second) for second in range(-5, 200))
+    (tmp_path / "log.csv").write_text(
+        "utc,lat,lon\n" + "".join(f"{stamp.isoformat()},{LAT},{LON}\n" for stamp in stamps)
+    )
+    user.keys("Ctrl+R")
+    user.type(user.dialog.device.lineEdit(), "soapy:driver=standin")
+    user.type("Frequency", "2G")
+    user.type("Frame", 0.1)
+    assert user.submit() is None
+    user.until(lambda: codes_shown(user.window))
+    user.tool("Survey")
+    user.type("GNSS log", "log.csv")
+    user.press(user.dialog.go)
+    user.until(lambda: "cells heard" in user.dialog.message.text())
+    user.look("driving")
+    user.press(user.dialog.finish)
+    user.until(lambda: not user.dialog.busy)
+    assert user.window.launch.survey == tmp_path / "town.survey", user.dialog.message.text()
+    assert sorted(cell.name for cell in eotd.survey(tmp_path / "town.survey").cells) == list("123456")
