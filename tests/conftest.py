@@ -1,4 +1,5 @@
 import os
+from collections import Counter
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["QT_QPA_PLATFORM"] = os.environ.get("EOTD_TEST_QT_PLATFORM", "offscreen")  # xcb, under Xvfb
@@ -22,7 +23,7 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def shared():
     if not SHARED_DATA.is_dir():
-        pytest.skip("the third-party recordings in ../shared/data are absent")
+        pytest.skip("the third-party data is not in ../shared/data; docs/results.md names its sources")
     return SHARED_DATA
 
 
@@ -39,3 +40,12 @@ def start():
     processes = Processes()
     yield processes.start
     processes.close()
+
+
+def pytest_terminal_summary(terminalreporter):
+    """One line for each thing that is missing, however many tests need it."""
+    reasons = Counter(
+        report.longrepr[2].removeprefix("Skipped: ") for report in terminalreporter.stats.get("skipped", ())
+    )
+    for reason, count in reasons.items():
+        terminalreporter.write_line(f"{count} skipped: {reason}")

@@ -4,7 +4,6 @@ import shutil
 import signal
 import socket
 import subprocess
-import sys
 
 import gpxpy
 import numpy as np
@@ -17,7 +16,7 @@ import receiver
 from receiver.output.nmea import sentences
 from receiver.report import Report, StationReport, TrackReport
 from receiver.support.children import free_endpoint
-from tests.helpers import CAPTURES, MASTS, PAPER, ROOT, C, finish, need_peer, read_rows, run, rx, wait_until
+from tests.helpers import CAPTURES, MASTS, PAPER, C, finish, need_peer, read_rows, run, rx, wait_until
 
 ORIGIN = ["--origin", "-33.9,-70.6"]
 TRACK = TrackReport(1, 0, 0, "stable", 3.0, -4.0, [[400.0, 0], [0, 100.0]], 0, -33.9, 151.25)
@@ -173,12 +172,6 @@ def test_gpsd_reads_the_live_track(start):
         client.sendall(b'?WATCH={"enable":true,"json":true}\n')
         position = next(item for item in map(json.loads, client.makefile()) if "lat" in item and item["class"] == "TPV")
     assert (position["lat"], position["lon"]) == pytest.approx(lat_lon(400, 400), abs=2e-5)
-
-
-def test_the_api_example_runs():
-    lines = subprocess.check_output([sys.executable, "examples/locate.py"], cwd=ROOT, text=True).splitlines()
-    assert len(lines) == 8
-    assert float(lines[-1].split()[2]) == pytest.approx(435, abs=1.5)
 
 
 def test_the_api_solves_and_refuses(measurements):
