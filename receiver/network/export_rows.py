@@ -1,7 +1,6 @@
 """Streaming the rows of an OpenCellID export, however it has been saved since."""
 
 import csv
-import gzip
 import io
 import re
 import zlib
@@ -12,7 +11,7 @@ from pathlib import Path
 from receiver.errors import InputError
 from receiver.support.progress import Progress
 from receiver.support.tables import heading_key
-from receiver.support.text import GZIP_MAGIC, unreadable, wide_codec
+from receiver.support.text import unreadable, unzipped, wide_codec
 
 _COLUMNS = {
     "radio": (),
@@ -42,13 +41,11 @@ class _Form:
 def _form(path: Path) -> _Form | None:
     try:
         with path.open("rb") as raw:
-            head = (gzip.GzipFile(fileobj=raw) if raw.peek(2).startswith(GZIP_MAGIC) else raw).read(_HEAD_BYTES)
+            head = unzipped(raw).read(_HEAD_BYTES)
     except (OSError, EOFError, zlib.error) as error:
         raise unreadable(path, error) from error
-    codec, spellings = (
-        wide_codec(head) or "utf-8",
-        {s: name for name, others in _COLUMNS.items() for s in (name, *others)},
-    )
+    codec = wide_codec(head) or "utf-8"
+    spellings = {spelling: name for name, others in _COLUMNS.items() for spelling in (name, *others)}
     for number, line in enumerate(head.decode(codec, "replace").lstrip("\ufeff").splitlines()[:100]):
         if not number and (bare := _BARE_ROW.match(line)):
             return _Form(codec, bare[2], {name: at for at, name in enumerate(_COLUMNS)})
@@ -70,8 +67,8 @@ def export_rows(path: Path, progress: Progress) -> Iterator[dict[str, str]]:
         raise InputError(f"{path} is not an OpenCellID export")
     try:
         with path.open("rb") as raw:
-            total_bytes, zipped = max(path.stat().st_size, 1), raw.peek(2).startswith(GZIP_MAGIC)
-            file = io.TextIOWrapper(gzip.GzipFile(fileobj=raw) if zipped else raw, form.codec, "replace")
+            total_bytes = max(path.stat().st_size, 1)
+            file = io.TextIOWrapper(unzipped(raw), form.codec, "replace")
             while piece := file.read(_PIECE_CHARACTERS) + file.readline(_LONGEST_LINE):
                 progress(raw.tell() / total_bytes)
                 lines = (line for line in piece.upper().lstrip("\ufeff").split("\n") if "UMTS" in line or "LTE" in line)

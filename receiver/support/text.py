@@ -6,11 +6,12 @@ import re
 import unicodedata
 import zlib
 from dataclasses import dataclass
+from io import BufferedReader
 from pathlib import Path
 
 from receiver.errors import InputError
 
-GZIP_MAGIC = b"\x1f\x8b"
+_GZIP_MAGIC = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -27,11 +28,15 @@ class Text:
     guessed_code_page: bool = False  # read as Windows-1252 for want of any evidence
 
 
+def unzipped(file: BufferedReader) -> BufferedReader | gzip.GzipFile:
+    """Told by its content, since a download may be unpacked and keep its name."""
+    return gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_MAGIC) else file
+
+
 def read_bytes(path: Path, limit_bytes: int) -> bytes:
     try:
         with path.open("rb") as file:
-            zipped = file.peek(2).startswith(GZIP_MAGIC)
-            data = (gzip.GzipFile(fileobj=file) if zipped else file).read(limit_bytes + 1)
+            data = unzipped(file).read(limit_bytes + 1)
     except (OSError, EOFError, ValueError, zlib.error) as error:
         raise unreadable(path, error) from error
     if len(data) > limit_bytes:

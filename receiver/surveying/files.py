@@ -10,7 +10,7 @@ import numpy as np
 from receiver.air import SIGNALS
 from receiver.errors import InputError
 from receiver.support import limits, storage
-from receiver.support.text import GZIP_MAGIC, read_bytes
+from receiver.support.text import read_bytes, unzipped
 from receiver.surveying.model import FORMAT, VERSION, Drive, Survey
 
 _HEAD_BYTES = 200
@@ -24,8 +24,7 @@ class _Head(msgspec.Struct):
 def is_survey(path: Path) -> bool:
     try:
         with path.open("rb") as file:
-            zipped = file.peek(2).startswith(GZIP_MAGIC)
-            return f'"{FORMAT}"'.encode() in (gzip.GzipFile(fileobj=file) if zipped else file).read(_HEAD_BYTES)
+            return f'"{FORMAT}"'.encode() in unzipped(file).read(_HEAD_BYTES)
     except Exception:  # whatever it is, its own reader will say what is wrong
         return False
 
