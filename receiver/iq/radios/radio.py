@@ -7,7 +7,7 @@ from receiver.iq.block import IDLE_S, Fact, IqBlock, StreamCounters
 from receiver.iq.files.layout import MissingFactError
 from receiver.iq.options import SourceOptions
 from receiver.iq.radios.tuner import Tuner
-from receiver.iq.streams.drain import QUEUE_BYTES, QUEUE_S, Drain
+from receiver.iq.streams.drain import Drain
 from receiver.support.units import format_hz
 
 _SAMPLE_BYTES = 8
@@ -27,7 +27,7 @@ class Radio:
         self.sample_rate_hz = self._tuner.info.sample_rate_hz
         self._last: IqBlock | None = None
         self._drain, self._skips = Drain(self._read, lambda: True), 0
-        self._drain.limit_bytes = min(QUEUE_BYTES, round(QUEUE_S * self.sample_rate_hz * _SAMPLE_BYTES))
+        self._drain.expect(self.sample_rate_hz * _SAMPLE_BYTES)
 
     def _read(self) -> tuple[IqBlock, int] | None:
         block = self._tuner.read()

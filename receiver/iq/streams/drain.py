@@ -7,8 +7,8 @@ from typing import Generic, TypeVar
 
 Item = TypeVar("Item")
 
-QUEUE_BYTES = 96 * 2**20  # what rides out an acquisition; this bound is what bounds lag and memory
-QUEUE_S = 2.0  # of a source whose rate is known
+_QUEUE_BYTES = 96 * 2**20  # what rides out an acquisition; this bound is what bounds lag and memory
+_QUEUE_S = 2.0  # of a source whose rate is known
 _RESUME_SHARE = 0.25  # of the queue, so that a sender that drops samples drops a whole stretch
 
 
@@ -22,7 +22,7 @@ class Drain(Generic[Item]):
         self, read: Callable[[], tuple[Item, int] | None], cannot_wait: Callable[[], bool] = lambda: False
     ) -> None:
         self._read, self._cannot_wait = read, cannot_wait
-        self.limit_bytes = QUEUE_BYTES
+        self.limit_bytes = _QUEUE_BYTES
         self.queued_bytes = self.skips = 0
         self._queue: deque[tuple[Item, int]] = deque()
         self._closed = False
@@ -30,6 +30,9 @@ class Drain(Generic[Item]):
         self._changed = threading.Condition()
         self._thread = threading.Thread(target=self._fill, daemon=True)
         self._thread.start()
+
+    def expect(self, bytes_per_s: float) -> None:
+        self.limit_bytes = min(_QUEUE_BYTES, round(_QUEUE_S * bytes_per_s))
 
     def _fill(self) -> None:
         try:

@@ -19,6 +19,7 @@ class Link:
     def __init__(self, endpoint: str, queue_messages: int) -> None:
         self._endpoint, self.socket = endpoint, sockets.new_socket(zmq.SUB, queue_messages)
         self.socket.subscribe(b"")
+        # Before it connects, or a sender that hangs up at once would go unseen.
         self._events = self.socket.get_monitor_socket(
             zmq.EVENT_CONNECTED | zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | zmq.EVENT_CONNECT_RETRIED
         )

@@ -8,7 +8,7 @@ import time
 from functools import cache
 from io import FileIO
 
-from receiver.iq.streams.drain import QUEUE_BYTES, QUEUE_S, Drain
+from receiver.iq.streams.drain import Drain
 from receiver.iq.streams.pace import Pace
 
 _PIPE_BYTES = 2**20  # the most that Linux allows anyone. Its usual 64 KiB last a HackRF 4 ms
@@ -18,7 +18,7 @@ _PIECE_OVERHEAD_BYTES = 256
 class PipeReader:
     def __init__(self, file: FileIO, name: str) -> None:
         self.name, self.is_file = name, stat.S_ISREG(os.fstat(file.fileno()).st_mode)
-        self.first_utc_ns: int | None = None  # when its first bytes came
+        self.first_utc_ns: int | None = None  # when its first bytes came, which may be seconds before they are read
         self._file, self._pace = file, Pace(name)
         self._bytes, self._bytes_per_s, self._has_waited = 0, 0.0, False
         if sys.platform == "linux":
@@ -38,7 +38,8 @@ class PipeReader:
         return not self._has_waited
 
     def expect(self, bytes_per_s: float) -> None:
-        self._bytes_per_s, self.drain.limit_bytes = bytes_per_s, min(QUEUE_BYTES, round(QUEUE_S * bytes_per_s))
+        self._bytes_per_s = bytes_per_s
+        self.drain.expect(bytes_per_s)
 
     def _read(self) -> tuple[tuple[int, bytes], int]:
         """The count of bytes before these, and these. The read blocks, since `select` takes no pipe on Windows."""
