@@ -11,16 +11,10 @@ from numpy.typing import NDArray
 
 from receiver.errors import InputError
 from receiver.iq.block import BLOCK_S, Fact, IqBlock, StreamCounters, StreamInfo, mark_of
-from receiver.iq.datatypes import NICKNAMES, datatype
-from receiver.iq.files import sigmf
-from receiver.iq.files.gnuradio import has_header, open_gnuradio
-from receiver.iq.files.headers import open_sdriq, with_portapack_facts
-from receiver.iq.files.layout import Layout, MissingFactError, Run, file_size, whole_file
-from receiver.iq.files.matlab import open_matlab
+from receiver.iq.files.formats import open_layout
+from receiver.iq.files.layout import MissingFactError, Run
 from receiver.iq.files.names import NameFacts, facts_in_name
-from receiver.iq.files.npy import open_npy
 from receiver.iq.files.sidecars import base_path, main_file
-from receiver.iq.files.wav import open_wav
 from receiver.iq.health import check_format
 from receiver.iq.options import SourceOptions
 from receiver.support.arrays import Samples
@@ -50,7 +44,7 @@ class Recording:
         self._options = options
         named = facts_in_name(base_path(self.path).name)
         try:
-            self._layout = _open_layout(self.path, options, named)
+            self._layout = open_layout(self.path, options, named)
         except OSError as error:
             raise unreadable(self.path, error) from error
         try:
@@ -78,9 +72,12 @@ class Recording:
     def _settle(
         self, fact: str, flag: str, stated: float | None, stored: float | None, named: float | None
     ) -> float | None:
-        if stated is not None or stored is None:
-            self._layout.origins[fact] = flag if stated is not None else "file name"
-            return named if stated is None else stated
+        if stated is not None:
+            self._layout.origins[fact] = flag
+            return stated
+        if stored is None:
+            self._layout.origins[fact] = "file name"
+            return named
         return stored
 
     def _place_runs(self, named: NameFacts) -> list[_Stretch]:
@@ -131,8 +128,8 @@ class Recording:
                 yield IqBlock(samples, run.index + first, stretch.info, stretch.epoch, resume if last else None)
             if following and end > start_index:
                 self.counters.restarts += not continues
-                self.counters.gaps += resume is not None
-                self.counters.lost_samples += (resume or end) - end
+                if resume is not None:
+                    self.counters.note_gap(resume - end)
 
     @property
     def span_s(self) -> float:
@@ -200,43 +197,3 @@ def _resolution_s(*stamps_ns: int | None) -> float:
 
 def _start_utc_ns(run: Run, rate_hz: float) -> int | None:
     return None if run.utc_ns is None else run.utc_ns - round(run.index / rate_hz * 1e9)
-
-
-def _open_layout(path: Path, options: SourceOptions, named: NameFacts) -> Layout:
-    name = path.name.lower()
-    if name.endswith(sigmf.META):
-        layout = sigmf.open_sigmf(path, options.datatype)
-    elif name.endswith(sigmf.ARCHIVES):
-        layout = sigmf.open_archive(path, options.datatype)
-    else:
-        layout = _open_single_file(path, options, named)
-    if options.datatype and layout.datatype == datatype(options.datatype):
-        layout.origins["format"] = "--format"
-    return layout
-
-
-def _open_single_file(path: Path, options: SourceOptions, named: NameFacts) -> Layout:
-    file, extension = path.open("rb"), path.suffix.lower()[1:]
-    try:
-        if extension in ("wav", "rf64") or file.peek(12)[8:12] == b"WAVE":
-            return open_wav(file, str(path), options.datatype)
-        if extension == "npy":
-            return open_npy(file, str(path))
-        if extension == "mat":
-            return open_matlab(file, str(path))
-        if extension == "sdriq":
-            return open_sdriq(file, str(path))
-        if has_header(file, path):
-            return open_gnuradio(file, path)
-        name = options.datatype or NICKNAMES.get(extension) or named.datatype
-        if name is None:
-            lone = f" (no {base_path(path).name}{sigmf.META} is beside it)" if path.suffix == sigmf.DATA else ""
-            raise MissingFactError(
-                f"{path} does not say its sample format{lone}: give --format, such as cf32_le or ci8"
-            )
-        layout = whole_file("raw samples", file, datatype(name), 0, file_size(file))
-        layout.origins = {"format": "file name", "channels": "raw files have one"}
-        return with_portapack_facts(layout, path) if extension in ("c16", "c8") else layout
-    except InputError:
-        file.close()
-        raise
