@@ -19,6 +19,10 @@ app = opt.new_app("Find and track a mobile from cellular downlink pilots.")
 _PLACE = "X,Y in metres, or latitude and longitude."
 
 
+def _has_end(source: str, duration_s: float | None) -> bool:
+    return duration_s is not None or not (source == "-" or endpoints.is_endless(source))
+
+
 @app.command()
 def run(
     source: opt.SourceName = endpoints.SAMPLES,
@@ -273,9 +277,7 @@ def survey(
 
     if gnss is not None and out is None:
         raise InputError("a survey needs --out FILE")
-    with progress_bar(
-        "surveying", duration is not None or not (source == "-" or endpoints.is_endless(source))
-    ) as progress:
+    with progress_bar("surveying", _has_end(source, duration)) as progress:
         made = receiver.survey(
             source,
             stations,
@@ -323,7 +325,7 @@ def record(
     gain: opt.Gain = None,
 ) -> None:
     """Write any source as a SigMF recording."""
-    with progress_bar(to.name, duration is not None or not (source == "-" or endpoints.is_endless(source))) as progress:
+    with progress_bar(to.name, _has_end(source, duration)) as progress:
         receiver.record(
             source,
             to,

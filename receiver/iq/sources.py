@@ -43,6 +43,11 @@ def open_source(name: object, options: SourceOptions) -> Source:
     return Recording(Path(name), options)
 
 
+def expected_s(source: Source, duration_s: float | None) -> float:
+    """How much of it will be read, for a progress bar."""
+    return duration_s or (source.span_s if isinstance(source, Recording) else math.inf)
+
+
 def limited(blocks: Iterable[IqBlock | None], duration_s: float | None) -> Iterator[IqBlock | None]:
     """The first `duration_s` of a stream from its first sample, pauses and silence included."""
     left_s = math.inf if duration_s is None else duration_s

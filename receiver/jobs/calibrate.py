@@ -7,8 +7,7 @@ from dataclasses import replace
 
 from receiver.errors import InputError
 from receiver.iq.block import Source
-from receiver.iq.files.recording import Recording
-from receiver.iq.sources import limited
+from receiver.iq.sources import expected_s, limited
 from receiver.iq.stream_log import StreamLog
 from receiver.jobs.choice import Choice
 from receiver.network.geodesy import Place, parse_place
@@ -32,7 +31,7 @@ def _timings(
     source: Source, choice: Choice, settings: Settings, place: Place, duration_s: float | None, progress: Progress
 ) -> tuple[TimingStage | None, list[Timing]]:
     stage, timings = None, list[Timing]()
-    length_s = duration_s or (source.span_s if isinstance(source, Recording) else math.inf)
+    length_s = expected_s(source, duration_s)
     frames = Pipeline(settings, source.counters).timed(choice.aim(limited(source.blocks(), duration_s)))
     with suppress(Stop):  # Ctrl-C keeps what was heard
         for frame in filter(None, frames):

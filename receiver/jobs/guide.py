@@ -8,7 +8,7 @@ from pathlib import Path
 
 from receiver.air import air_interface
 from receiver.errors import InputError
-from receiver.network.geodesy import parse_lat_lon, place_text, to_geodetic, to_local
+from receiver.network.geodesy import parse_lat_lon, to_geodetic, to_local
 from receiver.network.gnss.fixes import Fixes
 from receiver.network.gnss.source import Gnss
 from receiver.network.station_list import ListOptions
@@ -52,7 +52,7 @@ class Guide:
         survey, gnss = options.survey, options.gnss
         self.survey = survey if survey is None or isinstance(survey, Survey) else read_survey(Path(survey))
         self._settings, self._list_given = settings, list_given
-        self._stated = None if lists.origin is None else parse_lat_lon(place_text(lists.origin), "--origin")
+        self._stated = None if lists.origin is None else parse_lat_lon(lists.origin, "--origin")
         if self.survey and self._stated:
             if self.survey.terms.origin not in (None, self._stated):
                 raise InputError("--origin is for a survey in metres, and this one is on the globe already")

@@ -37,15 +37,15 @@ _CLIPPED_SHARE = 0.01  # beyond which distortion hides weak cells
 _WIDTH_RATIOS = (0.85, 1.3)  # occupied over nominal width, as a carrier's skirts and a radio's filter leave it
 
 
-def searchable(source: Source, length_s: float) -> tuple[Chunk, StreamInfo]:
+def searchable(source: Source) -> tuple[Chunk, StreamInfo]:
     """An excerpt without interference. Its index counts from the stream's first sample."""
-    block, first_index = excerpt(source, length_s)
+    block, first_index = excerpt(source, SEARCH_S)
     return Chunk(without_interference(block.samples, block.info.sample_rate_hz), block.index - first_index), block.info
 
 
 def scan_source(source: Source, settings: Settings, deep: bool, progress: Progress) -> list[Cell]:
     """The centre's cells first, and then those of any other carrier. With an offset, that carrier's alone."""
-    chunk, info = searchable(source, SEARCH_S)
+    chunk, info = searchable(source)
     source.counters.gaps = source.counters.lost_samples = source.counters.skipped_gaps = 0  # the excerpt has none
     StreamLog(source).update(last=True)
     band = Band.of(info, settings.offset_hz)

@@ -11,9 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from receiver.errors import InputError
-from receiver.iq.files.recording import Recording
 from receiver.iq.options import SourceOptions
-from receiver.iq.sources import limited, open_source
+from receiver.iq.sources import expected_s, limited, open_source
 from receiver.iq.stream_log import StreamLog
 from receiver.jobs.choice import Choice
 from receiver.jobs.guide import Guide, GuideOptions
@@ -112,7 +111,7 @@ def _gather_source(
     with closing(open_source(name, options.source)) as source:
         choice = Choice(source, stations, lists, settings, guide.neighbours())
         frames = Pipeline(settings, source.counters).timed(choice.aim(limited(source.blocks(), options.duration_s)))
-        length_s = options.duration_s or (source.span_s if isinstance(source, Recording) else math.inf)
+        length_s = expected_s(source, options.duration_s)
         if source.live:
             log.info("surveying from %s; Ctrl-C ends the drive, and the survey is then written", source.name)
         gathered = gather(frames, lambda done: progress(done * settings.frame_s / length_s), source.live)

@@ -11,7 +11,7 @@ from receiver.air import air_interface
 from receiver.air.bands import downlink_hz
 from receiver.air.cell import Cell
 from receiver.air.correlator import Band
-from receiver.air.interface import SEARCH_S, AirInterface
+from receiver.air.interface import AirInterface
 from receiver.air.listen import holding, listen
 from receiver.errors import InputError
 from receiver.iq.framing import Chunk
@@ -62,7 +62,7 @@ def sweep_band(
 
 def _excerpt_at(radio: Radio, centre_hz: float) -> tuple[Chunk, Band]:
     radio.tune(centre_hz)
-    chunk, info = searchable(radio, SEARCH_S)
+    chunk, info = searchable(radio)
     return replace(chunk, index=0), Band.of(info, 0.0)
 
 

@@ -43,28 +43,23 @@ def _split(text: str, flag: str) -> tuple[float, float, str]:
     return -first if match[2] == "S" else first, -second if match[4] == "W" else second, units or ""
 
 
-def parse_lat_lon(text: str, flag: str) -> GeoOrigin:
+def parse_lat_lon(place: Place, flag: str) -> GeoOrigin:
+    text = _place_text(place)
     lat, lon, units = _split(text, flag)
     if units == "mm" or abs(lat) > 90 or abs(lon) > 180:
         raise InputError(f"{flag} {text!r} is not a latitude and longitude, such as 48.137,11.575")
     return GeoOrigin(lat, lon)
 
 
-def is_degrees(text: str, flag: str, geographic: bool) -> bool:
-    """A bare pair is of the same kind as the station list's positions."""
-    units = _split(text, flag)[2]
-    return units != "mm" and (bool(units) or geographic)
-
-
-def place_text(place: Place, degrees: bool = True) -> str:
+def _place_text(place: Place, degrees: bool = True) -> str:
     unit = "" if degrees else "m"
     return place if isinstance(place, str) else f"{float(place[0])!r}{unit},{float(place[1])!r}{unit}"
 
 
 def parse_place(place: Place, flag: str, network: Network) -> tuple[float, float]:
-    text = place_text(place, network.geographic)
-    if not is_degrees(text, flag, network.geographic):
-        x_m, y_m, units = _split(text, flag)
+    text = _place_text(place, network.geographic)
+    x_m, y_m, units = _split(text, flag)
+    if units == "mm" or not (units or network.geographic):  # a bare pair is of the list's own kind
         if not units and abs(x_m) <= 90 and abs(y_m) <= 180 and len(re.findall(r"\.\d{4}", text)) == 2:
             raise InputError(f"{flag} {text!r} looks like degrees, but the list is in metres: add m and m, or N and E")
         return x_m, y_m

@@ -34,8 +34,8 @@ _COLUMNS = {
 _CLOCK_COLUMNS = ("rtd_sigma_s", "rtd_drift_ppb", "rtd_drift_sigma_ppb", "rtd_time_s", "position_sigma_m")
 
 
-def read_network(path: Path, signal: AirInterface | None = None, encoding: str | None = None) -> Network:
-    return parse_network(read_text(path, limits.MAX_TABLE_BYTES, encoding), signal)
+def read_network(path: Path) -> Network:
+    return parse_network(read_text(path, limits.MAX_TABLE_BYTES))
 
 
 def parse_network(text: Text, signal: AirInterface | None = None) -> Network:

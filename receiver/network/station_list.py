@@ -10,7 +10,7 @@ from receiver.air.cell import Cell
 from receiver.air.interface import AirInterface
 from receiver.errors import InputError
 from receiver.network.export_rows import is_export
-from receiver.network.geodesy import Place, parse_lat_lon, place_text
+from receiver.network.geodesy import Place, parse_lat_lon
 from receiver.network.opencellid import Export, identities
 from receiver.network.station_files import format_network, parse_network
 from receiver.network.stations import Network, Station
@@ -67,7 +67,7 @@ class StationList:
             if self._options.origin is not None:
                 if network.geographic:
                     raise InputError("--origin is for station lists in metres, and this one is in degrees")
-                network = replace(network, origin=parse_lat_lon(place_text(self._options.origin), "--origin"))
+                network = replace(network, origin=parse_lat_lon(self._options.origin, "--origin"))
             self._networks[signal] = network
         return self._networks[signal]
 
@@ -75,7 +75,7 @@ class StationList:
 def _read_export(path: Path, options: ListOptions) -> Export:
     if options.near is None:
         raise InputError(f"{path} is an OpenCellID export: say which cells with --near LAT,LON")
-    near = parse_lat_lon(place_text(options.near), "--near")
+    near = parse_lat_lon(options.near, "--near")
     with progress_bar(f"reading {path.name}") as progress:
         return Export.read(path, near, options.radius_m, options.operator, progress)
 
