@@ -33,18 +33,13 @@ class StreamLog:
         self._next_s = 0.0
 
     def update(self, last: bool = False) -> None:
-        if self._counters != self._told and (last or time.monotonic() >= self._next_s):
-            counters = self._counters
-            if (
-                not self._live and counters.gaps and not counters.unmarked_gaps
-            ):  # a recording's gaps may be bursts, made on purpose
-                log.info(
-                    "%s: %d unbroken runs, with %d samples between them",
-                    self._name,
-                    counters.gaps + 1,
-                    counters.lost_samples,
-                )
-                counters = replace(counters, gaps=0, lost_samples=0)
-            if words := describe_counters(counters):
-                log.warning("%s: %s%s", self._name, words, "" if last else " so far")
-            self._told, self._next_s = replace(self._counters), time.monotonic() + _EVERY_S
+        counters = self._counters
+        if counters == self._told or not (last or time.monotonic() >= self._next_s):
+            return
+        if not self._live and counters.gaps and not counters.unmarked_gaps:  # they may be bursts, made on purpose
+            runs = counters.gaps + 1
+            log.info("%s: %d unbroken runs, with %d samples between them", self._name, runs, counters.lost_samples)
+            counters = replace(counters, gaps=0, lost_samples=0)
+        if words := describe_counters(counters):
+            log.warning("%s: %s%s", self._name, words, "" if last else " so far")
+        self._told, self._next_s = replace(self._counters), time.monotonic() + _EVERY_S

@@ -233,7 +233,5 @@ class Export:
         return [cell for cell in cells if nearest[cell.code] is cell]
 
     def _advice(self, signal: AirInterface) -> str:
-        identity = ". No cell was matched by its identity, which takes the carrier's whole band" * self.has_sites(
-            signal
-        )
-        return f"{identity}. `eotd-rx survey` needs no list"
+        identity = ". No cell was matched by its identity, which takes the carrier's whole band"
+        return f"{identity if self.has_sites(signal) else ''}. `eotd-rx survey` needs no list"

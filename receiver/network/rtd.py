@@ -112,8 +112,9 @@ def measure_rtds(
     carriers: dict[str, list[tuple[float, float]]] = {}
     for time_s, arrivals in frames:
         base = next((arrival for arrival in arrivals if arrival.station_id == anchor), None)
-        for arrival in arrivals if base else ():
-            assert base is not None
+        if base is None:
+            continue
+        for arrival in arrivals:
             rtd_s = arrival.toa_s - flights_s[arrival.station_id] - base.toa_s + flights_s[anchor]
             series.setdefault(arrival.station_id, []).append((time_s, rtd_s, arrival.sigma_s or 1e-8))
             if arrival.drift_ppb is not None and base.drift_ppb is not None:
@@ -144,11 +145,8 @@ def _fit_line(station: Station, series: Real, period_s: float, prior_ppb: tuple[
     middle_s = float(np.average(times_s, weights=sigmas_s**-2.0))
     centre_s = float(np.angle(np.exp(2j * np.pi * rtds_s / period_s).sum())) / (2 * np.pi) * period_s
     # In nanoseconds, a slope is in ppb.
-    values_ns, sigmas_ns, ages_s = (
-        np.unwrap(wrap(rtds_s - centre_s, period_s), period=period_s) / PPB,
-        sigmas_s / PPB,
-        times_s - middle_s,
-    )
+    values_ns = np.unwrap(wrap(rtds_s - centre_s, period_s), period=period_s) / PPB
+    sigmas_ns, ages_s = sigmas_s / PPB, times_s - middle_s
     half = len(ages_s) // 2
     slope = (
         float(np.median((values_ns[-half:] - values_ns[:half]) / (ages_s[-half:] - ages_s[:half]))) if half > 1 else 0.0

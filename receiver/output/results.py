@@ -38,10 +38,8 @@ class Results:
             self._nmea.send(report, navigator.altitude_m)
         tail: list[TrackPoint] = []
         if self._track or smoothing:
-            final, tail = (
-                self._smoother.add(report.time_s, report.unix_s, navigator.tracker.best()),
-                self._smoother.tail(),
-            )
+            final = self._smoother.add(report.time_s, report.unix_s, navigator.tracker.best())
+            tail = self._smoother.tail()
             if self._track:
                 self._track.write(final, tail)
         terminal.emit(terminal.json_line(report) if options.json else terminal.text_line(report))

@@ -63,14 +63,9 @@ class Recorder:
         if kind.clip_level is None or self._warned or (level is not None and level <= kind.clip_level):
             return
         sizes = np.abs(block.samples.view(np.float32))
-        fault = (
-            "clips these samples"
-            if sizes.max() > 1
-            else "is too coarse for these samples"
-            if 0 < sizes.mean() < 2 * (1 - kind.clip_level)
-            else None
-        )
-        if fault:
+        clips = sizes.max() > 1
+        if clips or 0 < sizes.mean() < 2 * (1 - kind.clip_level):
+            fault = "clips these samples" if clips else "is too coarse for these samples"
             log.warning(
                 "%s %s (peak %.3g, full scale 1): write cf32_le to keep them whole", kind.name, fault, sizes.max()
             )

@@ -76,14 +76,15 @@ class Metadata:
     def __init__(self, text: Text) -> None:
         self.name = text.name
         try:
-            document = _Fields(json.loads(text.content), text.name, "the metadata")
+            value = json.loads(text.content)
         except json.JSONDecodeError as error:
             near = error.doc[error.pos : error.pos + 20]
             raise InputError(f"{text.name}, line {error.lineno}: not valid JSON: {error.msg} at {near!r}") from error
         except RecursionError as error:
             raise InputError(f"{text.name}: the JSON is nested too deeply") from error
         except ValueError as error:
-            raise InputError(str(error) if isinstance(error, InputError) else f"{text.name}: {error}") from error
+            raise InputError(f"{text.name}: {error}") from error
+        document = _Fields(value, text.name, "the metadata")
         self._global = _Fields(document.values.get("global"), text.name, '"global"')
         self._captures = document.objects("captures") or [_Fields({}, text.name, "")]
         if isinstance(self._global.values.get("extensions"), list):

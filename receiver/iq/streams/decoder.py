@@ -186,13 +186,9 @@ def _usable(key: str, value: object) -> object:
                 return seconds * 10**9 + round(fraction * 1e9)
         return None
     if key in (wire.SIGNAL, wire.STATIONS):
-        return (
-            value.tobytes().decode(errors="replace")
-            if isinstance(value, np.ndarray)
-            else value
-            if isinstance(value, str)
-            else None
-        )
+        if isinstance(value, np.ndarray):
+            return value.tobytes().decode(errors="replace")
+        return value if isinstance(value, str) else None
     if not isinstance(value, float | int) or not math.isfinite(value):
         return None
     if key == wire.RATE and not limits.MIN_PLAUSIBLE_RATE_HZ <= value <= limits.MAX_SAMPLE_RATE_HZ:
