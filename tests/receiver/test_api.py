@@ -58,6 +58,20 @@ def test_solve_takes_objects(tmp_path):
     assert [station.id for station in report.stations if not station.used] == ["BS4"]
 
 
+def test_solve_ages_a_calibration_by_utc_when_the_measurements_are_in_utc(tmp_path):
+    calibrated_s, age_s, drifts_ppb = 1_735_732_800, 100, [0, 10, -20, 5, 30, -15]
+    stations = [
+        eotd.Station(s.id, s.x_m, s.y_m, rtd_s=0.0, rtd_drift_ppb=drift_ppb, rtd_unix_s=calibrated_s)
+        for s, drift_ppb in zip(STATIONS, drifts_ppb, strict=True)
+    ]
+    toas_s = {s.id: np.hypot(s.x_m - 70, s.y_m - 90) / C + s.rtd_drift_ppb * 1e-9 * age_s for s in stations}
+    rows = "".join(f"{calibrated_s + age_s},{name},{toa_s}\n" for name, toa_s in toas_s.items())
+    (tmp_path / "m.csv").write_text("time_s,station,toa_s\n" + rows)
+    (report,) = eotd.solve(tmp_path / "m.csv", stations)
+    assert report.fix, report.reason
+    assert (report.fix.x_m, report.fix.y_m) == pytest.approx((70, 90), abs=0.05)
+
+
 def test_an_array_is_a_source_for_every_job(tmp_path):
     samples = np.fromfile(CAPTURES / "paper.sigmf-data", np.int8, 2 * 153_600).astype(np.float32).view(np.complex64)
     path = eotd.record(samples / 128, tmp_path / "a.sigmf-meta", sample_rate_hz=15.36e6)
