@@ -22,7 +22,7 @@ from receiver.iq.stream_log import StreamLog
 from receiver.jobs.carriers import any_carrier_at, at_true_rate, carrier_at, other_carriers
 from receiver.jobs.choice import list_beside, signals_in, stated_signal
 from receiver.network.export_rows import is_export
-from receiver.network.opencellid import identities, matched, read_cells, site_of
+from receiver.network.opencellid import read_cells, site_of
 from receiver.network.station_list import ListOptions, StationList
 from receiver.settings import Settings
 from receiver.support import limits
@@ -108,10 +108,10 @@ def with_places(cells: list[Cell], export: Path) -> list[Cell]:
         log.warning("no cell's identity was read, so none can be looked up: that takes an LTE carrier's whole band")
         return cells
     with progress_bar(f"reading {export.name}") as progress:
-        rows = matched(read_cells(export, lambda row: row.site in sites, progress), identities(cells))
+        rows = {row.site: row for row in read_cells(export, lambda row: row.site in sites, progress)}
     return [
         msgspec.structs.replace(cell, lat=round(row.lat, 7), lon=round(row.lon, 7))
-        if (row := rows.get(cell.code))
+        if (identity := cell.identity()) and (row := rows.get(site_of(identity)))
         else cell
         for cell in cells
     ]

@@ -130,7 +130,7 @@ def identities(cells: Iterable[Cell]) -> Heard:
     return {cell.code: cell.identity() for cell in cells}
 
 
-def matched(cells: list[ExportedCell], heard: Heard) -> dict[int, ExportedCell]:
+def _matched(cells: list[ExportedCell], heard: Heard) -> dict[int, ExportedCell]:
     """By code, the heard cells whose identity names a site in the export."""
     sites, found = {cell.site: cell for cell in cells}, {}
     for code, identity in heard.items():
@@ -165,7 +165,7 @@ class Export:
         """Cells matched by their identity, then the nearest cell for each other code, since codes are reused."""
         if signal.export_radio is None:
             raise InputError(f"{self.path} is an OpenCellID export, which has no {signal.name} stations")
-        named = matched(self.cells, heard)
+        named = _matched(self.cells, heard)
         names = {cell.name for cell in named.values()}
         others = [
             cell
@@ -179,7 +179,7 @@ class Export:
 
     def network(self, signal: AirInterface, heard: Heard) -> Network:
         chosen = list(self.by_code(signal, heard).values())[: limits.MAX_STATIONS_IN_USE]
-        named = matched(self.cells, heard)
+        named = _matched(self.cells, heard)
         operator, names = self._operator(named), {cell.name for cell in named.values()}
         stations = (
             Station(cell.name, *to_local(cell.lat, cell.lon, 0.0, self.near), cell.code, position_sigma_m=cell.sigma_m)
