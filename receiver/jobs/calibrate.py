@@ -2,7 +2,6 @@
 
 import logging
 import math
-from contextlib import suppress
 from dataclasses import replace
 
 from receiver.errors import InputError
@@ -18,7 +17,7 @@ from receiver.settings import Settings
 from receiver.stages.timer import Timing, TimingStage
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
 from receiver.support.endpoints import is_endless
-from receiver.support.program import Stop
+from receiver.support.program import Stop, carry_on
 from receiver.support.progress import Progress
 
 log = logging.getLogger("eotd")
@@ -33,7 +32,7 @@ def _timings(
     stage, timings = None, list[Timing]()
     length_s = expected_s(source, duration_s)
     frames = Pipeline(settings, source.counters).timed(choice.aim(limited(source.blocks(), duration_s)))
-    with suppress(Stop):  # Ctrl-C keeps what was heard
+    try:
         for frame in filter(None, frames):
             if stage is None or (stage.target.guessed and frame.stage is not stage):
                 parse_place(place, "--at", frame.stage.network)
@@ -44,6 +43,8 @@ def _timings(
             stage = frame.stage
             timings.append(frame.timing.without_detail())
             progress(len(timings) * settings.frame_s / length_s)
+    except Stop:  # Ctrl-C keeps what was heard
+        carry_on()
     return stage, timings
 
 
