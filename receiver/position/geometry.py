@@ -59,11 +59,14 @@ class Geometry:
         design = np.concatenate([gradients, np.ones((*ranges_m.shape, 1))], axis=-1)
         return wrap(self.pseudoranges_m - ranges_m - states_m[..., 2:], self.period_m), design
 
+    def excesses_m(self, xy_m: Real) -> Real:
+        """Pseudoranges less the ranges from that point, unwrapped together."""
+        excess_m = self.pseudoranges_m - self.ranges(xy_m)[0]
+        return np.asarray(excess_m[0] + wrap(excess_m - excess_m[0], self.period_m))
+
     def state_at(self, xy_m: Real) -> Real:
         """With the offset that fits that point best."""
-        excess_m = self.pseudoranges_m - self.ranges(xy_m)[0]
-        excess_m = excess_m[0] + wrap(excess_m - excess_m[0], self.period_m)
-        return np.append(xy_m, np.average(excess_m, weights=self.sigmas_m**-2.0))
+        return np.append(xy_m, np.average(self.excesses_m(xy_m), weights=self.sigmas_m**-2.0))
 
     def cost(self, xy_m: Real) -> float:
         return float(np.sum((self.residuals(self.state_at(xy_m))[0] / self.sigmas_m) ** 2))

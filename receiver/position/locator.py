@@ -57,8 +57,8 @@ class Locator:
         for arrivals, rtds, height_m in frames[:: max(len(frames) // _MODEL_FRAMES, 1)]:
             if len(chosen := self._choose(arrivals, rtds, (), Solution())) > 3:
                 geometries.append(self._geometry(chosen, rtds, height_m))
-        self._nonsense = nonsense_in(geometries)
-        model = fit_error_model([item for item in geometries if check_spans(item) is None])
+        possible = [item for item in geometries if check_spans(item) is None]
+        self._nonsense, model = nonsense_in(possible), fit_error_model(possible)
         self._learner = ErrorLearner(model, lowest_scale=model.sigma_scale / 3)
 
     def locate(

@@ -51,7 +51,6 @@ def nonsense_in(geometries: list[Geometry]) -> str | None:
         if (minima := local_minima(item))
         else math.inf
         for item in geometries
-        if check_spans(item) is None
     ]
     return CONTRADICTION if spreads and np.percentile(spreads, 25, method="lower") > _WORST_SPREAD else None
 

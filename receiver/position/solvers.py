@@ -20,9 +20,8 @@ def taylor(geometry: Geometry, start_m: Real) -> Real | None:
     centre_m = geometry.masts_m[:, :2].mean(axis=0)
     for _ in range(_ITERATIONS):
         residuals_m, design = geometry.residuals(geometry.state_at(xy_m))
-        step_m = np.linalg.lstsq(design / geometry.sigmas_m[:, None], residuals_m / geometry.sigmas_m, rcond=1e-9)[0][
-            :2
-        ]
+        whitened = design / geometry.sigmas_m[:, None], residuals_m / geometry.sigmas_m
+        step_m = np.linalg.lstsq(*whitened, rcond=1e-9)[0][:2]
         step_m *= min(1.0, geometry.extent_m / max(float(np.hypot(*step_m)), 1e-12))
         while np.hypot(*step_m) > _SETTLED_M and (new_cost := geometry.cost(xy_m + step_m)) >= cost:
             step_m /= 4
