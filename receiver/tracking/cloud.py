@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from receiver.position.ranging import Ranging
-from receiver.support.arrays import Real
+from receiver.support.arrays import Mask, Real
 from receiver.timing.arrival import wrap
 from receiver.tracking.delays import Before
 from receiver.tracking.street import MOST_NEWS, change_logs, creeps_m, delay_logs, news, usual_delays_m
@@ -71,81 +71,72 @@ class Cloud:
         return float(self._weights @ self._paces) * (_DRIVING_NOISE + _TURN_RATE * _TURNING_NOISE)
 
     def predict(self, step_s: float) -> None:
-        random, weights = self._random, self._weights
-        if weights @ weights > 2 / _PARTICLES:
-            kept = np.minimum(
-                np.searchsorted(np.cumsum(weights), (np.arange(_PARTICLES) + random.random()) / _PARTICLES),
-                _PARTICLES - 1,
-            )
-            self._places_m, self._velocities_m_s, self._offsets_m = (
-                self._places_m[kept],
-                self._velocities_m_s[kept],
-                self._offsets_m[kept],
-            )
-            self._drifts_m_s, self._clock_noises, self._logs = (
-                self._drifts_m_s[kept],
-                self._clock_noises[kept],
-                np.zeros(_PARTICLES),
-            )
-            self._paces = self._paces[kept]
+        random = self._random
+        self._resample()
         self._old_places_m, self._old_offsets_m = self._places_m, self._offsets_m
-        self._paces = np.where(
-            random.random(_PARTICLES) < step_s * _PACE_RATE,
-            random.choice(_PACES, _PARTICLES, p=_PACE_SHARES),
-            self._paces,
-        )
-        walking = np.sum(self._velocities_m_s**2, axis=1) < _WALKING_M_S**2
-        self._paces = np.where(walking, self._paces, 1.0)
-        turning, stopping, changing = random.random((3, _PARTICLES)) < step_s * np.array(
-            [[_TURN_RATE], [_STOP_RATE], [_CLOCK_RATE]]
-        )
-        normals = random.standard_normal((_PARTICLES, 4)) * math.sqrt(step_s)
-        kicks_m_s = (
-            normals[:, :2]
-            * np.sqrt(self._paces * np.where(turning, _TURNING_NOISE / min(step_s, 1), _DRIVING_NOISE))[:, None]
-        )
+        repaced = random.random(_PARTICLES) < step_s * _PACE_RATE
+        paces = np.where(repaced, random.choice(_PACES, _PARTICLES, p=_PACE_SHARES), self._paces)
+        self._paces = np.where(np.sum(self._velocities_m_s**2, axis=1) < _WALKING_M_S**2, paces, 1.0)
+        rates = np.array([[_TURN_RATE], [_STOP_RATE], [_CLOCK_RATE]])
+        turning, stopping, changing = random.random((3, _PARTICLES)) < step_s * rates
+        walks = random.standard_normal((_PARTICLES, 4)) * math.sqrt(step_s)
+        self._move(step_s, turning, stopping, walks[:, :2])
+        self._run_clocks(step_s, changing, walks[:, 2:])
+
+    def _resample(self) -> None:
+        """Once under half of the particles count."""
+        weights = self._weights
+        if weights @ weights > 2 / _PARTICLES:
+            points = (np.arange(_PARTICLES) + self._random.random()) / _PARTICLES
+            kept = np.minimum(np.searchsorted(np.cumsum(weights), points), _PARTICLES - 1)
+            self._places_m, self._velocities_m_s = self._places_m[kept], self._velocities_m_s[kept]
+            self._offsets_m, self._drifts_m_s = self._offsets_m[kept], self._drifts_m_s[kept]
+            self._paces, self._clock_noises = self._paces[kept], self._clock_noises[kept]
+            self._logs = np.zeros(_PARTICLES)
+
+    def _move(self, step_s: float, turning: Mask, stopping: Mask, walks: Real) -> None:
+        noises = self._paces * np.where(turning, _TURNING_NOISE / min(step_s, 1), _DRIVING_NOISE)
+        kicks_m_s = walks * np.sqrt(noises)[:, None]
         kicks_m_s = np.where(stopping[:, None], (_STOPPED_SHARE - 1) * self._velocities_m_s, kicks_m_s)
         self._places_m = self._places_m + step_s * (self._velocities_m_s + kicks_m_s / 2)
         self._velocities_m_s = self._velocities_m_s + kicks_m_s
+        fast = np.sum(self._velocities_m_s**2, axis=1) / _FAST_M_S**2
+        self._logs = self._logs - step_s * _FAST_PULL * np.log1p(fast**2)
+
+    def _run_clocks(self, step_s: float, changing: Mask, walks: Real) -> None:
         self._clock_noises = np.where(changing, self._drawn_clocks(), self._clock_noises)
-        self._drifts_m_s = self._drifts_m_s + normals[:, 2] * np.sqrt(self._clock_noises)
+        self._drifts_m_s = self._drifts_m_s + walks[:, 0] * np.sqrt(self._clock_noises)
         still = (self._clock_noises == 0) & (np.abs(self._drifts_m_s) < _NO_DRIFT_M_S)
         self._drifts_m_s[still] = 0
-        self._offsets_m = (
-            self._offsets_m
-            + step_s * self._drifts_m_s
-            + normals[:, 3] * _SLIP_LATES * self._late_m * np.where(still, _STILL_SLIP, 1)
-        )
-        self._logs = self._logs - step_s * _FAST_PULL * np.log1p(
-            (np.sum(self._velocities_m_s**2, axis=1) / _FAST_M_S**2) ** 2
-        )
+        slips_m = walks[:, 1] * _SLIP_LATES * self._late_m * np.where(still, _STILL_SLIP, 1)
+        self._offsets_m = self._offsets_m + step_s * self._drifts_m_s + slips_m
 
     def updated(self, ranging: Ranging, before: list[Before | None], step_s: float) -> "Cloud":
         """A copy that has taken the frame."""
         cloud, geometry, (state, covariance) = copy.copy(self), ranging.geometry, self.moments()
         moved_m = step_s * math.sqrt(state[2:] @ state[2:] + _SPEED_DOUBT * np.trace(covariance[2:, 2:]))
         excess_m = geometry.pseudoranges_m - geometry.distances(self._places_m)
-        again = np.array([at for at, item in enumerate(before) if item], int)
-        if len(again):
-            last = [item for item in before if item]
-            old = replace(geometry, masts_m=np.array([item.mast_m for item in last]))
-            old_m = (
-                [item.pseudorange_m for item in last] - old.distances(self._old_places_m) - self._old_offsets_m[:, None]
-            )
-            sigmas_m = creeps_m(ranging.only(again), last, moved_m, step_s)
-            cloud._follow_clock(
-                wrap(excess_m[:, again] - self._offsets_m[:, None] - old_m, geometry.period_m),
-                sigmas_m,
-                step_s,
-                geometry.period_m,
-            )
-            cloud._logs = cloud._logs + change_logs(
-                wrap(excess_m[:, again] - cloud._offsets_m[:, None] - old_m, geometry.period_m), sigmas_m
-            )
+        if last := [item for item in before if item]:
+            again = np.array([at for at, item in enumerate(before) if item])
+            cloud._take_changes(ranging.only(again), last, excess_m[:, again], moved_m, step_s)
         delays_m = wrap(excess_m - cloud._offsets_m[:, None], geometry.period_m)
         delays_m = delays_m - cloud._find_clock(self._weights @ delays_m, ranging)
         cloud._logs = cloud._logs + delay_logs(ranging, delays_m, news(moved_m, step_s, ranging.late_m))
         return cloud
+
+    def _take_changes(
+        self, ranging: Ranging, last: list[Before], excess_m: Real, moved_m: float, step_s: float
+    ) -> None:
+        """Of the arrivals that the last frame had too."""
+        old = replace(ranging.geometry, masts_m=np.array([item.mast_m for item in last]))
+        old_excess_m = [item.pseudorange_m for item in last] - old.distances(self._old_places_m)
+        old_m, sigmas_m = old_excess_m - self._old_offsets_m[:, None], creeps_m(ranging, last, moved_m, step_s)
+
+        def changes_m() -> Real:
+            return np.asarray(wrap(excess_m - self._offsets_m[:, None] - old_m, old.period_m))
+
+        self._follow_clock(changes_m(), sigmas_m, step_s, old.period_m)  # which may move the offsets
+        self._logs = self._logs + change_logs(changes_m(), sigmas_m)
 
     def _follow_clock(self, changes_m: Real, sigmas_m: Real, step_s: float, period_m: float | None) -> None:
         """When most arrivals have changed alike, it is the clock: its first drift, or a jump."""

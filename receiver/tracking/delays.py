@@ -33,10 +33,9 @@ class Before:
     excess_m: float  # over the range from the track
 
 
-def excesses_m(geometry: Geometry, xy_m: Real) -> tuple[Real, float]:
+def delays_at(geometry: Geometry, xy_m: Real) -> tuple[Real, float]:
     """Each arrival's delay if the mobile is there, and the clock that they are counted from."""
-    excess_m = geometry.pseudoranges_m - geometry.ranges(xy_m)[0]
-    excess_m = excess_m[0] + wrap(excess_m - excess_m[0], geometry.period_m)
+    excess_m = geometry.excesses_m(xy_m)
     clock_m = float(np.sort(excess_m)[len(excess_m) * _TYPICAL // 100])
     return excess_m - clock_m, clock_m
 
@@ -44,7 +43,7 @@ def excesses_m(geometry: Geometry, xy_m: Real) -> tuple[Real, float]:
 class Delays:
     def __init__(self, ranging: Ranging, xy_m: Real) -> None:
         self._last: list[Before] = []
-        delays_m = excesses_m(ranging.geometry, xy_m)[0]
+        delays_m = delays_at(ranging.geometry, xy_m)[0]
         vouched = _is_pinned(ranging, delays_m) or (len(delays_m) > 3 and not _late(ranging.geometry, delays_m).any())
         self.last = not vouched
         self._lasted, self._compared, self._pinned, self._fixes = _FIRST_LASTED * self.last, 0.0, 0.0, 0.0
@@ -61,28 +60,31 @@ class Delays:
         geometry = ranging.geometry
         own_m = geometry.pseudoranges_m - geometry.distances(track_m)
         changes_m = own_m - [item.excess_m if item else np.nan for item in before]
-        if fix_m is not None and np.count_nonzero(compared := np.isfinite(changes_m)) > 2:
-            changes_m = wrap(changes_m - changes_m[compared][0], geometry.period_m)
-            changes_m, delays_m = np.abs(changes_m - np.median(changes_m[compared])), excesses_m(geometry, fix_m)[0]
-            # The median's own station would always seem to have lasted.
-            same = (changes_m < _SAME_SHARE * np.abs(delays_m))[compared & _late(geometry, delays_m) & (changes_m > 0)]
-            self._lasted = _MEMORY * self._lasted + float(np.sum(same - _SAME_BY_CHANCE))
-            self._pinned = _MEMORY * self._pinned + _is_pinned(ranging, delays_m)
-            self._fixes = _MEMORY * self._fixes + 1
-            self._compared = _MEMORY * self._compared + int(compared.sum())
-            if not _late(geometry, delays_m).any():
-                # Nothing is late, or the list's own stated error explains all that is.
-                self._lasted -= _CLEAN_FRAME * (1 + _LISTED_WEIGHT * np.median(ranging.lasting_m / geometry.sigmas_m))
-            # Lasting delays do little harm while four clear paths pin most fixes.
-            spare = self._lasted - _PINNED_SHARE * self._pinned / self._fixes * self._compared
-            needed = -_RELUCTANCE if self.last else _RELUCTANCE + _LASTING_SHARE * self._compared
-            if self.last and self._fixes < _YOUNG_FIXES and _is_finely_pinned(ranging, delays_m):
-                self._lasted = spare = min(spare, -2 * _RELUCTANCE)
-            self.last = spare > needed
-        self._last = [
-            Before(*item)
-            for item in zip(geometry.masts_m, geometry.pseudoranges_m, geometry.sigmas_m, own_m, strict=True)
-        ]
+        if fix_m is not None and np.count_nonzero(np.isfinite(changes_m)) > 2:
+            self._judge(ranging, changes_m, delays_at(geometry, fix_m)[0])
+        self._last = list(map(Before, geometry.masts_m, geometry.pseudoranges_m, geometry.sigmas_m, own_m))
+
+    def _judge(self, ranging: Ranging, changes_m: Real, delays_m: Real) -> None:
+        """A change is NaN for an arrival that the last frame lacked."""
+        geometry, compared = ranging.geometry, np.isfinite(changes_m)
+        changes_m = wrap(changes_m - changes_m[compared][0], geometry.period_m)
+        changes_m = np.abs(changes_m - np.median(changes_m[compared]))
+        late, pinned = _late(geometry, delays_m), _is_pinned(ranging, delays_m)
+        # The median's own station would always seem to have lasted.
+        same = (changes_m < _SAME_SHARE * np.abs(delays_m))[compared & late & (changes_m > 0)]
+        self._lasted = _MEMORY * self._lasted + float(np.sum(same - _SAME_BY_CHANCE))
+        self._pinned = _MEMORY * self._pinned + pinned
+        self._fixes = _MEMORY * self._fixes + 1
+        self._compared = _MEMORY * self._compared + int(compared.sum())
+        if not late.any():
+            # Nothing is late, or the list's own stated error explains all that is.
+            self._lasted -= _CLEAN_FRAME * (1 + _LISTED_WEIGHT * np.median(ranging.lasting_m / geometry.sigmas_m))
+        # Lasting delays do little harm while four clear paths pin most fixes.
+        spare = self._lasted - _PINNED_SHARE * self._pinned / self._fixes * self._compared
+        needed = -_RELUCTANCE if self.last else _RELUCTANCE + _LASTING_SHARE * self._compared
+        if self.last and self._fixes < _YOUNG_FIXES and pinned and _is_fine(ranging):
+            self._lasted = spare = min(spare, -2 * _RELUCTANCE)
+        self.last = spare > needed
 
     def forget(self) -> None:
         """After a frame that the track did not take."""
@@ -93,11 +95,9 @@ def _is_pinned(ranging: Ranging, delays_m: Real) -> bool:
     return bool(np.count_nonzero(np.abs(delays_m) < _PINNED_LATES * ranging.late_m) > 3)
 
 
-def _is_finely_pinned(ranging: Ranging, delays_m: Real) -> bool:
-    """By arrivals finer than the particles can use."""
-    return _is_pinned(ranging, delays_m) and bool(
-        np.sort(ranging.geometry.sigmas_m)[3] < _PINNED_LATES * ranging.late_m
-    )
+def _is_fine(ranging: Ranging) -> bool:
+    """Four arrivals are finer than the particles can use."""
+    return bool(np.sort(ranging.geometry.sigmas_m)[3] < _PINNED_LATES * ranging.late_m)
 
 
 def _late(geometry: Geometry, delays_m: Real) -> Mask:

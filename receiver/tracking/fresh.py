@@ -14,17 +14,15 @@ from receiver.position.ranging import Ranging
 from receiver.support.arrays import Mask, Real
 from receiver.timing.arrival import wrap
 from receiver.tracking.bank import DRIFT, OFFSET, PLACE, Bank
-from receiver.tracking.delays import Before, excesses_m
+from receiver.tracking.delays import Before, delays_at
 from receiver.tracking.dynamics import FIRST_DRIFT_M_S
 from receiver.tracking.steps import Law, Step
 
 _MEMBERS = 64
 _FREE_LATES = 100.0  # the sigma of an unknown clock, in usual delays
 _HOPELESS = -14.0  # the log weight at which a member is dropped
-_LATE_MEANS, _LATE_SPREAD = (
-    1.7 ** np.arange(-5, 5),
-    0.38,
-)  # in usual delays; normal laws that stand in for the gamma ones
+# Normal laws that stand in for the gamma ones, in usual delays.
+_LATE_MEANS, _LATE_SPREAD = 1.7 ** np.arange(-5, 5), 0.38
 _WILD_SHARE, _WILD_WIDTHS = 0.003, 10.0  # a wrong peak; in usual delays
 
 
@@ -58,7 +56,7 @@ class Kalman:
 
 def _take(bank: Bank, ranging: Ranging, free: Mask) -> Bank:
     """`free` are the members that know nothing of the clock."""
-    excess_m, clock_m = excesses_m(ranging.geometry, bank.weights @ bank.means[:, PLACE])
+    excess_m, clock_m = delays_at(ranging.geometry, bank.weights @ bank.means[:, PLACE])
     bank = bank.with_new(free, OFFSET, clock_m, _FREE_LATES * ranging.late_m).with_new(
         free, DRIFT, 0.0, FIRST_DRIFT_M_S
     )

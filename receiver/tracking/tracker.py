@@ -26,10 +26,10 @@ class Track:
 
 
 class Tracker:
-    def __init__(self, start_motion: Callable[[float, Fix, Ranging | None], Motion], first_id: int = 1) -> None:
+    def __init__(self, start_motion: Callable[[float, Fix, Ranging | None], Motion]) -> None:
         self.tracks: list[Track] = []
         self._start_motion = start_motion
-        self._ids = count(first_id)
+        self._ids = count(1)
 
     def step(self, time_s: float, fix: Fix | None, ranging: Ranging | None = None) -> None:
         for track in self.tracks:
