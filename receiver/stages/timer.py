@@ -13,7 +13,7 @@ from receiver.iq.health import clean
 from receiver.iq.interference import without_interference
 from receiver.network.stations import Network
 from receiver.settings import Settings
-from receiver.stages.continuity import LossWatch, unbroken_part
+from receiver.stages.continuity import LossWatch, Unbroken, unbroken_part
 from receiver.stages.roster import Neighbours, Roster
 from receiver.support.arrays import Samples
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
@@ -139,24 +139,14 @@ class TimingStage:
         if length_s < SHORTEST_S:
             return self._timing(time_s, f"the frame holds only {length_s * 1e3:.2g} ms of samples"), 0.0, None
         if correlation is None:
-            sought = "pilot of any known signal" if self.target.guessed else f"{self.signal.name} pilot"
-            sought = sought if self._roster else f"listed {sought}"
-            return (
-                self._timing(time_s, f"no {sought} found: check --signal, or see what `eotd-rx scan` hears"),
-                0.0,
-                None,
-            )
+            return self._timing(time_s, self._no_pilot_reason()), 0.0, None
         part = unbroken_part(correlation, 1 / rate_hz)
         lost_index = None if part.lost_from_s is None else frame.centre_index + part.lost_from_s * rate_hz
-        if correlation.lost_s:
-            self._losses.note_loss(time_s + length_s / 2, lost_s=correlation.lost_s)
-        elif part.shift:
-            self._losses.note_loss(time_s + part.shift[0], part.shift[1])
-        if (correlation := part.correlation) is None:
+        self._count_loss(correlation, part, time_s, length_s)
+        if part.correlation is None:
             return self._timing(time_s, _BROKEN), 0.0, lost_index
-        time_s, result = time_s + part.middle_s, self._timer.measure(correlation)
-        while wider := self._correlator.with_strangers(correlation, result.fits):
-            correlation, result = wider, self._timer.measure(wider)
+        time_s += part.middle_s
+        correlation, result = self._measure(part.correlation)
         codes = [heard.code for heard in result.heard]
         self._correlator.follow(frame.centre_index, result.drift, codes)
         if self._losses.codes and not (again or correlation.new_lock or len(correlation.cancelled[0].codes) > 1):
@@ -165,6 +155,28 @@ class TimingStage:
                 return self._timing(time_s, _BROKEN), 0.0, 0.0
             if lock_is_lost(self._losses.codes, codes):
                 length_s, lost_index = 0.0, lost_index or 0.0
+        return self._accept(time_s, correlation, result), min(length_s, part.length_s), lost_index
+
+    def _no_pilot_reason(self) -> str:
+        sought = "pilot of any known signal" if self.target.guessed else f"{self.signal.name} pilot"
+        sought = sought if self._roster else f"listed {sought}"
+        return f"no {sought} found: check --signal, or see what `eotd-rx scan` hears"
+
+    def _count_loss(self, correlation: Correlation, part: Unbroken, time_s: float, length_s: float) -> None:
+        if correlation.lost_s:
+            self._losses.note_loss(time_s + length_s / 2, lost_s=correlation.lost_s)
+        elif part.shift:
+            self._losses.note_loss(time_s + part.shift[0], part.shift[1])
+
+    def _measure(self, correlation: Correlation) -> tuple[Correlation, JointResult]:
+        """With any unlisted stations that would drown the listed ones."""
+        result = self._timer.measure(correlation)
+        while wider := self._correlator.with_strangers(correlation, result.fits):
+            correlation, result = wider, self._timer.measure(wider)
+        return correlation, result
+
+    def _accept(self, time_s: float, correlation: Correlation, result: JointResult) -> Timing:
+        """The next frame is judged and searched by this one."""
         self._losses.note_frame(time_s, correlation.clock_error + result.drift, result.heard)
         if self._roster:
             self._roster.note(time_s, {heard.code: heard.toa_s for heard in result.heard})
@@ -172,8 +184,7 @@ class TimingStage:
         else:
             result = replace(result, heard=[heard for heard in result.heard if heard.code in self._stations])
         arrivals = self._arrivals(result.heard, correlation.drifts_ppb)
-        timing = replace(self._timing(time_s, None), arrivals=arrivals, correlation=correlation, result=result)
-        return timing, min(length_s, part.length_s), lost_index
+        return replace(self._timing(time_s, None), arrivals=arrivals, correlation=correlation, result=result)
 
     def _timing(self, time_s: float, reason: str | None) -> Timing:
         unix_s = (self.info.start_utc_ns or 0) / 1e9 + time_s if self.info.has_utc else None
