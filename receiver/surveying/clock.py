@@ -11,7 +11,7 @@ _TCXO_NOISE = 0.02  # m^2 / s^3: a rate that wanders by 0.5 ppb in a second
 _USUAL_RATE_FRAMES = 15
 _STEADY_SPREADS = 1.5  # the common change of a steady clock strays by under this many of the cells' own spreads
 _SLOW_S = 40.0  # over which a bare crystal wanders further than the delays do
-_MEDIAN_SQUARE = 0.455  # of a standard normal
+_MEDIAN_SQUARE = 0.455  # of a standard normal, so a median square over this is a variance that outliers do not move
 _JUMP_SIGMAS, _LEAST_JUMP_M = 12.0, 150.0
 
 

@@ -10,7 +10,7 @@ from receiver.errors import InputError
 from receiver.network.gnss.path import GnssPath
 from receiver.network.gnss.source import Gnss
 from receiver.network.measurements import Measurement
-from receiver.support.constants import FIRST_UTC_S, SPEED_OF_LIGHT_M_S
+from receiver.support.constants import FIRST_UTC_S
 from receiver.support.units import format_utc
 from receiver.surveying.alignment import Alignment
 from receiver.surveying.model import Drive, Terms
@@ -50,7 +50,7 @@ def placed_drives(frames: Sequence[Measurement], gnss: Gnss, terms: Terms) -> li
 def _drive(frames: Sequence[Measurement], gnss: Gnss, path: GnssPath, terms: Terms) -> Drive:
     times_s, start_s = np.array([frame.time_s for frame in frames]), frames[0].start_unix_s
     unplaced = drive_of([(frame.time_s, np.zeros(2), frame.arrivals) for frame in frames], None)
-    alignment = Alignment(Readings.of([unplaced]), terms.period_s and terms.period_s * SPEED_OF_LIGHT_M_S, path)
+    alignment = Alignment(Readings.of([unplaced]), terms.period_m, path)
     stated_s = gnss.offset_s(frames[-1].time_s, start_s)
     if stated_s is not None and gnss.stated_offset_s is not None:
         offset_s = stated_s

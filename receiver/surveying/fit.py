@@ -31,7 +31,7 @@ def fit_survey(
     for station in listed:
         by_name.setdefault(str(station.code) if signal else station.id, []).append(station)
     step_m = signal.sector_step_s * SPEED_OF_LIGHT_M_S if signal and signal.sector_step_s else None
-    fit = NetworkFit(Readings.of(drives), terms.period_s and terms.period_s * SPEED_OF_LIGHT_M_S, step_m, by_name)
+    fit = NetworkFit(Readings.of(drives), terms.period_m, step_m, by_name)
     fit.run(progress)
     observed, misses_m = fit.observed, delays_m(fit.observed, fit.state)
     by_cell = members(observed.cells, len(fit.cell_sites))

@@ -7,6 +7,7 @@ from msgspec import Meta
 
 from receiver.network.stations import GeoOrigin, Station
 from receiver.support import limits
+from receiver.support.constants import SPEED_OF_LIGHT_M_S
 
 FORMAT, VERSION = "eotd survey", 1
 
@@ -86,6 +87,10 @@ class Terms(msgspec.Struct, frozen=True, kw_only=True):
     signal: str | None  # None for measurements
     period_s: Annotated[float, Meta(ge=limits.MIN_PERIOD_S, le=limits.MAX_PERIOD_S)] | None
     origin: GeoOrigin | None
+
+    @property
+    def period_m(self) -> float | None:
+        return self.period_s and self.period_s * SPEED_OF_LIGHT_M_S
 
 
 class Survey(msgspec.Struct, frozen=True, kw_only=True):

@@ -77,10 +77,10 @@ class NetworkFit:
             if done >= _FREE_ROUNDS:
                 self._find_disciplined()
             self._place(least_early_m)
-            self._adjust(np.array([_LEASH * placed.own_sigma_m for placed in self.placed]))
+            self._adjust(_LEASH * self._own_sigmas_m())
         self._place(_LEAST_EARLY_M[-1])
         self._adjust(np.full(len(self._own), 1e-3))
-        loose = self._constraints(np.array([_LOOSE_LEASH * placed.own_sigma_m for placed in self.placed]))
+        loose = self._constraints(_LOOSE_LEASH * self._own_sigmas_m())
         even = msgspec.structs.replace(self.law, early_m=self.law.late_m)  # the early side overstates the curvature
         added_m2 = clock_effects_m2(self.observed, *loose, even, self.state)
         self.placed = [
@@ -103,6 +103,9 @@ class NetworkFit:
             for view, placed, drift_m_s in zip(self.views(), self.placed, self.state.drifts_m_s.tolist(), strict=True)
         ]
         return np.array([drift_m_s for drift_m_s, _ in estimates]), np.array([spread for _, spread in estimates])
+
+    def _own_sigmas_m(self) -> Real:
+        return np.array([placed.own_sigma_m for placed in self.placed])
 
     def _observe(self) -> Observed:
         readings, kept = self.readings, self.kept
@@ -211,7 +214,7 @@ class NetworkFit:
         totals = np.sum(free + np.log1p(-shares)[:, None, None] + np.logaddexp(0, odds), axis=2)
         share, common = np.unravel_index(np.argmax(totals), totals.shape)
         self.drifting = odds[share, common] < 0
-        self._adjust(np.array([_LEASH * placed.own_sigma_m for placed in self.placed]))
+        self._adjust(_LEASH * self._own_sigmas_m())
 
 
 def _nearest(stations: Sequence[Station], heard_m: Real) -> Station | None:
