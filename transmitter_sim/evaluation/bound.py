@@ -11,6 +11,7 @@ from receiver.support.arrays import Complex, Integers, Real
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
 from receiver.support.spectra import power
 from transmitter_sim.channel import Rays
+from transmitter_sim.scenario import Scenario
 from transmitter_sim.simulation import Simulation
 from transmitter_sim.waveforms.lte_cell import downlink_symbols
 from transmitter_sim.waveforms.umts import BROADCAST_SHARE, DATA_SHARE, PILOT_SHARE
@@ -28,37 +29,45 @@ def fix_bound_m2(simulation: Simulation, start: int, end: int) -> Real | None:
     on_air = np.flatnonzero(rays.powers.sum(axis=1))
     if scenario.channel.paths or scenario.diversity or rays.blocked.any() or len(on_air) < 3:
         return None
-    fading = simulation.propagation.fading(simulation.true_time_s(start), length_s / _POINTS, _POINTS)
-    gains = (fading * np.sqrt(rays.powers)[..., None])[on_air]
-    delays_s, noise = rays.delays_s[on_air], 10 ** (-scenario.channel.snr_db / 10)
-    chips = length_s * CHIP_RATE_HZ / _POINTS
     if scenario.signal == "lte":
         covariance_s2 = np.diag(_lte_variances_s2(simulation, rays, on_air, start, length_s))
-    elif scenario.signal == "umts":
-        frequencies_hz = np.linspace(-BAND_EDGE_HZ, BAND_EDGE_HZ, 301)
-        pulse = pulse_spectrum(frequencies_hz)
-        traffic = (scenario.load * DATA_SHARE + BROADCAST_SHARE) * np.sum(np.abs(gains) ** 2, axis=(0, 1))
-        template = (
-            pulse / np.linalg.norm(pulse) * np.sqrt(noise + traffic.mean()) / np.sqrt(noise + traffic.mean() * pulse**2)
-        )[None]
-        gains = gains * np.sqrt(PILOT_SHARE * chips / (noise + traffic))
-        parts = (
-            _first_path_covariance_s2(template, frequencies_hz, delays_s[[at]], gains[[at]])
-            for at in range(len(on_air))
-        )
-        covariance_s2 = np.diag([part[0, 0] for part in parts])
     else:
-        signal = GOLD127
-        lines = np.array([signal.lines(signal.pilot_chips(scenario.stations[at].code)) for at in on_air])
-        covariance_s2 = _first_path_covariance_s2(
-            lines, signal.harmonics / signal.period_s, delays_s, gains * np.sqrt(chips / noise)
-        )
+        fading = simulation.propagation.fading(simulation.true_time_s(start), length_s / _POINTS, _POINTS)
+        gains, chips = (fading * np.sqrt(rays.powers)[..., None])[on_air], length_s * CHIP_RATE_HZ / _POINTS
+        if scenario.signal == "umts":
+            covariance_s2 = np.diag(_umts_variances_s2(scenario, rays.delays_s[on_air], gains, chips))
+        else:
+            covariance_s2 = _gold127_covariance_s2(scenario, on_air, rays.delays_s[on_air], gains, chips)
     masts_m = np.array([(mast.x_m, mast.y_m, mast.z_m) for mast in scenario.stations])[on_air]
     away_m = np.append(simulation.truth_m((start + end) / 2 / rate_hz), 0.0) - masts_m
     design = np.column_stack(
         [away_m[:, :2] / (np.linalg.norm(away_m, axis=1, keepdims=True) + 1e-9), np.ones(len(on_air))]
     )
     return np.asarray(np.linalg.pinv(design.T @ np.linalg.solve(covariance_s2 * SPEED_OF_LIGHT_M_S**2, design))[:2, :2])
+
+
+def _noise(scenario: Scenario) -> float:
+    """In the chip rate's bandwidth, on the scale of the rays' powers."""
+    return 10 ** (-scenario.channel.snr_db / 10)
+
+
+def _gold127_covariance_s2(scenario: Scenario, on_air: Integers, delays_s: Real, gains: Complex, chips: float) -> Real:
+    lines = np.array([GOLD127.lines(GOLD127.pilot_chips(scenario.stations[at].code)) for at in on_air])
+    gains = gains * np.sqrt(chips / _noise(scenario))
+    return _first_path_covariance_s2(lines, GOLD127.harmonics / GOLD127.period_s, delays_s, gains)
+
+
+def _umts_variances_s2(scenario: Scenario, delays_s: Real, gains: Complex, chips: float) -> list[float]:
+    frequencies_hz, noise = np.linspace(-BAND_EDGE_HZ, BAND_EDGE_HZ, 301), _noise(scenario)
+    pulse = pulse_spectrum(frequencies_hz)
+    traffic = (scenario.load * DATA_SHARE + BROADCAST_SHARE) * np.sum(np.abs(gains) ** 2, axis=(0, 1))
+    mean = traffic.mean()
+    template = pulse / np.linalg.norm(pulse) * np.sqrt(noise + mean) / np.sqrt(noise + mean * pulse**2)
+    gains = gains * np.sqrt(PILOT_SHARE * chips / (noise + traffic))
+    return [
+        _first_path_covariance_s2(template[None], frequencies_hz, delays_s[[at]], gains[[at]])[0, 0]
+        for at in range(len(gains))
+    ]
 
 
 def _lte_variances_s2(simulation: Simulation, rays: Rays, on_air: Integers, start: int, length_s: float) -> list[float]:
@@ -73,16 +82,15 @@ def _lte_variances_s2(simulation: Simulation, rays: Rays, on_air: Integers, star
     fading = [
         simulation.propagation.fading(simulation.true_time_s(start), step_s, _POINTS, port) for port in range(lte.ports)
     ]
-    gains = (np.array(fading) * np.sqrt(rays.powers)[..., None])[:, on_air].transpose(
-        1, 3, 0, 2
-    )  # cells, times, ports, paths
+    # (cells, times, ports, paths)
+    gains = (np.array(fading) * np.sqrt(rays.powers)[..., None])[:, on_air].transpose(1, 3, 0, 2)
     delays_s = rays.delays_s[on_air] - rays.delays_s[on_air, :1]
     paths = np.exp(-2j * np.pi * delays_s[..., None] * frequencies_hz)
     symbols = np.arange(form.frame_symbols)
     sent = symbols[symbols % form.subframe_symbols < downlink_symbols(lte)[symbols // form.subframe_symbols]]
     free = 1 - form.crs_mask(0, lte.ports, sent, np.arange(12)).mean()
     traffic = scenario.load * free * power(gains @ paths[:, None]).mean(axis=2)
-    thermal = 10 ** (-scenario.channel.snr_db / 10) * 12 * form.blocks * SPACING_HZ / CHIP_RATE_HZ
+    thermal = _noise(scenario) * 12 * form.blocks * SPACING_HZ / CHIP_RATE_HZ
     # Each port's elements on one line, in one step of time.
     counts = np.array([np.isin(form.crs_symbols(port), sent).sum() / 2 * step_s / FRAME_S for port in range(lte.ports)])
     variances_s2 = []
