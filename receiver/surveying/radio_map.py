@@ -15,7 +15,6 @@ from scipy.spatial import KDTree
 
 from receiver.network.stations import Station
 from receiver.support.arrays import Integers, Real
-from receiver.support.constants import SPEED_OF_LIGHT_M_S
 from receiver.surveying import fields
 from receiver.surveying.adjustment import ranges_m
 from receiver.surveying.law import scales_m, tamed_m
@@ -52,7 +51,7 @@ class RadioMap:
     def __init__(self, survey: Survey) -> None:
         self.survey, readings = survey, Readings.of(survey.drives)
         self.streets = Streets(readings)
-        self.period_m = survey.terms.period_s and survey.terms.period_s * SPEED_OF_LIGHT_M_S
+        self.period_m = survey.terms.period_m
         self.cell_sites = np.array([cell.site for cell in survey.cells])
         sites = [survey.sites[cell.site] for cell in survey.cells]
         self.masts_m = np.array([(site.x_m, site.y_m, site.z_m) for site in sites])

@@ -75,10 +75,8 @@ class UmtsWaveform:
         self._clock = RadioClock(front_end, 2 * CHIP_RATE_HZ, 2 * self._CHIPS, 2 * self._LEAD_CHIPS, BAND_EDGE_HZ)
 
     def _chips(self, code: int, first: int) -> Samples:
-        frame, offset = divmod(first, umts.FRAME_CHIPS)
-        numbers = range(frame, frame + (offset + self._CHIPS - 1) // umts.FRAME_CHIPS + 1)
-        frames = [cell_chips(self._scenario.seed, code, self._scenario.load, number) for number in numbers]
-        return np.concatenate(frames)[offset : offset + self._CHIPS]
+        frame = partial(cell_chips, self._scenario.seed, code, self._scenario.load)
+        return np.ravel(span_of_frames(lambda at: frame(at)[None], umts.FRAME_CHIPS, first, self._CHIPS))
 
     def tile(self, rays: Rays, gain: float, start_s: float, count: int) -> Samples:
         size, early_s = 2 * self._CHIPS, start_s - self._LEAD_CHIPS * CHIP_S

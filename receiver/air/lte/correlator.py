@@ -58,7 +58,8 @@ class LteCorrelator:
         ] = {}  # the index at which each code, or each kind of thing, was last sought
         self._last: list[Snapshots] = []
         self._after_break: Lock | None = None
-        self._failures, self._warned, self._plain_wanted = 0, False, False
+        self._failures, self._warned = 0, False
+        self._plain_wanted: bool | None = None  # the first frame shows
         self._loud: dict[int, Dopplers] = {}  # the cells that are subtracted in this frame, strongest first
         self._seeking, self._swept = False, cycle(range(PCI_COUNT))
         self._start_frame()
@@ -79,7 +80,7 @@ class LteCorrelator:
     def feed(self, chunk: Chunk, guess: Guess) -> None:
         if len(chunk.samples) < SHORTEST_S * self._band.sample_rate_hz or (self._after_break and self._kept_s):
             return
-        if self._lock is None and not self._acquire(chunk):
+        if (self._lock is None or self._after_break) and not self._acquire(chunk):
             return
         scene = self._later_scene(chunk) if self._prepared else self._first_scene(chunk)
         if not self._prepared:
@@ -215,8 +216,8 @@ class LteCorrelator:
         for cell, part in parts:
             self._parts.setdefault(cell.pci, []).append(part)
             plain = partial(_as_received, part, cell.references)
-            # A long wide frame is too large to hold. It is read twice, once that has been asked for.
-            held = plain if self._held_bytes <= _MOST_HELD_BYTES else plain() if self._plain_wanted else part
+            # A long wide frame is too large to hold. It is read twice, unless nobody asks for that.
+            held = plain if self._held_bytes <= _MOST_HELD_BYTES else part if self._plain_wanted is False else plain()
             self._plain.setdefault(cell.pci, []).append(held)
 
     def finish(self, centre_index: float) -> Correlation | None:
@@ -234,7 +235,7 @@ class LteCorrelator:
             self._plain_wanted = True
             return snapshots({pci: [part() if callable(part) else part for part in own] for pci, own in held.items()})
 
-        self._last = snapshots(parts)
+        self._last, self._plain_wanted = snapshots(parts), bool(self._plain_wanted)
         self._lock = replace(
             lock, clock=lock.clock.corrected(centre_index, carrier_step_hz=carrier_error_hz(self._last))
         )

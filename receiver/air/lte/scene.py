@@ -72,7 +72,7 @@ class KnownCell:
         noises = [element_noise(part) for part in left]
         seen = self.seen = scatter(combs, noises, doppler_grid(self.symbols.baseband.length_s, *self.dopplers_hz))
         self.level = float((seen.total - seen.floors[:, None]).clip(0).sum(axis=0).max())
-        signal, quiet = seen.signal(), float(np.mean(1 / noises[0].mean(axis=1)))
+        signal, quiet = seen.signal(), float(np.mean(1 / noises[0].mean(axis=1))) if _are_whole(combs) else 0.0
         by_doppler = signal.sum(axis=(0, 2))
         if by_doppler.max() * quiet <= least_share:
             self.restore()
@@ -93,7 +93,7 @@ class KnownCell:
         own = [comb.values + taken for comb, taken in zip(combs, other._taken, strict=False)]
         combs, noises = with_values(combs, own + left[len(own) :]), [element_noise(part) for part in left]
         seen = scatter(combs, noises, doppler_grid(self.symbols.baseband.length_s, *other.dopplers_hz))
-        if (signal := seen.signal()).any():
+        if _are_whole(combs) and (signal := seen.signal()).any():
             self.channel = estimate_channel(combs, noises, seen, signal, self.references.times_s)[0]
 
     def restore(self) -> None:
@@ -152,6 +152,11 @@ class KnownCell:
             sent.reshape(-1, len(SYNC_SUBCARRIERS)), (self.sighted.ports, numbers.size, len(SYNC_SUBCARRIERS))
         )
         self.subtract("sync", Transmission(numbers.ravel(), SYNC_SUBCARRIERS, by_port))
+
+
+def _are_whole(combs: list[Comb]) -> bool:
+    """A scrap of TDD may be nearly all uplink."""
+    return all(len(comb.rows) for comb in combs)
 
 
 def _fit_gain(values: Samples, expected: Complex) -> Samples:

@@ -150,6 +150,7 @@ def _blend(parts: Real, slots: Integers, shares: Real, leads: Real, port: int, s
 
 def snapshots_of(parts: list[Subframes], sighted: Sighted, grid: Grid, clock: Clock, centre_index: float) -> Snapshots:
     noises = np.concatenate([part.noises for part in parts])
+    noises = np.maximum(noises, QUIETEST * noises.mean())  # or a silent chunk would take all the weight
     whitening = 1 / np.sqrt(np.mean([part.line_noises for part in parts], axis=0) + QUIETEST)
     values = np.concatenate([part.values for part in parts])
     values.view(np.float32)[:] *= (whitening / np.sqrt(noises.mean())).astype(np.float32).repeat(2)

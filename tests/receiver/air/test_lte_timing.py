@@ -7,7 +7,9 @@ import pytest
 
 import eotd
 from receiver.air import air_interface
+from receiver.air.correlator import Band
 from receiver.iq.block import StreamCounters
+from receiver.iq.framing import Chunk
 from receiver.jobs.choice import Choice
 from receiver.network.station_list import ListOptions
 from receiver.pipeline import Pipeline
@@ -105,15 +107,25 @@ def test_the_papers_method_is_the_baseline():
 
 
 def test_the_papers_method_reads_a_frame_too_long_to_hold(monkeypatch):
-    """After its first frame, it gives the same as with every chunk held."""
     scenario = load_scenario("lte_rtl", ["burst_s=1"])
     samples, options = Simulation(scenario).samples(0, 768_000), {"sample_rate_hz": 1.92e6, "frame_s": 0.2}
     runs = []
     for most_bytes in (2**30, 0):
         monkeypatch.setattr("receiver.air.lte.correlator._MOST_HELD_BYTES", most_bytes)
-        last = list(eotd.locate(samples, scenario.network(), signal="lte", method="paper", **options))[-1]
-        runs.append([station.toa_s for station in last.stations])
+        reports = eotd.locate(samples, scenario.network(), signal="lte", method="paper", **options)
+        runs.append([station.toa_s for report in reports for station in report.stations])
     assert runs[0] == runs[1] and sum(map(bool, runs[0])) >= 3
+
+
+def test_a_scrap_of_tdd_is_survived_wherever_it_falls():
+    scenario = load_scenario("lte_rtl", ["burst_s=1", "station_count=1", "duplex=tdd", "tdd_configuration=0"])
+    samples, codes = Simulation(scenario).samples(0, 110_000), [scenario.stations[0].code]
+    correlator = air_interface("lte").new_correlator(codes, Band(1.92e6, 816e6))
+    correlator.feed(Chunk(samples[:76_800], 0), lambda *_: None)
+    for first in range(76_800, 96_000, 100):
+        correlator.feed(Chunk(samples[first : first + 7680], first), lambda *_: None)
+    (snapshots,) = (item for item in correlator.finish(50_000).cancelled if item.codes == tuple(codes))
+    assert np.isfinite(snapshots.values).all() and len(snapshots.values) > 8
 
 
 def test_a_reference_receiver(tmp_path):
