@@ -167,9 +167,9 @@ def tracker(folder: Path) -> None:
 
 
 def survey(folder: Path) -> None:
-    """A car roams a grid of streets 4 km across, with 60 masts."""
+    """A car roams a grid of streets 4 km across, with 110 masts."""
     random = np.random.default_rng(4)
-    town = towns.Town(random.uniform(-2200, 2200, (60, 2)).tolist())
+    town = towns.Town(random.uniform(-2200, 2200, (110, 2)).tolist())
     for hours in (1, 10):
         steps = 250 * np.array([(1, 0), (0, 1), (-1, 0), (0, -1)])[np.cumsum(random.integers(-1, 2, 140 * hours)) % 4]
         way = towns.route(np.abs((np.cumsum(steps, axis=0) - 2000) % 8000 - 4000) - 2000)[: 3600 * hours]

@@ -14,6 +14,8 @@ from receiver.support.arrays import Samples
 from receiver.support.progress import Progress
 from receiver.timing.joint import JointTimer
 
+_WEAKEST_FIRST_DB = -30.0  # what repeats in a real LTE carrier has passed for codes at -34 dB
+
 
 def search(samples: Samples, band: Band, deep: bool, progress: Progress) -> list[Cell]:
     """Every code is fitted at once, which already cancels the strong ones."""
@@ -35,4 +37,5 @@ def search(samples: Samples, band: Band, deep: bool, progress: Progress) -> list
         template = fit.problem.templates[[heard.code]] * np.linalg.norm(snapshots.templates[heard.code])
         views.append(replace(snapshots, values=values, codes=(heard.code,), templates=template))
     clock = replace(clock, error=clock.error + result.drift)
-    return describe_cells("gold127", Chunk(samples, 0), band, clock, views, result.heard)
+    cells = describe_cells("gold127", Chunk(samples, 0), band, clock, views, result.heard)
+    return cells if any(cell.ec_io_db > _WEAKEST_FIRST_DB for cell in cells) else []

@@ -107,6 +107,7 @@ def test_nothing_is_found_in_other_things(shared):
     assert rx("scan", shared / "lte/none811_rtl", "--deep", "--json").lines == []
     for name in ("umts/megafon5", "umts/beeline", "gold127/cheap_radio"):
         assert eotd.scan(shared / name, signal="lte", deep=True) == []
+    assert eotd.scan(shared / "lte/fdd1815_wide", signal="gold127") == []
 
 
 @pytest.mark.parametrize("tone", [0, 5])
