@@ -187,8 +187,8 @@ def transmitter(folder: Path) -> None:
 
 
 def stations(folder: Path) -> None:
-    for name, counts in (("paper", (6, 24)), ("umts", (6, 24)), ("lte_rtl", (6, 24, 64))):
-        for count in counts:
+    for name in ("paper", "umts", "lte_rtl"):
+        for count in (6, 24, 64):
             path = record(folder, name, 3, f"station_count={count}")
             speed, memory_mb = 1 / after_first_frame_s(path, 2), as_command("run", path)[1]
             print(f"{name}, {count} stations, unbroken, after acquisition: {speed:.1f} x real time, {memory_mb:.0f} MB")

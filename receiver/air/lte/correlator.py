@@ -215,7 +215,7 @@ class LteCorrelator:
         scene.baseband.samples, self._held_bytes = scene.original, self._held_bytes + scene.original.nbytes
         for cell, part in parts:
             self._parts.setdefault(cell.pci, []).append(part)
-            plain = partial(_as_received, part, cell.references)
+            plain = partial(_as_received, replace(part, values=part.values[:0].copy()), cell.references)
             # A long wide frame is too large to hold. It is read twice, unless nobody asks for that.
             held = plain if self._held_bytes <= _MOST_HELD_BYTES else part if self._plain_wanted is False else plain()
             self._plain.setdefault(cell.pci, []).append(held)

@@ -30,7 +30,7 @@ _SEARCH_EVERY_S = 0.9
 _SEARCHES_AT_ONCE = 2  # after the first lock; each takes about 40 ms
 _NEW_CELLS_EVERY_S, _SCH_PEAKS = 1.9, 12
 _RECENTRE_S = 4e-6
-_PROBE_EVERY_S = 10.0  # for a second antenna
+_PROBE_EVERY_S, _PROBES_AT_ONCE = 10.0, 16  # for a second antenna; each costs as much memory as a cell
 _SECOND_FALSE_ALARM, _WEAKEST_SECOND = 1e-4, 0.02  # under this share of the first, it is the first one's leak
 _QUICK_RETRIES = 2  # a search for the lock is slower than real time, so later ones wait
 
@@ -97,7 +97,7 @@ class UmtsCorrelator:
                 self._move_window(code, self._windows_s[self._heard[0]] + later_s)
         if self._windows_s:
             due = chunk.index - _PROBE_EVERY_S * self._band.sample_rate_hz
-            tried = [code for code in self._heard if self._probed.get(code, due) <= due]
+            tried = [code for code in self._heard if self._probed.get(code, due) <= due][:_PROBES_AT_ONCE]
             self._probed |= dict.fromkeys(tried, chunk.index)
             self._despreader.set_windows(self._windows_s, self._diverse, tried)
             self._despreader.forget_sync()

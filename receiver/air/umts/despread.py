@@ -80,11 +80,10 @@ class Despreader:
         if columns == list(self._cache):
             return
         self.windows_s = dict(windows_s)
-        self._cache = {key: self._cache[key] if key in self._cache else self._reference(*key) for key in columns}
-        both = np.stack(list(self._cache.values()), axis=-1)
-        self._references, self._sync = both[0].conj(), both[1].conj()
+        self._cache = {key: self._cache[key] if key in self._cache else self._reference(*key).conj() for key in columns}
+        self._references, self._sync = both = np.stack(list(self._cache.values()), axis=-1)
         # How each cell's pilot, and its SCH, appear in every cell's lines.
-        self._coupling, self._sync_coupling = (part.swapaxes(2, 3) @ self._references for part in both)
+        self._coupling, self._sync_coupling = (part.conj().swapaxes(2, 3) @ self._references for part in both)
         cells = np.arange(len(columns))
         self._coupling[:, :, cells, cells] -= (self._pulse * np.float32(self._unit))[:, None]
         self._sync_gains = None
@@ -145,15 +144,19 @@ class Despreader:
             self._sync_gains = self._measure_sync(spectra, lines)
         return Despread(lines, spectra.present, spectra.centres, energy.sum(axis=1), energy.sum(axis=0))
 
-    def _channels(self, lines: Samples) -> Samples:
+    def _channels(self, lines: Samples, kept: Real | None = None) -> Samples:
         """Each cell's channel by line, smoothed by keeping only the delays that hold paths."""
-        size = fft.next_fast_len(len(self._lines) + 8)
-        delays = fft.ifft(lines, size, axis=1)
-        profile = power(delays[:, :, :20]).sum(axis=(0, 2))
-        ratio = profile / np.maximum(np.median(profile, axis=0), 1e-30)
-        delays *= np.where(ratio > _CANCEL_ABOVE, 1 - 1 / np.maximum(ratio, 1), 0).astype(np.float32)[:, None]
+        kept = self._kept_delays(lines) if kept is None else kept
+        delays = fft.ifft(lines, len(kept), axis=1)
+        delays *= kept[:, None]
         smooth = fft.fft(delays, axis=1, overwrite_x=True)[:, : len(self._lines)]
         return np.asarray(smooth * (1 / (self._pulse * np.float32(self._unit)))[:, None, None])
+
+    def _kept_delays(self, lines: Samples) -> Real:
+        """(delays, antennas of every cell): Wiener's gains, by the first frames."""
+        profile = power(fft.ifft(lines[:, :, :20], fft.next_fast_len(len(self._lines) + 8), axis=1)).sum(axis=(0, 2))
+        ratio = profile / np.maximum(np.median(profile, axis=0), 1e-30)
+        return np.where(ratio > _CANCEL_ABOVE, 1 - 1 / np.maximum(ratio, 1), 0).astype(np.float32)
 
     def _measure_sync(self, spectra: Spectra, lines: Samples) -> Real:
         """Each cell's SCH amplitude over its pilot's; negative when the cell signals no transmit diversity."""
@@ -172,9 +175,11 @@ class Despreader:
     def cancel(self, lines: Samples) -> Samples:
         """Removes every cell's pilot and SCH from the others' lines, without another pass over the samples."""
         assert self._sync_gains is not None
-        return np.asarray(
-            lines - self._channels(lines) @ (self._coupling + self._sync_gains[:, None] * self._sync_coupling)
-        )
+        kept, result = self._kept_delays(lines), np.empty_like(lines)
+        for at in range(BLOCKS):  # one at a time, since a long frame's lines are large
+            coupling = self._coupling[at] + self._sync_gains[:, None] * self._sync_coupling[at]
+            np.subtract(lines[at], self._channels(lines[at, None], kept)[0] @ coupling, out=result[at])
+        return result
 
     def remainder(self, spectra: Spectra, clock: Clock, chunk: Chunk) -> Samples:
         """The chunk's samples, as a clock that is not inverted would see them, less the cells' pilots and SCH."""
