@@ -46,7 +46,6 @@ class Form(QtWidgets.QDialog):
     def __init__(self, parent: QtWidgets.QWidget, title: str, advice: str, verb: str) -> None:
         super().__init__(parent)
         self.setWindowTitle(title)
-        self.setMinimumWidth(620)
         self.news = ""  # for the window to show once the dialog has closed
         self.fields: dict[str, QtWidgets.QLineEdit] = {}
         self.choices: dict[str, QtWidgets.QComboBox] = {}
@@ -65,6 +64,7 @@ class Form(QtWidgets.QDialog):
         buttons.rejected.connect(self.reject)
         self.finish.clicked.connect(lambda: self._finish_early and self._finish_early())
         layout = QtWidgets.QVBoxLayout(self)
+        layout.addStrut(600)  # a minimum width on the dialog would override what its rows need
         for widget in (self.advice, self.body, self.message, self.bar, buttons):
             layout.addWidget(widget, widget is self.body)
         for label in (self.advice, self.message):
