@@ -11,18 +11,20 @@ from receiver.surveying.timings import Timings
 # Chosen so that the ellipses hold off the surveyed streets, in the ray-traced cities and Rome.
 _EARLIES = 0.6  # of the law's early scale
 _LANE_M = 4.0  # the map draws a track towards the side of the street that was surveyed
-_SHARE = 0.6  # of the covariance of a fix whose ranges are out by what the map does not know
 _AWAY_SHARE = 0.4  # of the distance to a surveyed spot: the most that the sigma may be, however poor the geometry
 _MEMORY = 0.3  # the weight of a frame that is wholly news
 
 
 class LastingError:
-    """Off the surveyed streets, a misplaced mast or an unknown delay errs the same way frame after frame."""
+    """Off the surveyed streets, a misplaced mast or an unknown delay errs the same way frame after frame.
+
+    So this is the covariance of one fix whose ranges are out by what the map does not know.
+    """
 
     def __init__(self, radio_map: RadioMap) -> None:
         self._map = radio_map
         self._least_m2 = SIGMA_M**2 + _LANE_M**2 + (_EARLIES * radio_map.survey.law.early_m) ** 2
-        self._information = np.eye(2)
+        self._information, self._most_m = np.zeros((2, 2)), 1.0
 
     def note(self, timings: Timings, doubts: Real, place_m: Real, news: float) -> None:
         """`doubts` are the timed cells' shares of the delay's variance. News of 1 starts afresh."""
@@ -31,13 +33,13 @@ class LastingError:
         variances_m2 = (
             self._least_m2 + doubts * sum(self._map.survey.delay.variances) + timings.clock_sigmas_m[timings.timed] ** 2
         )
-        weights = 1 / (_SHARE * variances_m2 * np.sum(sites[:, None] == sites, axis=1))
+        weights = 1 / (variances_m2 * np.sum(sites[:, None] == sites, axis=1))
         away = (place_m - masts_m[:, :2]) / ranges_m(place_m, masts_m)[:, None]
         away -= weights @ away / weights.sum()  # the receiver's clock takes what they share
-        apart_m = float(self._map.spots_near(place_m[None]).distances_m[0, 0])
-        information = (away.T * weights) @ away + np.eye(2) / (_AWAY_SHARE * apart_m + 1.0) ** 2
-        self._information += (1.0 if news >= 1 else _MEMORY * news) * (information - self._information)
+        self._information += (1.0 if news >= 1 else _MEMORY * news) * ((away.T * weights) @ away - self._information)
+        # Not averaged: the ellipse must grow as soon as the mobile leaves the street.
+        self._most_m = _AWAY_SHARE * float(self._map.spots_near(place_m[None]).distances_m[0, 0]) + 1.0
 
     @property
     def covariance_m2(self) -> Real:
-        return np.asarray(np.linalg.inv(self._information) + self._least_m2 * np.eye(2))
+        return np.asarray(np.linalg.inv(self._information + np.eye(2) / self._most_m**2) + self._least_m2 * np.eye(2))
