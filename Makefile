@@ -18,7 +18,7 @@ demo: $(VENV)/.installed
 	@$(BIN)/eotd-gui --demo || { echo "Running in the terminal instead."; $(BIN)/eotd-tx demo; }
 
 test: $(VENV)/.dev-installed
-	$(BIN)/python -m pytest -n 2 --dist worksteal
+	$(BIN)/python -m pytest -n logical --maxprocesses 8 --dist worksteal
 
 lint: $(VENV)/.dev-installed
 	$(BIN)/ruff check .
