@@ -9,7 +9,7 @@ from receiver.position.fix import Fix
 from receiver.position.ranging import Ranging
 from receiver.support.arrays import Real
 from receiver.tracking.motion import Estimate
-from receiver.tracking.smoother import Smoother
+from receiver.tracking.smoother import Smoother, predict
 
 _MOTION_NOISE = 3.5  # m^2 / s^3, of ordinary driving
 _LEAP = 40.0  # chi-squared with two degrees of freedom
@@ -26,21 +26,23 @@ class GivenMotion:
     coast_s = 15.0
 
     def __init__(self, time_s: float, latest: Callable[[], Given]) -> None:
-        self._latest, self._smoother = latest, Smoother(time_s, latest().state, latest().covariance)
+        self._latest, self._given = latest, latest()
+        self._smoother = Smoother(time_s, self._given.state, self._given.covariance)
 
     def leads_to(self, time_s: float, given: Given) -> bool:
         """Otherwise that filter has changed its mind, and a new track should start."""
-        state, covariance, _ = self._smoother.predicted(time_s, _MOTION_NOISE)
+        step_s = time_s - self._smoother.time_s
+        state, covariance, _ = predict(self._given.state, self._given.covariance, step_s, _MOTION_NOISE)
         apart_m = (given.state - state)[:2]
         return bool(apart_m @ np.linalg.solve((covariance + given.covariance)[:2, :2], apart_m) < _LEAP)
 
     def advance(self, time_s: float, fix: Fix | None, ranging: Ranging | None) -> bool:
-        given = self._latest()
-        self._smoother.add(time_s, given.state, given.covariance, _MOTION_NOISE, given.hit)
+        self._given = given = self._latest()
+        self._smoother.observe(time_s, given.state, given.covariance, _MOTION_NOISE, given.hit)
         return given.hit
 
     def estimate(self) -> Estimate:
-        return Estimate(self._smoother.state, self._smoother.covariance[:2, :2])
+        return Estimate(self._given.state, self._given.covariance[:2, :2])
 
     def smoothed(self) -> Real:
         return self._smoother.smoothed()

@@ -66,6 +66,15 @@ def test_a_second_drive_is_followed_from_a_cold_start(tmp_path, stored, clock):
     assert {report.source for report in reports} == {"cells"}
 
 
+def test_the_saved_track_is_no_worse_than_the_live_one(tmp_path, stored):
+    arrivals = write_arrivals(tmp_path / "second.csv", Town().rows(BACK, 1))
+    lines = rx("solve", arrivals, "--survey", stored, "--json", "--track", tmp_path / "track.csv").lines
+    live_m = [(line["track"]["x_m"], line["track"]["y_m"]) for line in lines[10:]]
+    saved_m = [(float(row["x_m"]), float(row["y_m"])) for row in read_rows(tmp_path / "track.csv")[-len(live_m) :]]
+    live, saved = (np.linalg.norm(places_m - BACK[10:, 1:], axis=1).mean() for places_m in (live_m, saved_m))
+    assert saved < live < 10
+
+
 def test_off_the_surveyed_streets_the_ellipse_grows(tmp_path, stored):
     away = route([(60, 130), (160, 130), (160, 260), (380, 260), (380, 100)], 7.0)
     on, off = (followed(tmp_path, stored, Town().rows(way, 1)) for way in (BACK[:50], away))
