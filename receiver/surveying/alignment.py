@@ -20,6 +20,8 @@ _LEAST_S = 0.5  # a smaller offset is not worth the risk of a wrong one
 _SURE = 3.0  # Student's t, over the windows, of one offset's gain on another
 _PLAIN_S, _LIKELY = 2.0, 1.3  # the best offset is good to about 0.6 s in a city, so a larger one needs less proof
 _RIVAL_S = 10.0
+_FEWEST_FRAMES = 3 * _WINDOW_FRAMES  # fewer give too few windows for a t test
+_LEAST_KEPT = 0.75  # of the frames that the stated offset places; frames off the log's end can never misfit
 
 
 class Alignment:
@@ -42,7 +44,10 @@ class Alignment:
 
     def near(self, stated_s: float, two_clocks: bool) -> float:
         """The offset: the stated one, unless the arrivals speak for another. `two_clocks` make that likely."""
-        tries_s = stated_s + np.arange(-_NEAR_S, _NEAR_S + 1, _COARSE_S)
+        if len(self._times_s) < _FEWEST_FRAMES:
+            return stated_s
+        tries_s, least = stated_s + np.arange(-_NEAR_S, _NEAR_S + 1, _COARSE_S), _LEAST_KEPT * self._placed(stated_s)
+        tries_s = tries_s[[self._placed(offset_s) >= least for offset_s in tries_s]]
         best_s = self._refined(float(tries_s[np.argmax(self._scores(tries_s, _MOST_CHANGES).sum(axis=1))]))
         sure = _LIKELY if two_clocks and abs(best_s - stated_s) > _PLAIN_S else _SURE
         return best_s if abs(best_s - stated_s) >= _LEAST_S and self._beats(best_s, stated_s, sure) else stated_s
@@ -58,6 +63,9 @@ class Alignment:
         best_s = self._refined(float(tries_s[np.argmax(scores)]))
         rival = np.argmax(np.where(np.abs(tries_s - best_s) > _RIVAL_S, scores, -np.inf))
         return best_s if self._beats(best_s, float(tries_s[rival])) else None
+
+    def _placed(self, offset_s: float) -> int:
+        return int(np.isfinite(self._path.motion(self._times_s + offset_s)[0][:, 0]).sum())
 
     def _refined(self, around_s: float) -> float:
         tries_s = around_s + np.arange(-2 * _COARSE_S, 2 * _COARSE_S, _FINE_S)
