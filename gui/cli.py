@@ -20,7 +20,7 @@ app = opt.new_app("Plot the receiver's correlation peaks, fixes and tracks, live
 def main(
     target: Annotated[
         str | None,
-        typer.Argument(metavar="[CAPTURE | RADIO | REPORTS_ENDPOINT]", help=f"By default {endpoints.REPORTS}."),
+        typer.Argument(metavar="CAPTURE | RADIO | REPORTS_ENDPOINT", help=f"By default {endpoints.REPORTS}."),
     ] = None,
     demo: Annotated[bool, opt.flag("--demo", "Start a transmitter and a receiver too.")] = False,
     scenario: Annotated[str | None, typer.Option(metavar="NAME", help="For --demo; by default paper.")] = None,

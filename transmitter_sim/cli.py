@@ -36,8 +36,8 @@ def _changes(changes: list[str] | None, **flags: float | None) -> list[str]:
 
 @app.command()
 def run(
-    scenario: Annotated[str, typer.Argument(metavar="[SCENARIO]", help="A built-in name or a TOML file.")] = "paper",
-    to: Annotated[str, typer.Option(metavar="ENDPOINT|NAME.sigmf-meta")] = endpoints.SAMPLES,
+    scenario: Annotated[str, typer.Argument(metavar="SCENARIO", help="A built-in name or a TOML file.")] = "paper",
+    to: Annotated[str, typer.Option(metavar="ENDPOINT|NAME.sigmf-meta", help="Publish or record.")] = endpoints.SAMPLES,
     duration: opt.Duration = None,
     burst: Burst = None,
     seed: Seed = None,
@@ -77,7 +77,7 @@ def run(
 @app.command()
 def replay(
     capture: Annotated[Path, typer.Argument(metavar="CAPTURE", help="A recording of any format.")],
-    to: Annotated[str, typer.Option(metavar="ENDPOINT")] = endpoints.SAMPLES,
+    to: Annotated[str, typer.Option(metavar="ENDPOINT", help="Where to publish.")] = endpoints.SAMPLES,
     speed: Speed = 1.0,
     loop: Annotated[bool, opt.flag("--loop", "Start again at the end.")] = False,
     signal: Annotated[
@@ -105,8 +105,7 @@ def evaluate(
     subjects: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[SCENARIO]...",
-            help="Scenarios, or recordings or measurements with stations and truth beside them.",
+            metavar="SCENARIO", help="Scenarios, or recordings or measurements with stations and truth beside them."
         ),
     ] = None,
     runs: Annotated[int, typer.Option(metavar="N", min=1, max=100_000, help="Seeds for each case.")] = 4,
@@ -156,7 +155,7 @@ def evaluate(
 
 @app.command()
 def scenarios(
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="Print this one's file.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="Print this one's file.")] = None,
 ) -> None:
     """List the built-in scenarios, or print one to copy and edit."""
     from receiver.output import terminal
@@ -167,7 +166,9 @@ def scenarios(
 
 
 @app.command()
-def demo(duration: Annotated[float, typer.Option(metavar="S", callback=opt.positive)] = 12.0) -> None:
+def demo(
+    duration: Annotated[float, typer.Option(metavar="S", callback=opt.positive, help="Of the run.")] = 12.0,
+) -> None:
     """Run the transmitter and the receiver live in this terminal, then give the error."""
     from transmitter_sim.demo import run_demo
 

@@ -36,7 +36,9 @@ class AirInterface:
         rate, least = format_hz(band.sample_rate_hz, "sps"), format_hz(self.min_rate_hz, "sps")
         if band.sample_rate_hz < self.min_rate_hz:
             width = format_hz(self.widths_hz[0])
-            raise InputError(f"a sample rate of {rate} cannot hold a {width} carrier: at least {least} is needed")
+            raise InputError(
+                f"a sample rate of {rate} cannot hold {self.name}'s {width} carrier: at least {least} is needed"
+            )
         if abs(band.offset_hz) > (band.sample_rate_hz - self.widths_hz[0]) / 2:
             raise InputError(f"--offset {format_hz(band.offset_hz)} puts the carrier outside the band of {rate}")
 

@@ -345,7 +345,7 @@ def record(
 
 @app.command()
 def info(
-    source: Annotated[str | None, typer.Argument(metavar="[SOURCE]", help="Without one, list the radios.")] = None,
+    source: Annotated[str | None, typer.Argument(metavar="SOURCE", help="Without one, list the radios.")] = None,
     json: opt.Json = False,
     rate: opt.Rate = None,
     datatype: opt.Format = None,

@@ -73,8 +73,12 @@ SourceName = Annotated[
         help="A recording, rtlsdr:[INDEX], rtl_tcp://HOST:PORT, soapy:ARGS, a ZeroMQ endpoint, or - for a pipe.",
     ),
 ]
-Rate = Annotated[float | None, _hertz_option("--rate", "Sample rate, such as 15.36M, if the source does not say.")]
-Frequency = Annotated[float | None, _hertz_option("--freq", "Centre frequency, if the source does not say.")]
+Rate = Annotated[
+    float | None, _hertz_option("--rate", "Sample rate, such as 2.4M: a radio's, or in place of a file's own.")
+]
+Frequency = Annotated[
+    float | None, _hertz_option("--freq", "Centre frequency, such as 806M: tunes a radio, or replaces a file's own.")
+]
 Offset = Annotated[float, _hertz_option("--offset", "Where the carrier lies in the band.")]
 Format = Annotated[
     str | None, typer.Option("--format", metavar="TYPE", help="A SigMF datatype: cf32_le, ci16_le, ci8, cu8...")

@@ -38,7 +38,7 @@ class StreamLog:
             return
         if not self._live and counters.gaps and not counters.unmarked_gaps:  # they may be bursts, made on purpose
             runs = counters.gaps + 1
-            log.info("%s: %d unbroken runs, with %d samples between them", self._name, runs, counters.lost_samples)
+            log.info("%s: %d bursts, with pauses of %d samples in all", self._name, runs, counters.lost_samples)
             counters = replace(counters, gaps=0, lost_samples=0)
         if words := describe_counters(counters):
             log.warning("%s: %s%s", self._name, words, "" if last else " so far")

@@ -81,7 +81,7 @@ def calibrate_source(
         "calibrated from %d frame(s). The uncertainty grows by up to %.2g m a second%s",
         len(timings),
         worst_ppb * 1e-9 * SPEED_OF_LIGHT_M_S,
-        "; record for 10 s or more to measure the drift" if worst_ppb > UNKNOWN_DRIFT_PPB / 10 else "",
+        "; record for 10 s or more to pin the drift down" if worst_ppb > UNKNOWN_DRIFT_PPB / 10 else "",
     )
     return replace(network, stations=stations, signal=stage.signal.name)
 

@@ -17,7 +17,7 @@ from receiver.settings import Settings
 from receiver.stages.guided import GuidedNavigator
 from receiver.stages.roster import Neighbours
 from receiver.stages.timer import Target
-from receiver.surveying.files import read_survey
+from receiver.surveying.files import is_survey, read_survey
 from receiver.surveying.model import Survey, Terms
 from receiver.surveying.radio_map import RadioMap
 
@@ -37,6 +37,8 @@ class GuideOptions:
     def check_alone(self, stations: object) -> None:
         if self.survey is not None and stations is not None:
             raise InputError("--survey takes the place of --stations: give one of them")
+        if isinstance(stations, str | os.PathLike) and Path(stations).is_file() and is_survey(Path(stations)):
+            raise InputError(f"{stations} is a survey, and not a station list: give it as --survey")
 
     def __bool__(self) -> bool:
         return self.survey is not None or self.gnss is not None
@@ -116,7 +118,7 @@ class Guide:
             clash = f"the station list is in {kinds[listed.geographic]} and the log in {kinds[origin is not None]}"
             if self._list_given:
                 raise InputError(f"{clash}: give --origin LAT,LON, the place of (0, 0)")
-            log.info("%s, so the list is not used; --origin would join them", clash)
+            log.info("%s, so the source's own list is left out; none is needed", clash)
             listed = Network(())
         stations = []
         for station in listed.placed:

@@ -87,7 +87,7 @@ def _own_list(source: Source, info: StreamInfo) -> StationList | None:
 
 def _advice(health: Health, signals: list[AirInterface]) -> str:
     if health.clipped_share > _CLIPPED_SHARE:
-        return "Lower the radio's gain."
+        return "Lower the radio's gain, and check --rate and --format."
     if health.occupied_hz is None:
         return "Check the frequency, the antenna, the gain and --format."
     widths_hz = sorted({width_hz for signal in signals for width_hz in signal.widths_hz})

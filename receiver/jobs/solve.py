@@ -27,8 +27,8 @@ def solve_file(
     guiding: GuideOptions | None = None,
 ) -> Steps:
     """The stations or the survey are read at once, and the measurements with the first step."""
+    (guiding or GuideOptions()).check_alone(stations)
     if guiding:
-        guiding.check_alone(stations)
         with ExitStack() as stack:
             guide = stack.enter_context(closing(Guide(guiding, lists, settings, stations is not None)))
             listed = Network(()) if guide.survey else measured_stations(path, stations, lists)

@@ -1,8 +1,12 @@
 """Loops that Numba compiles on first use, and keeps on disk for later runs."""
 
+import logging
+import sys
 from collections.abc import Callable
 from functools import cache, wraps
 from typing import Any, ParamSpec, TypeVar
+
+log = logging.getLogger("eotd")
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -29,6 +33,12 @@ def kernel(arguments: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
     return lazily
 
 
+@cache
+def _explain_wait() -> None:
+    if sys.stderr and sys.stderr.isatty():
+        log.info("compiling for this computer; later runs start at once")
+
+
 def _compile(function: Callable[..., object], arguments: str) -> Any:
     import numba  # a third of a second, which commands that need no kernel are spared
 
@@ -38,6 +48,9 @@ def _compile(function: Callable[..., object], arguments: str) -> Any:
 
     signature, options = tuple(map(kind, arguments.split())), {"fastmath": _REORDERING, "error_model": "numpy"}
     try:
-        return numba.njit(signature, cache=True, nogil=True, **options)(function)
+        compiled = numba.njit(signature, cache=True, nogil=True, **options)(function)
     except (RuntimeError, OSError):  # there is nowhere to keep it
         return numba.njit(signature, nogil=True, **options)(function)
+    if compiled.stats.cache_misses:  # others will follow it
+        _explain_wait()
+    return compiled

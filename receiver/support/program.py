@@ -40,6 +40,11 @@ def _on_signal(number: int, frame: object) -> None:
     raise Stop
 
 
+def _hide_swallowed_stop(fault: "sys.UnraisableHookArgs") -> None:
+    if not isinstance(fault.exc_value, Stop):
+        sys.__unraisablehook__(fault)
+
+
 def carry_on() -> None:
     """After a Stop that only ends the gathering of something. A second one stops as usual."""
     for thread in threading.enumerate():
@@ -103,6 +108,7 @@ def run_program(name: str, load: Callable[[], Callable[[], object]]) -> None:
     logging.getLogger("eotd").setLevel(logging.INFO)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    sys.unraisablehook = _hide_swallowed_stop
     try:
         _catch_signals()
         if (parent := os.environ.pop(PARENT_VARIABLE, "")).isdecimal():

@@ -108,9 +108,7 @@ def _picture(survey: Survey, kind: str) -> bytes:
     from matplotlib.lines import Line2D
 
     figure = Figure((9, 9), layout="constrained")
-    axes = figure.add_subplot(
-        xlabel="east (m)", ylabel="north (m)", title="Surveyed streets, and masts with their 95 % ellipses"
-    )
+    axes = figure.add_subplot(xlabel="east (m)", ylabel="north (m)")
     for drive in survey.drives:
         axes.plot(*np.transpose(drive.places_m), ".", markersize=3)
     for site in survey.sites:
@@ -124,6 +122,13 @@ def _picture(survey: Survey, kind: str) -> bytes:
     axes.autoscale_view()
     for site in survey.sites:  # a vague mast's ellipse should not shrink the map
         axes.add_artist(Line2D(*_ellipse_m(site).T, color="0.5", linewidth=0.6))
+    keys = {
+        "surveyed street": Line2D([], [], marker=".", linestyle=""),
+        "mast": Line2D([], [], color="k", marker="^", linestyle=""),
+        "its mirror image": Line2D([], [], color="k", marker="^", linestyle="", fillstyle="none"),
+        "its 95 % ellipse": Line2D([], [], color="0.5", linewidth=0.6),
+    }
+    figure.legend(keys.values(), keys, loc="outside lower center", ncols=len(keys))
     axes.grid(alpha=0.3)
     figure.savefig(picture := io.BytesIO(), format=kind, dpi=100)
     return picture.getvalue()

@@ -55,7 +55,9 @@ class Trust:
 
     @property
     def misfit(self) -> str | None:
-        return f"the cells' delays and levels fit no place in the survey: {_ELSEWHERE}" if self._alarmed else None
+        if not self._alarmed:
+            return None
+        return f"the cells' delays and levels fit no place in the survey: {_ELSEWHERE}, or far from its streets"
 
 
 def _misfit(scales: Real) -> float:

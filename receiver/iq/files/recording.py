@@ -86,7 +86,7 @@ class Recording:
             "sample rate", "--rate", options.sample_rate_hz, layout.sample_rate_hz, named.sample_rate_hz
         )
         if rate_hz is None:
-            raise MissingFactError(f"{self.name} does not say its sample rate: give --rate, as in --rate 7.68M")
+            raise MissingFactError(f"{self.name} does not say its sample rate: give --rate, as in --rate 2.4M")
         checked_rate_hz(rate_hz, f"{self.name} ({layout.origins.get('sample rate', 'metadata')})")
         first = layout.runs[0]
         centre_hz = self._settle("centre", "--freq", options.centre_hz, first.centre_hz, named.centre_hz)

@@ -47,7 +47,9 @@ class RtlSdr:
             raise InputError(f"{name!r} is not rtlsdr:INDEX; `eotd-rx info` lists the radios")
         if int(index) >= len(radios := attached()):
             found = f"only {len(radios)} RTL-SDR(s) are" if radios else "no RTL-SDR is"
-            raise RadioError(f"{name}: {found} plugged in")
+            raise RadioError(
+                f"cannot open rtlsdr:{index}: {found} plugged in. Check its cable, and on Windows its WinUSB driver"
+            )
         self.description = radios[int(index)][1]
         with self._explained("open"):
             self._sdr = _library().RtlSdr(int(index))

@@ -75,6 +75,11 @@ def test_the_saved_track_is_no_worse_than_the_live_one(tmp_path, stored):
     assert saved < live < 10
 
 
+def test_a_survey_given_as_a_list_is_recognised(tmp_path, stored):
+    result = rx("solve", write_arrivals(tmp_path / "second.csv", Town().rows(BACK[:3])), "--stations", stored)
+    assert (result.status, "give it as --survey" in result.err) == (2, True)
+
+
 def test_off_the_surveyed_streets_the_ellipse_grows(tmp_path, stored):
     away = route([(60, 130), (160, 130), (160, 260), (380, 260), (380, 100)], 7.0)
     on, off = (followed(tmp_path, stored, Town().rows(way, 1)) for way in (BACK[:50], away))
@@ -161,6 +166,15 @@ def test_a_log_with_outliers_a_gap_and_a_time_offset_still_serves(tmp_path):
     (drive,) = survey.drives
     assert not [time_s for time_s in drive.times_s if 103 < time_s < 122]
     assert np.percentile(np.hypot(*(drive.places_m - WAY[np.array(drive.times_s, int), 1:]).T), 95) < 12
+
+
+@pytest.mark.parametrize("frames", [15, 28, 40])
+def test_a_short_drive_keeps_its_logs_time(tmp_path, frames):
+    """Delays that leap fit no motion well, and so fit best where the log has ended."""
+    leaps_s = np.random.default_rng(1).exponential(100e-9, (frames, 6))
+    rows = Town().rows(WAY[:frames], steps_s=lambda time_s, cell: leaps_s[int(time_s), cell])
+    (drive,) = surveyed(tmp_path, None, WAY[:frames], rows=rows).drives
+    assert len(drive.times_s) == frames
 
 
 def test_a_file_with_long_pauses_is_one_survey(tmp_path):
