@@ -69,8 +69,8 @@ class Gpsd:
 
     def _listen(self, link: socket.socket | None) -> None:
         while link or not self._closed.wait(_RETRY_S):
-            with contextlib.suppress(OSError), link or self._connect() as opened:
-                self._read(opened)
+            with contextlib.suppress(OSError), (link := link or self._connect()):
+                self._read(link)
             if link and not self._closed.is_set():
                 log.warning("%s has gone; trying again each second", self.name)
             link = None

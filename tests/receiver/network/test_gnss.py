@@ -79,7 +79,7 @@ def test_the_path_drops_outliers_and_leaves_a_gap_open():
     assert velocities_m_s[2] == pytest.approx([8, 3], abs=3)
 
 
-def test_gpsd_gives_only_satellite_fixes_and_is_rejoined():
+def test_gpsd_gives_only_satellite_fixes_and_is_rejoined(caplog):
     def report(at, **more):
         fix = {"class": "TPV", "mode": 3, "time": STAMPS[at], "lat": PLACES[at][0], "lon": PLACES[at][1]}
         return json.dumps(fix | more).encode() + b"\n"
@@ -93,6 +93,6 @@ def test_gpsd_gives_only_satellite_fixes_and_is_rejoined():
     with socket.create_server(("127.0.0.1", 0)) as server:
         threading.Thread(target=serve, daemon=True).start()
         gpsd = Gpsd(f"gpsd://127.0.0.1:{server.getsockname()[1]}")
-        wait_until(lambda: len(gpsd.fixes().times_s) == 2)
+        wait_until(lambda: len(gpsd.fixes().times_s) == 2 and caplog.text.count("has gone") == 2)
         gpsd.close()
     assert (gpsd.fixes().times_s - START_S).tolist() == [0, 2]
