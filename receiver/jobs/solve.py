@@ -50,7 +50,7 @@ def _steps(path: Path, network: Network, settings: Settings, encoding: str | Non
     observations = []
     for item in read_measurements(path, network, encoding):
         rtds = listed.at(item.time_s, item.unix_s, [arrival.station_id for arrival in item.arrivals])
-        observations.append(Observation(item.time_s, None, item.arrivals, rtds, None, item.height_m))
+        observations.append(Observation(item.time_s, item.unix_s, item.arrivals, rtds, None, item.height_m))
     if any(arrival.sigma_s is None for item in observations for arrival in item.arrivals):
         navigator.locator.learn_errors(
             [(item.arrivals, item.rtds, navigator.height_m(item.height_m)) for item in observations]

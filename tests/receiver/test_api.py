@@ -56,6 +56,7 @@ def test_solve_takes_objects(tmp_path):
     (report,) = eotd.solve(tmp_path / "m.csv", STATIONS, exclude=["BS4"])
     assert (report.fix.x_m, report.fix.y_m) == pytest.approx((70, 90), abs=0.05)
     assert [station.id for station in report.stations if not station.used] == ["BS4"]
+    assert report.unix_s is None
 
 
 def test_solve_ages_a_calibration_by_utc_when_the_measurements_are_in_utc(tmp_path):
@@ -70,6 +71,7 @@ def test_solve_ages_a_calibration_by_utc_when_the_measurements_are_in_utc(tmp_pa
     (report,) = eotd.solve(tmp_path / "m.csv", stations)
     assert report.fix, report.reason
     assert (report.fix.x_m, report.fix.y_m) == pytest.approx((70, 90), abs=0.05)
+    assert report.unix_s == calibrated_s + age_s
 
 
 def test_an_array_is_a_source_for_every_job(tmp_path):
