@@ -96,6 +96,8 @@ class Controls(QtWidgets.QToolBar):
             if playback:
                 self.play.setText("Play" if playback.paused or playback.finished else "Pause")
                 self.speed.setCurrentText(f"{playback.speed:g}\u00d7")
+        if playback and playback.finished:
+            time_s = playback.end_s  # a report's time is only the middle of its frame
         if playback and time_s != self._time_s and not self.position.isSliderDown():
             self.position.setValue(
                 round(_SLIDER_STEPS * (time_s - playback.start_s) / (playback.end_s - playback.start_s))

@@ -141,10 +141,11 @@ def test_the_papers_tracks_gates_and_peaks_are_drawn(window, until):
     assert strong.picked.points[0, 0] == pytest.approx(strong.strongest.points[0, 0], abs=0.07)
 
 
-def test_a_click_on_the_seek_bar_jumps_there(ended, qtbot, until):
+def test_the_seek_bar_runs_to_its_end_and_a_click_on_it_jumps_there(ended, qtbot, until):
+    bar = ended.controls.position
+    until(lambda: bar.value() == bar.maximum())
     click(qtbot, ended, ended.controls.step)
     until(lambda: ended.model.status.playback.paused)
-    bar = ended.controls.position
     qtbot.mouseClick(bar, LEFT, pos=QtCore.QPoint(round(0.35 * bar.width()), bar.height() // 2))
     until(lambda: shown_s(ended) == 2.005)
 
