@@ -118,6 +118,6 @@ class LossWatch:
         self._counters.unmarked_gaps += 1
         if not lost_s:
             log.warning(
-                "the pilots jumped at %.3f s: about %d samples are missing, modulo a period of %.4g ms",
+                "the pilots jumped at %.3f s: about %d sample(s) missing, modulo a period of %.4g ms",
                 *(time_s, count, self._period_s * 1e3),
             )
