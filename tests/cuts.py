@@ -27,14 +27,18 @@ class Signal:
 
     def reports(self, frame_s, frames, cuts=()):
         """`cuts` are (index, count), in the samples that are left. Also returns the counters."""
-        samples, settings, counters = self.samples, Settings(frame_s=frame_s), StreamCounters()
-        pieces, taken, left = [], 0, 0
+        samples, pieces, taken, left = self.samples, [], 0, 0
         for index, count in [*cuts, (round(frames * frame_s * self.info.sample_rate_hz), 0)]:
             pieces.append(IqBlock(samples[taken : taken + index - left], left, self.info))
             taken, left = taken + index - left + count, index
         assert taken <= len(samples)
-        aimed = Choice(None, None, ListOptions(), settings).aim(pieces)
-        return [outcome.report for outcome in Pipeline(settings, counters).run(aimed)], counters
+        return receive(pieces, frame_s)
+
+
+def receive(blocks, frame_s):
+    settings, counters = Settings(frame_s=frame_s), StreamCounters()
+    aimed = Choice(None, None, ListOptions(), settings).aim(blocks)
+    return [outcome.report for outcome in Pipeline(settings, counters).run(aimed)], counters
 
 
 def sigmas_out(report):

@@ -88,13 +88,13 @@ class TimingStage:
             self._correlator.seek(self._roster.codes())
         self._losses = LossWatch(counters, self.signal.period_s, info.sample_rate_hz)
         self._tail: Chunk | None = None
-        self._next_index = 0
+        self._next_index: int | None = None
         self._timer = JointTimer(self._correlator.tuning)
         spans_s = (settings.frame_s, self._correlator.chunk_s, _LONG_GAP_S)
         self._framer = Framer(*(round(span_s * info.sample_rate_hz) for span_s in spans_s))
 
     def feed(self, block: IqBlock) -> Iterator[Timing]:
-        if block.index != self._next_index:
+        if self._next_index not in (None, block.index):
             self._losses.note_gap(block.index / self.info.sample_rate_hz)
         self._next_index = block.resume_index or block.end_index
         return self._process(self._framer.feed(block))

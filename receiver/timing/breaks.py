@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 from scipy import fft
 
-from receiver.support.arrays import Complex, Real
+from receiver.support.arrays import Complex, Mask, Real
 from receiver.support.spectra import line_phasors, power, to_delays
 from receiver.timing.arrival import wrap
 from receiver.timing.snapshots import SNAPSHOT_S, Snapshots
@@ -112,6 +112,13 @@ def _predictions(values: Complex) -> tuple[Complex, Complex]:
     return np.asarray(forward), np.asarray(backward)
 
 
+def _predicted_across_gaps(times_s: Real) -> Mask:
+    """The paths fade on through a gap, so such a prediction is wrong with nothing lost."""
+    gaps_before = np.cumsum(np.diff(times_s, prepend=times_s[0]) > _GAP_S)
+    across = gaps_before[_FIRST:] != gaps_before[:-_FIRST]
+    return np.concatenate([across[:_FIRST], across])
+
+
 def _shift(cells: list[Snapshots], sample_s: float) -> Break | None:
     """gain[t, s] = (|<prediction shifted by s, snapshot>|^2 - |<prediction, snapshot>|^2) / |prediction|^2."""
     first, size = cells[0], _size(cells[0])
@@ -137,7 +144,7 @@ def _shift(cells: list[Snapshots], sample_s: float) -> Break | None:
     gains = (explained.max(axis=1) - explained[:, 0]) * (np.abs(shifts_s[best]) > sample_s / 2)
     # In fast fading the prediction is poor, and some shift or other often helps.
     needed = max(_SURE_GAIN * usual, _OVER_OTHERS * float(np.percentile(gains, 70)))
-    gains *= shares > _GOOD_MATCH * np.median(shares)
+    gains *= (shares > _GOOD_MATCH * np.median(shares)) & ~_predicted_across_gaps(first.times_s)
     if not (sure := gains.max() > needed):
         gains *= (shifts_s[best] < 0) & (shifts_s[best] > (_SAMPLE_SHIFTS.min() - 0.5) * sample_s)
         if gains.max() <= (needed := needed * _LIKELY_GAIN / _SURE_GAIN):

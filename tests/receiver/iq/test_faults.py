@@ -19,7 +19,7 @@ from scipy.signal import resample
 
 import eotd
 from receiver.errors import InputError
-from receiver.iq.block import StreamCounters
+from receiver.iq.block import IqBlock, StreamCounters
 from receiver.iq.files.names import facts_in_name
 from receiver.iq.health import clean
 from receiver.iq.options import SourceOptions
@@ -28,8 +28,10 @@ from receiver.iq.streams import pmt, wire
 from receiver.iq.streams.decoder import StreamDecoder
 from receiver.support.children import free_endpoint
 from receiver.support.program import PARENT_VARIABLE
-from tests.cuts import Signal, sigmas_out
+from tests.cuts import Signal, receive, sigmas_out
 from tests.helpers import PAPER, command, need_peer, read_rows, wait_until
+from transmitter_sim.scenario_files import load_scenario
+from transmitter_sim.simulation import Simulation
 
 RANDOM = np.random.default_rng(5)
 NOISE = RANDOM.standard_normal(400_000).astype(np.float32).view(np.complex64)
@@ -61,6 +63,28 @@ def test_an_unmarked_cut_is_reported_and_spoils_no_fix(name, counts):
     assert counters.lost_samples == pytest.approx(
         sum(count % 512 if name == "gold127" else count for count in counts), abs=50
     )
+
+
+def test_fading_through_a_marked_gap_is_no_break():
+    """The first and last 10 ms of every 100 are missing, so a frame's time is its middle unless a part was dropped."""
+    blocks = Simulation(load_scenario("paper", [])).blocks(3)
+    reports, counters = receive((block for block in blocks if 0 < block.index // 153_600 % 10 < 9), 1)
+    assert [report.time_s for report in reports] == pytest.approx([0.5, 1.5, 2.5], abs=1e-3)
+    assert counters.unmarked_gaps == 0
+
+
+@pytest.mark.parametrize(("marked_ms", "unmarked"), [(10, 0), (0, 1)])
+def test_a_loss_in_the_first_frame_is_counted_once(marked_ms, unmarked):
+    """The stream is joined late, and its gap is 100 samples longer than the source says."""
+    signal, ms = Signal("gold127", 0.21), 15_360
+    resume = (150 + marked_ms) * ms
+    blocks = [
+        IqBlock(signal.samples[100 * ms : 150 * ms], 100 * ms, signal.info),
+        IqBlock(signal.samples[resume + 100 : 200 * ms + 100], resume, signal.info),
+    ]
+    (report,), counters = receive(blocks, 0.1)
+    assert sigmas_out(report) < 5
+    assert counters.unmarked_gaps == unmarked
 
 
 def test_single_samples_lost_from_a_fading_rtl_sdr_spoil_no_fix():
