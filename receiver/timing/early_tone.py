@@ -56,7 +56,8 @@ def early_tone(fit: Fit, tones: Complex, first_taps: float, least: Callable[[Rea
     steering = phasors(np.outer(problem.bins / problem.period_taps, first_taps - ahead_taps[near]))
     # Each tone has its own floor, since other stations' pilots repeat and so gather at a few.
     floors = np.maximum(power(lines).sum(axis=(1, 2)), fit.noise * problem.antennas)[:, None]
-    energies = power(lines @ steering).sum(axis=1) / new_shares(fit, size)[0, near]
+    shares = new_shares(fit, size)[0, near]
+    energies = power(lines @ steering).sum(axis=1) / shares
     needed = floors * threshold_over_mean(problem.antennas, _FALSE_TONE / (len(tones) * AHEAD_TAPS))
     margins = (energies / np.maximum(needed, least(ahead_taps[near]))).max(axis=0)
     peaks = np.flatnonzero((margins[1:-1] >= np.maximum(margins[:-2], margins[2:])) & (margins[1:-1] > 0)) + 1
@@ -66,7 +67,7 @@ def early_tone(fit: Fit, tones: Complex, first_taps: float, least: Callable[[Rea
     passed = peaks[margins[peaks] >= max(1, margins.max() / 10)]
     top = int(passed[-1] if len(passed) else peaks[np.argmax(margins[peaks])])
     ahead = np.interp(top - 1 + peak_position(margins[top - 1 : top + 2]), np.arange(len(near)), ahead_taps[near])
-    snr = float((energies[:, top] / floors[:, 0]).max()) * problem.antennas * float(new_shares(fit, size)[0, near[top]])
+    snr = float((energies[:, top] / floors[:, 0]).max()) * problem.antennas * float(shares[top])
     return Tone(
         first_taps - float(ahead),
         1 / (2 * snr * float(power(problem.templates[0]) @ power(problem.slopes))),

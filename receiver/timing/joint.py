@@ -82,10 +82,10 @@ class JointTimer:
 
     def _problem(self, snapshots: Snapshots, rows: Complex, groups: Groups, chosen: slice) -> Problem:
         passband = snapshots.passband
-        templates = snapshots.templates * self._radio.response(snapshots.frequencies_hz, passband)
+        templates = np.ascontiguousarray(snapshots.templates) * self._radio.response(snapshots.frequencies_hz, passband)
         templates /= np.linalg.norm(templates, axis=1, keepdims=True)
         return Problem(
-            rows.astype(complex),
+            np.ascontiguousarray(rows, complex),
             int(np.minimum(groups.counts[chosen] * snapshots.antennas, rows.shape[1]).sum()),
             groups.times_s[chosen],
             snapshots.bins,

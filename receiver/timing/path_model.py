@@ -10,11 +10,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import lapack
 
 from receiver.support.arrays import Complex, Integers, Mask, Real, Samples
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
-from receiver.support.spectra import column_energies, line_phasors, power
+from receiver.support.spectra import power
 from receiver.timing.detection import effective_dof
+from receiver.timing.path_kernels import add_normal_equations, bases, solve_amplitudes
 from receiver.timing.snapshots import Passband
 
 _RATE_PRIOR_M_S = 60.0  # two cars passing
@@ -55,9 +57,13 @@ class Problem:
         return np.asarray(shares / shares.sum())
 
     @cached_property
+    def radians_per_tap(self) -> Real:
+        return np.asarray(-2 * np.pi * self.bins / self.period_taps)
+
+    @cached_property
     def slopes(self) -> Complex:
         """A line's derivative by delay, over the line."""
-        return np.asarray(-2j * np.pi * self.bins / self.period_taps)
+        return 1j * self.radians_per_tap
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,22 +90,27 @@ class Fit:
         self.problem, self.paths = problem, paths
         count = len(paths.stations)
         self.moving = len(problem.group_times_s) > 1
-        self.centred = problem.templates[paths.stations] * np.exp(np.outer(paths.delays_taps, problem.slopes))
-        self.basis: Complex = self.centred[None]  # (groups, paths, lines)
-        if self.moving:
-            self.basis = self.centred * self.motion()[:, paths.stations]
-        self._adjoint = self.basis.conj().swapaxes(1, 2)
-        self.inverse = np.linalg.inv(self.basis @ self._adjoint + problem.ridge * np.eye(count))
-        self.amplitudes = problem.rows @ self._adjoint @ self.inverse  # (groups, rows, paths)
-        self.residual = self.amplitudes @ self.basis
-        np.subtract(problem.rows, self.residual, out=self.residual)
-        by_line = column_energies(self.residual.reshape(-1, len(problem.bins)))
-        self.cost = float(by_line.sum()) + (problem.ridge - RIDGE) * float(power(self.amplitudes).sum())
+        # (paths, lines); (groups, stations, lines): how each station's lines have turned; (groups, paths, lines)
+        self.centred, self.motion, self.basis = bases(
+            problem.templates,
+            paths.stations,
+            paths.delays_taps,
+            paths.rates_taps_s,
+            problem.group_times_s,
+            problem.bins,
+            problem.period_taps,
+        )
+        # The amplitudes are (groups, rows, paths).
+        self.inverse, self.amplitudes, self.residual, by_line, self._energies = solve_amplitudes(
+            problem.rows, self.basis, problem.ridge, len(problem.templates) == 1
+        )
+        self.cost = float(by_line.sum() + (problem.ridge - RIDGE) * self._energies[0].sum())
         # The floor across delays, as the pilots see it: a filter may have thinned the noise at the band's edges.
         shares = problem.line_shares
         left = max(1 - count * float(shares @ shares), _LEAST_NOISE_LEFT)
         self.noise = max(float(by_line @ shares), 1e-300) / (problem.row_count * left)
         self._normal: tuple[Real, Real] | None = None
+        self._station_energies: Real | None = None
 
     @cached_property
     def coarse_residual(self) -> Samples:
@@ -110,66 +121,49 @@ class Fit:
     def residual_dof(self) -> float:
         return effective_dof(self.coarse_residual)
 
-    def motion(self) -> Complex:
-        """(groups, stations, lines): how each station's lines have turned by each group's time."""
-        moved_taps = np.outer(self.problem.group_times_s, self.paths.rates_taps_s)
-        return line_phasors(-moved_taps / self.problem.period_taps, self.problem.bins)
+    @cached_property
+    def overlaps(self) -> Complex:
+        """(paths, paths): B B' within each station, and zero between them."""
+        stations = self.paths.stations
+        return np.asarray((self.centred @ self.centred.conj().T) * (stations[:, None] == stations))
 
     def path_energies(self) -> Real:
-        return np.asarray(power(self.amplitudes).sum(axis=(0, 1)))
+        return np.asarray(self._energies[0])
 
     def unique_energies(self) -> Real:
         """How much the cost would rise without each path: sum over rows of |a[p]|^2 / (B B')^-1[p, p]."""
-        return np.asarray((power(self.amplitudes).sum(axis=1) / np.einsum("gpp->gp", self.inverse).real).sum(axis=0))
+        return np.asarray(self._energies[1])
 
     def station_energies(self) -> Real:
         """Of each station's paths together; two near paths may each be larger than their sum."""
-        stations = self.paths.stations
-        overlap = (self.centred @ self.centred.conj().T) * (stations[:, None] == stations)
-        flat = self.amplitudes.reshape(-1, len(stations)) if len(stations) else np.empty((0, 0))
-        shares = ((flat.T @ flat.conj()) * overlap).real.sum(axis=1)
-        return np.bincount(stations, shares, len(self.problem.templates)).astype(float)
+        if self._station_energies is None:
+            stations = self.paths.stations
+            flat = self.amplitudes.reshape(-1, len(stations)) if len(stations) else np.empty((0, 0))
+            shares = ((flat.T @ flat.conj()) * self.overlaps).real.sum(axis=1)
+            self._station_energies = np.bincount(stations, shares, len(self.problem.templates)).astype(float)
+        return self._station_energies
 
     def normal_equations(self) -> tuple[Real, Real]:
-        """Gauss-Newton's matrix and vector for the delays, then any rates, times the noise over 2."""
-        if self._normal is None:
-            matrices, vectors = self._delay_equations()
-            matrix, vector = self._with_rates(matrices, vectors) if self.moving else (matrices[0], vectors[0])
-            priors = np.full(len(vector), self._rate_prior_taps_s)
-            priors[: len(self.paths.stations)] = _DELAY_PRIOR_TAPS
-            self._normal = (matrix + np.diag(self.noise / 2 / priors**2), vector)
-        return self._normal
-
-    @property
-    def _rate_prior_taps_s(self) -> float:
-        return _RATE_PRIOR_M_S / SPEED_OF_LIGHT_M_S * self.problem.passband.width_hz
-
-    def _delay_equations(self) -> tuple[Real, Real]:
-        """For each group, Re[(D P D') * (A^T conj A)] (paths, paths) and Re sum over rows of (R D') * conj A (paths,).
-
-        D is the basis' derivative by delay, P projects off the basis, A is the amplitudes and R the residual.
-        """
-        derivative = self.basis * self.problem.slopes
-        adjoint = derivative.conj().swapaxes(1, 2)
-        across = self.basis @ adjoint
-        outside = derivative @ adjoint - across.conj().swapaxes(1, 2) @ self.inverse @ across
-        matrices = (outside * (self.amplitudes.swapaxes(1, 2) @ self.amplitudes.conj())).real
-        return matrices, ((self.residual @ adjoint) * self.amplitudes.conj()).real.sum(axis=1)
-
-    def _with_rates(self, matrices: Real, vectors: Real) -> tuple[Real, Real]:
-        """Adds up the groups' equations, by delay in group g = delay + time[g] x its station's rate.
+        """Gauss-Newton's matrix and vector for the delays, then any rates, times the noise over 2.
 
         Each rate is pulled towards the median, which is the receiver's own clock.
         """
-        count, rates = len(self.paths.stations), self.paths.rates_taps_s
-        times_s, owners = self.problem.group_times_s, np.eye(len(rates))[self.paths.stations]
-        still, mixed, moved = np.tensordot(times_s ** np.arange(3)[:, None], matrices, 1)
-        matrix = np.empty((count + len(rates),) * 2)
-        matrix[:count, :count], matrix[count:, count:] = still, owners.T @ moved @ owners
-        matrix[:count, count:] = mixed @ owners
-        matrix[count:, :count] = matrix[:count, count:].T
-        pulls = (rates - statistics.median(rates[self.paths.stations].tolist())) * self.noise / 2
-        return matrix, np.append(vectors.sum(axis=0), times_s @ vectors @ owners - pulls / self._rate_prior_taps_s**2)
+        if self._normal is None:
+            problem, stations, rates = self.problem, self.paths.stations, self.paths.rates_taps_s
+            count, alone = len(stations), len(rates) == 1
+            size = count + len(rates) * self.moving
+            self._normal = matrix, vector = np.zeros((size, size)), np.zeros(size)
+            firmness = self.noise / 2 / (_RATE_PRIOR_M_S / SPEED_OF_LIGHT_M_S * problem.passband.width_hz) ** 2
+            diagonal = matrix.ravel()[:: size + 1]
+            diagonal[:count], diagonal[count:] = self.noise / 2 / _DELAY_PRIOR_TAPS**2, firmness
+            if self.moving and not alone:
+                vector[count:] = (statistics.median(rates[stations].tolist()) - rates) * firmness
+            if count:
+                solved = self.inverse, self.amplitudes, self.residual
+                add_normal_equations(
+                    self.basis, problem.radians_per_tap, *solved, stations, problem.group_times_s, alone, matrix, vector
+                )
+        return self._normal
 
     def delay_covariance(self) -> Real:
         """(paths, paths): the inverse Fisher information, over (s[p] s[q])^_MARK_DOWN_POWER.
@@ -188,10 +182,10 @@ def refine(fit: Fit, iterations: int, share: float = 0.0) -> Fit:
     damping, count = 0.0, len(fit.paths.stations)
     for _ in range(iterations if count else 0):
         matrix, vector = fit.normal_equations()
-        step = np.linalg.solve(matrix + damping * np.diag(np.diag(matrix)), vector)
+        step = lapack.dgesv(matrix + np.diag(damping * matrix.diagonal()) if damping else matrix, vector)[2]
         if step @ vector < max(fit.noise / 2, share * fit.cost):
             break
-        step = np.clip(step, -_LONGEST_STEP_TAPS, _LONGEST_STEP_TAPS)
+        step = np.minimum(np.maximum(step, -_LONGEST_STEP_TAPS), _LONGEST_STEP_TAPS)
         rates = fit.paths.rates_taps_s + (step[count:] if fit.moving else 0.0)
         trial = Fit(fit.problem, Paths(fit.paths.stations, fit.paths.delays_taps + step[:count], rates))
         if trial.cost < fit.cost:

@@ -1,11 +1,13 @@
 """Finding the paths: add the strongest that is left, refine all the delays together, and repeat."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import lapack
 
-from receiver.support.arrays import Integers, Real
+from receiver.support.arrays import Integers, Real, Samples
 from receiver.support.spectra import column_energies, phasors, power, to_delays
 from receiver.timing.arrival import wrap
 from receiver.timing.detection import effective_dof, threshold_over_mean
@@ -71,15 +73,20 @@ def find_paths(problem: Problem, start: Paths, model_error: float, most_each: in
 def _matched_energies(fit: Fit, stations: Integers, size: int, sought: Integers) -> Real:
     """(stations, size): sum over groups and rows of |residual . conj(path)|^2, for a path at each delay sought."""
     problem = fit.problem
-    matched = (problem.templates * (fit.motion() if fit.moving else np.ones((1, 1, 1)))).conj().astype(np.complex64)
+    matched = (problem.templates * fit.motion).conj().astype(np.complex64)
     energies = np.zeros((len(problem.templates), size))
     few = len(sought) * len(problem.bins) < _MATRIX_BEATS_FFT * size
-    steering = phasors(np.outer(problem.bins / size, sought)) if few else None
+    steering = _steering(problem.bins.tobytes(), size, sought.tobytes()) if few else None
     for station in stations:
         lines = (fit.coarse_residual * matched[:, station, None]).reshape(-1, len(problem.bins))
         found = column_energies(to_delays(lines, problem.bins, size) if steering is None else lines @ steering)
         energies[station, sought] = found[sought] if steering is None else found
     return energies
+
+
+@lru_cache(maxsize=8)
+def _steering(bins: bytes, size: int, sought: bytes) -> Samples:
+    return phasors(np.outer(np.frombuffer(bins, np.int64) / size, np.frombuffer(sought, np.int64)))
 
 
 def new_shares(fit: Fit, size: int) -> Real:
@@ -89,9 +96,12 @@ def new_shares(fit: Fit, size: int) -> Real:
     """
     problem, paths = fit.problem, fit.paths
     count, owners = len(paths.stations), np.eye(len(problem.templates))[:, paths.stations]
-    overlap = (fit.centred @ fit.centred.conj().T) * (paths.stations[:, None] == paths.stations)
-    orthonormal = np.linalg.solve(np.linalg.cholesky(overlap + RIDGE * np.eye(count)), fit.centred)
-    outside = 1 - owners @ power(to_delays(orthonormal * problem.templates[paths.stations].conj(), problem.bins, size))
+    if not count:
+        return np.ones((len(owners), size))
+    root = lapack.zpotrf(fit.overlaps + RIDGE * np.eye(count), lower=True)[0]
+    orthonormal = lapack.ztrtri(root, lower=True)[0] @ fit.centred
+    matched = (orthonormal * problem.templates[paths.stations].conj()).astype(np.complex64)
+    outside = 1 - owners @ power(to_delays(matched, problem.bins, size))
     others = count - owners.sum(axis=1, keepdims=True)
     return np.asarray(np.maximum(outside, _LEAST_NEW_SHARE) * (1 - others / len(problem.bins)))
 

@@ -3,6 +3,8 @@
 A fit that trusted the ideal pulse would turn the filter's ringing into false early paths.
 """
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.polynomial import legendre
 
@@ -39,7 +41,7 @@ class RadioModel:
 
     def response(self, frequencies_hz: Real, passband: Passband) -> Complex:
         """exp(sum over n of (g[n] + j p[n]) P_n(f / edge)), P_n being Legendre's polynomials."""
-        return np.asarray(np.exp(self._estimate[1:] @ _shapes(frequencies_hz / passband.edge_hz)))
+        return np.asarray(np.exp(self._estimate[1:] @ _shapes((frequencies_hz / passband.edge_hz).tobytes())))
 
     def next_frame(self) -> None:
         """The clock has taken the drift found, so the belief about it starts again from zero."""
@@ -78,9 +80,10 @@ class RadioModel:
         return float(step @ changes @ step) / total if total else 0.0
 
 
-def _shapes(places: Real) -> Complex:
+@lru_cache(maxsize=16)
+def _shapes(places: bytes) -> Complex:
     """(coefficients, lines): each coefficient's part in the filter's logarithm, at places from -1 to 1."""
-    return np.asarray(legendre.legvander(places, _ORDER).T[_ORDERS] * _PARTS[:, None])
+    return np.asarray(legendre.legvander(np.frombuffer(places), _ORDER).T[_ORDERS] * _PARTS[:, None])
 
 
 def _evidence(fit: Fit, time_operator: Real) -> tuple[Real, Real]:
@@ -91,7 +94,7 @@ def _evidence(fit: Fit, time_operator: Real) -> tuple[Real, Real]:
     dopplers = rows // problem.antennas
     timed = time_operator[:dopplers, :dopplers] @ amplitudes.reshape(dopplers, -1)
     by_drift = timed.reshape(rows, count) @ sloped * (_PPM / problem.passband.tap_s)
-    by_filter = model * _shapes(problem.frequencies_hz / problem.passband.edge_hz)[:, None]
+    by_filter = model * _shapes((problem.frequencies_hz / problem.passband.edge_hz).tobytes())[:, None]
     changes = np.concatenate([by_drift[None], by_filter]).reshape(-1, len(problem.bins))
     changes -= changes @ (basis.conj().T @ fit.inverse[0]) @ basis
     with_delays = ((changes @ sloped.conj().T).reshape(-1, rows, count) * amplitudes.conj()).real.sum(axis=1)
