@@ -6,6 +6,7 @@ from functools import cache
 from itertools import product
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from receiver.air.lte.frame import FRAME_S, SMALLEST_FFT, SPACING_HZ, Format, bins_of
@@ -17,6 +18,7 @@ from receiver.support.spectra import phasors, power, to_delays
 RATE_HZ = SMALLEST_FFT * SPACING_HZ
 _HALF_FRAME = round(RATE_HZ * FRAME_S / 2)
 _SIZE = SMALLEST_FFT
+_BLOCK = 2048  # for overlap-save: five make a half frame, and an FFT that stays in cache is several times faster
 _BINS = bins_of(SYNC_SUBCARRIERS)
 _FORMATS = [Format(tdd, extended) for extended in (False, True) for tdd in (False, True)]
 # Over 135 kHz, in which echoes of a microsecond or two hardly turn.
@@ -73,21 +75,22 @@ def _pss_peaks(samples: Samples, shifts_hz: Real, drifts: Real, senses: tuple[bo
     roots: dict[int, list[tuple[int, bool]]] = {}
     for (n2, root), inverted in product(enumerate(PSS_ROOTS), senses):
         roots.setdefault(63 - root if inverted else root, []).append((n2, inverted))
-    filters = fft.fft([_wave(pss(root)) for root in roots], size)[:, kept].conj()
+    waves, looped = np.array([_wave(pss(root)) for root in roots]), np.zeros(size + _SIZE, np.complex64)
+    looped[: min(len(samples), size)], looped[size:] = samples[:size], samples[:_SIZE]
+    blocks = fft.fft(sliding_window_view(looped, _BLOCK)[:: _BLOCK - _SIZE])
     slips = np.unique(np.rint(np.outer(drifts, np.arange(halves) * _HALF_FRAME)).astype(int), axis=0)
-    lines, profiles = np.empty((len(roots), size), np.complex64), np.empty((len(roots), _HALF_FRAME), np.float32)
-    choices, firsts, level_hz = np.empty(profiles.shape, np.uint8), np.arange(halves) * _HALF_FRAME + slips, -np.inf
+    lines, profile = np.empty_like(blocks), np.empty(_HALF_FRAME, np.float32)
+    chosen, firsts, level_hz = np.empty(_HALF_FRAME, np.int32), np.arange(halves) * _HALF_FRAME + slips, -np.inf
     for shift_hz in shifts_hz:
         if abs(shift_hz - level_hz) > _LEVEL_HOLDS_HZ / 2:
             level_hz = min(shift_hz + _LEVEL_HOLDS_HZ / 2, shifts_hz[-1])
             weights = _inverse_levels(
                 to_delays(spectrum.take(kept + round(level_hz / bin_hz), mode="wrap"), kept, size)
             )
-        band = spectrum.take(kept + round(shift_hz / bin_hz), mode="wrap")
-        np.multiply(band, filters, out=lines[:, : len(kept)])  # off centre, which turns the phase and nothing else
-        lines[:, len(kept) :] = 0
-        _fold(fft.ifft(lines, norm="forward", overwrite_x=True), weights, slips % _HALF_FRAME, profiles, choices)
-        for profile, chosen, meanings in zip(profiles, choices, roots.values(), strict=True):
+        filters = fft.fft(waves * phasors(np.arange(_SIZE) * (shift_hz / RATE_HZ)), _BLOCK).conj()
+        for own, meanings in zip(filters, roots.values(), strict=True):
+            responses = fft.ifft(np.multiply(blocks, own, out=lines), overwrite_x=True)
+            _fold(responses, weights, slips, profile, chosen)
             for _ in range(_PEAKS_PER_PROFILE):
                 top = int(profile.argmax())
                 starts = top + firsts[chosen[top]]
@@ -103,28 +106,33 @@ def _inverse_levels(samples: Complex) -> Real:
     return np.asarray(1 / (around + 0.1 * around.mean() + 1e-30))
 
 
-@kernel("c8[:,:] f4[:] i8[:,:] f4[:,:]! u1[:,:]!")
-def _fold(responses: Samples, weights: Real, slips: Integers, profiles: Real, choices: Integers) -> None:
-    """For each root and delay: the most that the half frames add up to under any row of slips, and that row."""
-    length = profiles.shape[1]
-    powers, sums = np.empty(len(weights), np.float32), np.empty(length, np.float32)
-    for root in range(len(responses)):
-        response, profile, chosen = responses[root], profiles[root], choices[root]
-        for at in range(len(powers)):
-            powers[at] = (response[at].real ** 2 + response[at].imag ** 2) * weights[at]
-        profile[:], chosen[:] = 0, 0
-        for row in range(len(slips)):
-            sums[:] = 0
-            for half in range(slips.shape[1]):
-                slip = slips[row, half]
-                early, late, wrapped = powers[half * length :], powers[half * length + slip :], sums[length - slip :]
-                for at in range(length - slip):
-                    sums[at] += late[at]
-                for at in range(slip):
-                    wrapped[at] += early[at]
+@kernel("c8[:,:] f4[:] i8[:,:] f4[:]! i4[:]!")
+def _fold(responses: Samples, weights: Real, slips: Integers, profile: Real, chosen: Integers) -> None:
+    """For each delay: the most that the half frames add up to under any row of slips, and that row."""
+    length, halves, reach, hop = len(profile), slips.shape[1], np.abs(slips).max(), len(weights) // len(responses)
+    # Each half frame wraps round at both ends. Four are added at once, so rows of zeros make up their number.
+    powers, sums = np.empty((-(-halves // 4) * 4, length + 2 * reach), np.float32), np.empty(length, np.float32)
+    starts, powers[halves:], profile[:], chosen[:] = np.zeros(len(powers), np.int64), 0, 0, 0
+    for block in range(len(responses)):
+        response, weight = responses[block], weights[block * hop :]
+        own = powers[block * hop // length, reach + block * hop % length :]
+        for at in range(hop):
+            own[at] = (response[at].real ** 2 + response[at].imag ** 2) * weight[at]
+    for half in range(halves):
+        for at in range(reach):
+            powers[half, at], powers[half, reach + length + at] = powers[half, length + at], powers[half, reach + at]
+    for row in range(len(slips)):
+        sums[:] = 0
+        for half in range(halves):
+            starts[half] = reach + slips[row, half]
+        for half in range(0, halves, 4):
+            one, two = powers[half, starts[half] :], powers[half + 1, starts[half + 1] :]
+            three, four = powers[half + 2, starts[half + 2] :], powers[half + 3, starts[half + 3] :]
             for at in range(length):
-                chosen[at] = row if sums[at] > profile[at] else chosen[at]
-                profile[at] = max(sums[at], profile[at])
+                sums[at] += one[at] + two[at] + three[at] + four[at]
+        for at in range(length):  # with no branch, which would not be vectorised
+            chosen[at] = max(chosen[at], np.int32(np.int32(row) * np.int32(sums[at] > profile[at])))
+            profile[at] = max(sums[at], profile[at])
 
 
 def _read_sss(samples: Samples, peak: _Peak) -> SyncHit | None:
