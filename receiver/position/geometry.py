@@ -1,6 +1,7 @@
 """One frame's ranging problem, in metres."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from receiver.timing.arrival import wrap
 _ON_MAST_M = 0.01  # on the mast itself a range has no direction, so it gets no gradient
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Geometry:
     """pseudorange = range + an offset common to all stations.
 
@@ -25,7 +26,7 @@ class Geometry:
     curvature_per_m: float = 0.0  # of the ground, when the stations are on the globe
     period_m: float | None = None
 
-    @property
+    @cached_property
     def extent_m(self) -> float:
         return max(float(np.linalg.norm(np.ptp(self.masts_m[:, :2], axis=0))), 1e-3)
 
@@ -44,10 +45,10 @@ class Geometry:
         ranges_m = np.sqrt(flat[..., 0] ** 2 + flat[..., 1] ** 2 + (up**2 + _ON_MAST_M**2))
         return ranges_m, flat * ((ranges_m > 5 * _ON_MAST_M) / ranges_m)[..., None]
 
-    def distances(self, xy_m: Real) -> Real:
+    def distances(self, xy_m: Real, least_m: float = 0.0) -> Real:
         """The ranges alone, which is quicker for many points."""
         east, north = (xy_m[..., axis, None] - self.masts_m[:, axis] for axis in (0, 1))
-        return np.asarray(np.sqrt(east**2 + north**2 + self._up(xy_m) ** 2))
+        return np.asarray(np.sqrt(east**2 + north**2 + (self._up(xy_m) ** 2 + least_m**2)))
 
     def _up(self, xy_m: Real) -> Real:
         up = self.height_m - self.masts_m[:, 2]
@@ -61,15 +62,17 @@ class Geometry:
 
     def excesses_m(self, xy_m: Real) -> Real:
         """Pseudoranges less the ranges from that point, unwrapped together."""
-        excess_m = self.pseudoranges_m - self.ranges(xy_m)[0]
+        excess_m = self.pseudoranges_m - self.distances(xy_m, _ON_MAST_M)
         return np.asarray(excess_m[0] + wrap(excess_m - excess_m[0], self.period_m))
 
     def state_at(self, xy_m: Real) -> Real:
         """With the offset that fits that point best."""
-        return np.append(xy_m, np.average(self.excesses_m(xy_m), weights=self.sigmas_m**-2.0))
+        weights = self.sigmas_m**-2.0
+        return np.array([*xy_m, weights @ self.excesses_m(xy_m) / weights.sum()])
 
     def cost(self, xy_m: Real) -> float:
-        return float(np.sum((self.residuals(self.state_at(xy_m))[0] / self.sigmas_m) ** 2))
+        excesses_m, weights = self.excesses_m(xy_m), self.sigmas_m**-2.0
+        return float(weights @ wrap(excesses_m - weights @ excesses_m / weights.sum(), self.period_m) ** 2)
 
     def covariance_m2(self, xy_m: Real, sigmas_m: Real) -> Real:
         design = self.residuals(np.append(xy_m, 0.0))[1] / sigmas_m[:, None]

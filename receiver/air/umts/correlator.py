@@ -72,7 +72,7 @@ class UmtsCorrelator:
             self._prepare(chunk, guess)
             self._prepared = self.clock is not None
         if self._prepared and self.clock and self._windows_s:
-            spectra, self._rest = self._despreader.transform(chunk.after(self._rest), self.clock)
+            spectra, self._rest = self._despreader.transform(chunk, self.clock, self._rest)
             if spectra:
                 self._parts.append(self._despreader.despread(spectra))
 

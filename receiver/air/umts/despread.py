@@ -80,8 +80,10 @@ class Despreader:
         if columns == list(self._cache):
             return
         self.windows_s = dict(windows_s)
+        self._coupling = self._sync_coupling = self._coupling[:0].copy()  # the old ones are large
         self._cache = {key: self._cache[key] if key in self._cache else self._reference(*key).conj() for key in columns}
         self._references, self._sync = both = np.stack(list(self._cache.values()), axis=-1)
+        self._cache = {key: both[..., at] for at, key in enumerate(columns)}  # so that they are held once
         # How each cell's pilot, and its SCH, appear in every cell's lines.
         self._coupling, self._sync_coupling = (part.conj().swapaxes(2, 3) @ self._references for part in both)
         cells = np.arange(len(columns))
@@ -104,18 +106,20 @@ class Despreader:
         end = self._first_bin + len(self._lines) * self._width
         return np.concatenate([spectra[..., self._first_bin :], spectra[..., :end]], axis=-1)
 
-    def transform(self, chunk: Chunk, clock: Clock) -> tuple[Spectra | None, Chunk]:
-        """The whole milliseconds of a chunk, and the samples left after them."""
-        start_s, length = float(clock.time_s(chunk.index)), self._length
-        numbers = int(start_s / SNAPSHOT_S) - 1 + np.arange(len(chunk.samples) // length + 3)
+    def transform(self, chunk: Chunk, clock: Clock, rest: Chunk | None = None) -> tuple[Spectra | None, Chunk]:
+        """The whole milliseconds of a chunk and of what was left before it, and the samples left after them."""
+        length = self._length
+        head = Chunk(chunk.samples[:length], chunk.index)  # joining all of it would copy it
+        head = head.after(rest) if rest else head
+        early, start_s = chunk.index - head.index, float(clock.time_s(head.index))
+        numbers = int(start_s / SNAPSHOT_S) - 1 + np.arange((early + len(chunk.samples)) // length + 3)
         starts = np.rint(((numbers + 0.5) * SNAPSHOT_S - start_s) * clock.true_rate_hz - length / 2).astype(int)
-        whole = (starts >= 0) & (starts + length <= len(chunk.samples))
+        whole = (starts >= 0) & (starts + length <= early + len(chunk.samples))
         numbers, starts = numbers[whole], starts[whole]
         if not len(starts):
-            return None, chunk
+            return None, chunk.after(rest) if rest else chunk
         # It also moves the band's lowest bin to bin 0.
         mixer = phasors(np.arange(length) * -(clock.carrier_hz / clock.sample_rate_hz + self._first_bin / self._size))
-        samples = chunk.samples.conj() if clock.inverted else chunk.samples
         slots = numbers - numbers[0] // BLOCKS * BLOCKS
         present = np.zeros((slots[-1] // BLOCKS + 1, BLOCKS), bool)
         present.flat[slots] = True
@@ -125,16 +129,16 @@ class Despreader:
             some = starts[first : first + _BLOCKS_AT_ONCE].tolist()
             blocks[:, length:] = 0
             for block, start in zip(blocks, some, strict=False):
-                np.multiply(samples[start : start + length], mixer, out=block[:length])
+                samples = (head.samples[start:] if start < early else chunk.samples[start - early :])[:length]
+                np.multiply(samples.conj() if clock.inverted else samples, mixer, out=block[:length])
             spectra = fft.fft(blocks[: len(some)], overwrite_x=True)
             for spectrum, slot in zip(spectra, slots[first:].tolist(), strict=False):
                 bins[slot % BLOCKS, :, slot // BLOCKS] = spectrum[: bins.shape[1] * self._width].reshape(
                     -1, self._width
                 )
         used = starts[-1] + length - 2  # a slow clock makes blocks overlap by a sample
-        return Spectra(bins, present, chunk.index + starts + length / 2), Chunk(
-            chunk.samples[used:], chunk.index + used
-        )
+        left = chunk.samples[used - early :] if used >= early else np.append(head.samples[used:early], chunk.samples)
+        return Spectra(bins, present, head.index + starts + length / 2), Chunk(left, head.index + used)
 
     def despread(self, spectra: Spectra) -> Despread:
         parts = spectra.bins.view(np.float32)
