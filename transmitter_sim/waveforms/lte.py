@@ -7,7 +7,8 @@ import numpy as np
 from scipy import fft
 
 from receiver.air.lte.frame import SMALLEST_FFT, SPACING_HZ
-from receiver.support.arrays import Real, Samples
+from receiver.support.arrays import Integers, Real, Samples
+from receiver.support.kernels import kernel
 from transmitter_sim.channel import Medium, Rays
 from transmitter_sim.radio import FrontEnd
 from transmitter_sim.scenario import Scenario
@@ -15,6 +16,17 @@ from transmitter_sim.waveforms.lte_cell import LteTransmitter
 from transmitter_sim.waveforms.tiles import BlockChannel, span_of_frames
 
 _ROOM = 1.15  # of the FFT over the subcarriers in it, for the filter's skirts
+
+
+@kernel("c8[:,:,:] i8[:] c8[:,:]!")
+def _with_prefixes(bodies: Samples, prefixes: Integers, samples: Samples) -> None:
+    for port in range(len(bodies)):
+        start = 0
+        for symbol in range(len(prefixes)):
+            for part in (bodies[port, symbol, bodies.shape[2] - prefixes[symbol] :], bodies[port, symbol]):
+                result, start = samples[port, start:], start + len(part)
+                for at in range(len(part)):
+                    result[at] = part[at]
 
 
 class LteWaveform:
@@ -30,9 +42,7 @@ class LteWaveform:
             self._size = max(self._size, round(rate_hz / SPACING_HZ))
         self.band_share = min(rate_hz / (2 * self._whole * SPACING_HZ), 1.0)
         prefixes = form.prefixes(self._size)
-        self._places = np.concatenate(
-            [at * self._size + np.arange(-prefix, self._size) % self._size for at, prefix in enumerate(prefixes)]
-        )
+        self._prefixes, self._length = prefixes, int(np.sum(prefixes + self._size))
         edge_hz, top_hz = self._half * SPACING_HZ, self._size * SPACING_HZ / 2
 
         def shape(frequencies_hz: Real) -> Real:
@@ -49,11 +59,13 @@ class LteWaveform:
         grid.view(np.float32)[:] *= np.float32((2 * self._whole) ** -0.5)
         spectra = np.zeros((*grid.shape[:2], self._size), np.complex64)
         spectra[..., -half:], spectra[..., 1 : half + 1] = grid[..., :half], grid[..., half:]
-        bodies = fft.ifft(spectra, norm="forward", overwrite_x=True).reshape(len(grid), -1)
-        return np.asarray(bodies.take(self._places, axis=1))
+        bodies = fft.ifft(spectra, norm="forward", overwrite_x=True)
+        samples = np.empty((len(grid), self._length), np.complex64)
+        _with_prefixes(bodies, self._prefixes, samples)
+        return samples
 
     def _sent(self, station: int, first: int, count: int) -> Samples:
-        return span_of_frames(partial(self._frame, station), len(self._places), first, count)
+        return span_of_frames(partial(self._frame, station), self._length, first, count)
 
     def tile(self, rays: Rays, gain: float, start_s: float, count: int) -> Samples:
         return self._channel.tile(rays, gain, start_s, count, self._sent)

@@ -30,6 +30,7 @@ from receiver.air.lte.sib1 import pdsch_bits, pdsch_elements
 from receiver.air.lte.symbols import PSS_ROOTS, SYNC_SUBCARRIERS, cell_crs, pss, qpsk, sss_table
 from receiver.air.lte.tables import TABLES
 from receiver.support.arrays import Integers, Mask, Samples
+from receiver.support.kernels import kernel
 from transmitter_sim.draws import Draw, generator
 from transmitter_sim.scenario import Lte, Scenario
 
@@ -69,6 +70,22 @@ def _riv(first: int, count: int, blocks: int) -> int:
     return (
         blocks * (count - 1) + first if count - 1 <= blocks // 2 else blocks * (blocks - count + 1) + blocks - 1 - first
     )
+
+
+@kernel("c8[:,:,:] b1[:,:] b1[:,:] u1[:,:,:] c8[:] c8[:,:,:]!")
+def _with_traffic(fixed: Samples, free: Mask, busy: Mask, drawn: Integers, points: Samples, grid: Samples) -> None:
+    """The middle subcarriers. `free` is by symbol and `busy` by subframe."""
+    first = (fixed.shape[2] - grid.shape[2]) // 2
+    for port in range(len(grid)):
+        for symbol in range(len(free)):
+            known, open_, used = (
+                fixed[port, symbol, first:],
+                free[symbol, first:],
+                busy[symbol * len(busy) // len(free), first:],
+            )
+            choices, result = drawn[port, symbol, first:], grid[port, symbol]
+            for at in range(len(result)):
+                result[at] = points[choices[at]] if open_[at] & used[at] else known[at]
 
 
 class LteTransmitter:
@@ -124,10 +141,9 @@ class LteTransmitter:
         first = middle - (half or middle)
         kept = slice(first, 2 * middle - first)
         busy = random.random((SUBFRAMES, form.blocks)) < self._scenario.load
-        used = self._free[:, kept] & busy.repeat(12, axis=1)[:, kept].repeat(form.subframe_symbols, axis=0)
-        points = np.append(_QPSK / np.float32(np.sqrt(mib.ports)), np.zeros(4, np.complex64))
-        grid = points.take(random.integers(0, 4, self._fixed.shape, np.uint8)[..., kept] | (~used).view(np.uint8) << 2)
-        grid += self._fixed[..., kept]
+        busy, points = busy.repeat(12, axis=1), _QPSK / np.float32(np.sqrt(mib.ports))
+        grid = np.empty((*self._fixed.shape[:2], kept.stop - first), np.complex64)
+        _with_traffic(self._fixed, self._free, busy, random.integers(0, 4, self._fixed.shape, np.uint8), points, grid)
         rows, columns = np.nonzero(pbch_mask(form, self.pci))
         sent = precode(qpsk(pbch_bits(mib, self.pci, 2 * len(rows))), mib.ports)
         grid[:, pbch_symbols(form)[rows], middle - first + PBCH_SUBCARRIERS[columns]] = sent

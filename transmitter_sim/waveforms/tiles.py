@@ -5,17 +5,20 @@ from functools import cache, partial
 from typing import Protocol
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import legendre
 from scipy import fft
 
 from receiver.support.arrays import Real, Samples
-from receiver.support.spectra import phasors
+from receiver.support.kernels import kernel
+from receiver.support.spectra import line_phasors, phasors, power
 from transmitter_sim.channel import Medium, Rays
 from transmitter_sim.draws import Draw, generator
 from transmitter_sim.radio import FrontEnd
 from transmitter_sim.scenario import Scenario
 
 TILE_S = 0.01  # delays hold for this long: 7 cm of the paper's motion
+_MOST_ORDER, _NEGLIGIBLE = 24, 1e-8  # of a polynomial over a tile, and of its share of the power
 _FILTER_ORDERS = np.arange(2, 7)  # lower ones are gain, delay and tilt, which the paths have anyway
 
 
@@ -80,13 +83,16 @@ class BlockChannel:
         rate_hz: float,
         edge_hz: float,
         shape: Callable[[Real], Real],
+        step: int = 1,
     ) -> None:
+        """What is sent has one value for every `step` samples, with zeros between."""
         self._medium, self._rate_hz, self._hop = medium, rate_hz, round(self._HOP_S * rate_hz)
-        self._size = self._hop * 4 // 3
-        self._frequencies_hz = fft.fftfreq(self._size, 1 / rate_hz)
-        self._filters = transmit_filters(scenario, self._frequencies_hz / edge_hz) * shape(self._frequencies_hz).astype(
-            np.float32
-        )
+        self._size, self._step = self._hop * 4 // 3, step
+        bins = np.arange(self._size) - self._size // 2
+        edge = int(np.abs(bins[shape(bins * rate_hz / self._size) > 0]).max())
+        self._bins = np.arange(-edge, min(edge + 1, self._size // 2))  # those that the filter passes
+        frequencies_hz = self._bins * rate_hz / self._size
+        self._filters = transmit_filters(scenario, frequencies_hz / edge_hz) * shape(frequencies_hz).astype(np.float32)
         self._clock = RadioClock(
             front_end, rate_hz, self._BLOCKS * self._hop, self._LEAD_BLOCKS * self._hop, 1.1 * edge_hz
         )
@@ -94,22 +100,52 @@ class BlockChannel:
     def tile(
         self, rays: Rays, gain: float, start_s: float, count: int, sent: Callable[[int, int, int], Samples]
     ) -> Samples:
-        """`sent` gives a station's (antennas, samples) from a first sample on its own clock, and their count."""
+        """`sent` gives a station's (antennas, values) from a first value on its own clock, and their count."""
         early_s, spare = start_s - self._LEAD_BLOCKS * self._HOP_S, self._size - self._hop
         fading = cache(partial(self._medium.fading, early_s + self._HOP_S / 2, self._HOP_S, self._BLOCKS))
-        total = np.zeros((self._BLOCKS, self._size), np.complex64)
+        total, step = np.zeros((self._BLOCKS, self._size), np.complex64), self._step
         for station in np.flatnonzero(rays.powers.sum(axis=1)):
             heard = rays.powers[station] > 0
             delays_s = rays.delays_s[station, heard]
-            first = int(np.floor((early_s - delays_s.min() + self._EARLY_S) * self._rate_hz))
+            first = int(np.floor((early_s - delays_s.min() + self._EARLY_S) * self._rate_hz / step)) * step
             late_s = first / self._rate_hz - early_s + np.minimum(delays_s, delays_s.min() + self._LONGEST_S)
             sizes = (gain * np.sqrt(rays.powers[station, heard])).astype(np.float32)[:, None]
-            paths = phasors(np.outer(-late_s, self._frequencies_hz)) * self._filters[station] * sizes
-            for antenna, samples in enumerate(sent(int(station), first - spare, self._BLOCKS * self._hop + spare)):
-                blocks = fft.fft(np.lib.stride_tricks.sliding_window_view(samples, self._size)[:: self._hop])
-                blocks *= fading(antenna)[station, heard].T @ paths
-                total += blocks
+            paths = line_phasors(late_s * (-self._rate_hz / self._size), self._bins) * self._filters[station]
+            length = (self._BLOCKS * self._hop + spare) // step
+            for antenna, values in enumerate(sent(int(station), (first - spare) // step, length)):
+                blocks = sliding_window_view(values, self._size // step)[:: self._hop // step]
+                gains = _summed(fading(antenna)[station, heard] * sizes, paths)
+                _add_filtered(fft.fft(blocks), gains, -int(self._bins[0]), total)
         return self._clock.sampled(fft.ifft(total, overwrite_x=True)[:, spare:].ravel(), count)
+
+
+@cache
+def _polynomials(count: int) -> Real:
+    """(count, orders), orthonormal."""
+    return np.asarray(np.linalg.qr(legendre.legvander(np.linspace(-1, 1, count), _MOST_ORDER))[0], np.float32)
+
+
+def _summed(fading: Samples, paths: Samples) -> Samples:
+    """fading.T @ paths, for (paths, blocks) and (paths, bins). A few polynomials in time hold many paths' fading."""
+    basis = _polynomials(fading.shape[1])
+    weights = fading @ basis
+    sizes = power(weights).sum(axis=0)
+    count = int(np.max(np.flatnonzero(sizes > _NEGLIGIBLE * sizes.sum()), initial=0)) + 1
+    if count >= min(len(paths), _MOST_ORDER - 2):
+        return np.asarray(fading.T @ paths)
+    return np.asarray(basis[:, :count] @ (weights[:, :count].T @ paths).view(np.float32)).view(np.complex64)
+
+
+@kernel("c8[:,:] c8[:,:] i8 c8[:,:]!")
+def _add_filtered(spectra: Samples, gains: Samples, below: int, total: Samples) -> None:
+    """The gains start `below` bins under the carrier. Zeros between values only repeat their spectrum."""
+    for block in range(len(total)):
+        own, gain, result = spectra[block], gains[block], total[block]
+        low, low_result, high_gain = own[len(own) - below :], result[len(result) - below :], gain[below:]
+        for at in range(below):
+            low_result[at] += low[at] * gain[at]
+        for at in range(len(high_gain)):
+            result[at] += own[at] * high_gain[at]
 
 
 def span_of_frames(frame: Callable[[int], Samples], length: int, first: int, count: int) -> Samples:

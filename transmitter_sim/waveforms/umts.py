@@ -1,5 +1,6 @@
 """W-CDMA cells through the channel."""
 
+import math
 from functools import lru_cache, partial
 
 import numpy as np
@@ -8,7 +9,7 @@ from scipy import fft
 from receiver.air.cdma.pulse import BAND_EDGE_HZ, CHIP_RATE_HZ, CHIP_S, pulse_spectrum
 from receiver.air.lte.symbols import qpsk
 from receiver.air.umts import symbols as umts
-from receiver.support.arrays import Samples
+from receiver.support.arrays import Real, Samples
 from receiver.support.spectra import phasors, to_delays
 from transmitter_sim.channel import Medium, Rays
 from transmitter_sim.draws import Draw, generator
@@ -24,7 +25,7 @@ DATA_SPREADING, DATA_CHANNELS = 128, 32
 
 
 def _qpsk(random: np.random.Generator, *shape: int) -> Samples:
-    return qpsk(random.integers(0, 2, (*shape, 2)))[..., 0]
+    return qpsk(random.integers(0, 2, 2 * math.prod(shape))).reshape(shape)
 
 
 @lru_cache(maxsize=64)
@@ -39,7 +40,8 @@ def cell_chips(seed: int, code: int, load: float, frame: int) -> Samples:
     """One radio frame of a cell: P-CPICH, SCH, P-CCPCH and OVSF data channels."""
     random = generator(seed, Draw.DATA, code, frame)
     scrambling, known = _known_chips(code)
-    data = _qpsk(random, umts.FRAME_CHIPS // DATA_SPREADING, DATA_CHANNELS) @ _data_codes(load)
+    sent = _qpsk(random, umts.FRAME_CHIPS // DATA_SPREADING, DATA_CHANNELS)
+    data = (_data_codes(load).T @ sent.T.copy().view(np.float32)).view(np.complex64).T.copy()  # the codes are real
     symbols = _qpsk(random, umts.SLOTS, umts.SLOT_CHIPS // 256) * np.float32(np.sqrt(BROADCAST_SHARE))
     symbols[:, 0] = 0
     halves = data.reshape(*symbols.shape, 2, 128)  # of P-CCPCH's code, OVSF (256, 1)
@@ -51,10 +53,10 @@ def cell_chips(seed: int, code: int, load: float, frame: int) -> Samples:
 
 
 @lru_cache(maxsize=8)
-def _data_codes(load: float) -> Samples:
+def _data_codes(load: float) -> Real:
     """Row 0 of the matrix is the parent of both common channels' codes."""
     codes = umts.hadamard(DATA_SPREADING)[1::4][:DATA_CHANNELS]
-    return np.asarray(codes * np.float32(np.sqrt(load * DATA_SHARE / DATA_CHANNELS)), np.complex64)
+    return np.asarray(codes * np.float32(np.sqrt(load * DATA_SHARE / DATA_CHANNELS)), np.float32)
 
 
 class UmtsWaveform:
@@ -114,7 +116,7 @@ class DenseUmtsWaveform:
     def __init__(self, scenario: Scenario, medium: Medium, front_end: FrontEnd) -> None:
         self._scenario = scenario
         self._channel = BlockChannel(
-            scenario, medium, front_end, 2 * CHIP_RATE_HZ, BAND_EDGE_HZ, lambda hz: 2 * pulse_spectrum(hz)
+            scenario, medium, front_end, 2 * CHIP_RATE_HZ, BAND_EDGE_HZ, lambda hz: 2 * pulse_spectrum(hz), step=2
         )
 
     def _frame(self, code: int, number: int) -> Samples:
@@ -126,12 +128,8 @@ class DenseUmtsWaveform:
         )
 
     def _sent(self, station: int, first: int, count: int) -> Samples:
-        """Chips with a zero after each."""
         frame = partial(self._frame, self._scenario.stations[station].code)
-        chips = span_of_frames(frame, umts.FRAME_CHIPS, (first + 1) // 2, count // 2)
-        samples = np.zeros((len(chips), count), np.complex64)
-        samples[:, first % 2 :: 2] = chips
-        return samples
+        return span_of_frames(frame, umts.FRAME_CHIPS, first, count)
 
     def tile(self, rays: Rays, gain: float, start_s: float, count: int) -> Samples:
         return self._channel.tile(rays, gain, start_s, count, self._sent)
