@@ -126,7 +126,9 @@ def test_masts_from_an_export_and_nothing_replaced_unasked(listening, tmp_path):
 
 
 def test_a_cancelled_calibration_writes_nothing_and_leaves_no_process(user, tmp_path):
-    user.keys("Ctrl+O", CAPTURES / "lte_rtl.sigmf-meta")
+    for path in CAPTURES.glob("lte_rtl.*"):  # with far more samples, or it might be done before it is cancelled
+        (tmp_path / path.name).write_bytes(path.read_bytes() * (50 if path.suffix == ".sigmf-data" else 1))
+    user.keys("Ctrl+O", tmp_path / "lte_rtl.sigmf-meta")
     user.tool("Calibrate")
     user.type("Receiver's place", "north")
     assert "is not a place" in user.submit()
