@@ -101,7 +101,8 @@ def test_a_stopped_receiver_drops_a_backlog_rather_than_hoarding_it(start):
     for _ in range(100):
         publisher.send(next(blocks))
     publisher.drain(60)
-    assert b"gap(s)" in wait_until(lambda: (line := recorder.stderr.readline()) and b"behind" not in line and line)
+    lines = iter(recorder.stderr.readline, b"")  # on a slow machine it also says that it waits, or is behind
+    assert b"gap(s)" in next(line for line in lines if b"behind" not in line and b"waiting for" not in line)
 
 
 def test_two_live_streams(start):
