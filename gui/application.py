@@ -37,6 +37,8 @@ def show_window(
 ) -> None:
     QtCore.qInstallMessageHandler(_on_qt_message)
     application = QtWidgets.QApplication(["eotd-gui"])
+    for kind in (signal.SIGINT, signal.SIGTERM):  # before Qt calls any Python, where an exception would abort it
+        signal.signal(kind, lambda *_: QtCore.QTimer.singleShot(0, application.quit))
     theme.apply(application)
     window = Window(None if screenshot else QtCore.QSettings("eotd", "window"), reports, truth)
 
@@ -49,8 +51,6 @@ def show_window(
         application.quit()
 
     sys.excepthook = on_exception
-    for kind in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(kind, lambda *_: QtCore.QTimer.singleShot(0, application.quit))
     if size or screenshot:
         window.resize(*size or (1366, 768))
     window.launch = launch

@@ -25,12 +25,21 @@ def kernel(arguments: str) -> Callable[[Callable[P, R]], Callable[P, R]]:
 
         @wraps(function)
         def call(*values: P.args, **named: P.kwargs) -> R:
-            result: R = compiled()(*values, **named)
+            try:
+                result: R = compiled()(*values, **named)
+            except SystemError as error:  # Numba's name for a Ctrl-C that comes as it hands back an array
+                raise _interruption(error) or error from None
             return result
 
         return call
 
     return lazily
+
+
+def _interruption(error: BaseException | None) -> BaseException | None:
+    while isinstance(error, Exception):
+        error = error.__cause__
+    return error
 
 
 @cache

@@ -18,7 +18,8 @@ from receiver.support.text import printable
 
 PARENT_VARIABLE = "EOTD_PARENT_PID"  # set for a child process that must not outlive its parent
 WATCHED_VARIABLE = "EOTD_WATCHED"  # set for one that tells its progress, and takes a byte of input as Ctrl-C
-_STOP_WITHIN_S, _DEADLINE = 0.7, "stop deadline"
+_STOP_WITHIN_S = 0.7
+_deadlines: list[threading.Timer] = []  # holds one while the program is stopping
 
 
 class Stop(BaseException):
@@ -35,22 +36,23 @@ def _on_signal(number: int, frame: object) -> None:
         signal.signal(kind, signal.SIG_IGN)
     # An exception raised inside a finaliser is swallowed. Files are whole at every moment, so a hard exit is safe.
     deadline = threading.Timer(_STOP_WITHIN_S, os._exit, [0])
-    deadline.daemon, deadline.name = True, _DEADLINE
+    deadline.daemon = True
+    _deadlines.append(deadline)
     deadline.start()
     raise Stop
 
 
-def _hide_swallowed_stop(fault: "sys.UnraisableHookArgs") -> None:
-    if not isinstance(fault.exc_value, Stop):
+def _hide_while_stopping(fault: "sys.UnraisableHookArgs") -> None:
+    """A Stop may be swallowed by a finaliser, or leave an object half made for one to trip on."""
+    if not _deadlines:
         sys.__unraisablehook__(fault)
 
 
 def carry_on() -> None:
     """After a Stop that only ends the gathering of something. A second one stops as usual."""
-    for thread in threading.enumerate():
-        if isinstance(thread, threading.Timer) and thread.name == _DEADLINE:
-            thread.cancel()
-            _catch_signals()
+    if _deadlines:
+        _deadlines.pop().cancel()
+        _catch_signals()
 
 
 def _catch_signals() -> None:
@@ -108,7 +110,7 @@ def run_program(name: str, load: Callable[[], Callable[[], object]]) -> None:
     logging.getLogger("eotd").setLevel(logging.INFO)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.unraisablehook = _hide_swallowed_stop
+    sys.unraisablehook = _hide_while_stopping
     try:
         _catch_signals()
         if (parent := os.environ.pop(PARENT_VARIABLE, "")).isdecimal():
@@ -125,3 +127,6 @@ def run_program(name: str, load: Callable[[], Callable[[], object]]) -> None:
         _fail(name, f"{error.filename}: {error.strerror}" if error.filename else str(error), 2 if bad_path else 1)
     except MemoryError:
         _fail(name, "out of memory", 1)
+    except Exception:
+        if not _deadlines:  # an import or a lock that a Stop cuts short may raise something else in its place
+            raise

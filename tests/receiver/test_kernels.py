@@ -14,6 +14,7 @@ from receiver.air.lte.resample import resample
 from receiver.iq.framing import Chunk
 from receiver.surveying import fields
 from receiver.surveying.law import mixture_terms
+from receiver.timing.path_kernels import solve_amplitudes
 
 RANDOM = np.random.default_rng
 
@@ -97,3 +98,20 @@ def test_a_kernel_is_compiled_once_and_runs_with_nowhere_to_keep_it(tmp_path):
     )
     assert "data saved" in cold and "data loaded" in warm and "saved" not in warm
     assert [text.split()[-1] for text in (cold, warm, fileless)] == ["5.0"] * 3
+
+
+def test_ctrl_c_inside_a_kernel_stays_ctrl_c():
+    """Numba runs Python as it hands back an array, and would call a signal's exception there a SystemError."""
+
+    def interrupt(frame, event, argument):
+        if frame.f_code.co_name == "_numba_unpickle":
+            raise KeyboardInterrupt
+
+    arguments = np.ones((1, 2, 8), complex), np.ones((1, 1, 8), complex), 1e-7, True
+    solve_amplitudes(*arguments)
+    sys.setprofile(interrupt)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solve_amplitudes(*arguments)
+    finally:
+        sys.setprofile(None)

@@ -3,6 +3,7 @@
 import json
 import signal
 import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -55,7 +56,34 @@ def test_the_commands_find_each_other_with_no_flags_and_stop_on_ctrl_c(start):
     for process in (window, receiver, transmitter):
         process.send_signal(signal.SIGINT)
         result = finish(process)
-        assert (result.status, "Traceback" in result.err) == (0, False)
+        assert (result.status, "Traceback" in result.err) == (0, False), result.err
+
+
+CUT_SHORT = """
+import signal, sys
+from receiver.support.program import run_program
+
+class HalfMade:
+    def __del__(self):
+        self.missing
+
+def work():
+    half_made = HalfMade()
+    try:
+        if sys.argv[1] == "stopped":
+            signal.raise_signal(signal.SIGINT)
+    finally:
+        del half_made
+        raise ImportError
+
+run_program("test", lambda: work)
+"""
+
+
+@pytest.mark.parametrize(("how", "status", "tracebacks"), [("stopped", 0, 0), ("broken", 1, 2)])
+def test_what_ctrl_c_cuts_short_shows_no_traceback(start, how, status, tracebacks):
+    result = finish(start(sys.executable, "-c", CUT_SHORT, how))
+    assert (result.status, result.err.count("Traceback")) == (status, tracebacks)
 
 
 def test_a_restart_with_another_scenario_and_rate(start):
