@@ -46,6 +46,8 @@ class IqBlock:
     epoch: int = 0
     # Set on the last block before a pause that the sender knows of: the index of the next sample.
     resume_index: int | None = None
+    # Set on the first block after a gap whose length was not counted in samples.
+    index_is_guess: bool = False
 
     @property
     def end_index(self) -> int:

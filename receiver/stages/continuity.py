@@ -10,6 +10,7 @@ import numpy as np
 
 from receiver.air.correlator import SHORTEST_S
 from receiver.iq.block import StreamCounters
+from receiver.support.arrays import Real
 from receiver.timing.arrival import wrap
 from receiver.timing.breaks import find_break
 from receiver.timing.joint import Heard
@@ -19,6 +20,7 @@ log = logging.getLogger("eotd")
 
 _MOST_BREAKS = 4  # in a frame
 _SMALL_SHIFT_S = 0.7e-6  # which leaves every pilot well inside its window
+_RARE_LOSS = 1e-4  # the share of losses that may go unreported for looking like fading
 _JUMP_S, _JUMP_RATE = 1e-6, 2e-6  # beyond a change of first path, and what a new lock may misjudge of the clock
 
 
@@ -33,7 +35,8 @@ class Unbroken:
     lost_from_s: float | None = None  # from then on the pilots must be found again
 
 
-def unbroken_part(correlation: Correlation, sample_s: float) -> Unbroken:
+def unbroken_part(correlation: Correlation, sample_s: float, seams_s: Sequence[float] = ()) -> Unbroken:
+    """`seams_s` end gaps of guessed length. A guess may be out by too little to show, and still spoil a fix."""
     cells, first_s, last_s = correlation.cancelled, -math.inf, math.inf
     shift = lost_from_s = None
     for _ in range(_MOST_BREAKS):
@@ -50,6 +53,9 @@ def unbroken_part(correlation: Correlation, sample_s: float) -> Unbroken:
         cells = _within(correlation.cancelled, first_s, last_s, 0.0)
     else:
         cells = []
+    if cells and (side_s := _longest_side(max((item.times_s for item in cells), key=len), seams_s)):
+        first_s, last_s = max(first_s, side_s[0]), min(last_s, side_s[1])
+        cells = _within(correlation.cancelled, first_s, last_s, 0.0)
     if cells is correlation.cancelled:
         return Unbroken(correlation)
     if not cells:
@@ -64,10 +70,24 @@ def unbroken_part(correlation: Correlation, sample_s: float) -> Unbroken:
     return Unbroken(part, middle_s, len(times_s) * SNAPSHOT_S, shift, lost_from_s)
 
 
+def _longest_side(times_s: Real, seams_s: Sequence[float]) -> tuple[float, float] | None:
+    """The seams around the most snapshots, if any seam lies among them."""
+    sides = np.searchsorted(seams_s, times_s)
+    if sides[0] == sides[-1]:
+        return None
+    edges_s, best = [-math.inf, *seams_s, math.inf], int(np.argmax(np.bincount(sides)))
+    return edges_s[best], edges_s[best + 1]
+
+
+def is_likely_loss(shift_s: float, period_s: float) -> bool:
+    """Pilots that come a little later would have lost all but that of a period. If it is long, the channel changed."""
+    return not 0 < shift_s < min(_SMALL_SHIFT_S, _RARE_LOSS * period_s)
+
+
 def _within(
     cells: list[Snapshots], first_s: float, last_s: float, middle_s: float, error: float = 0.0
 ) -> list[Snapshots]:
-    kept = (item.part(np.flatnonzero((item.times_s >= first_s) & (item.times_s <= last_s))) for item in cells)
+    kept = (item.part(slice(np.sum(item.times_s < first_s), np.sum(item.times_s <= last_s))) for item in cells)
     return [
         replace(item, times_s=item.times_s - middle_s, origin_s=item.origin_s + error * middle_s)
         for item in kept

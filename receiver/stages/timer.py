@@ -13,7 +13,7 @@ from receiver.iq.health import clean
 from receiver.iq.interference import without_interference
 from receiver.network.stations import Network
 from receiver.settings import Settings
-from receiver.stages.continuity import LossWatch, Unbroken, unbroken_part
+from receiver.stages.continuity import LossWatch, Unbroken, is_likely_loss, unbroken_part
 from receiver.stages.roster import Neighbours, Roster
 from receiver.support.arrays import Samples
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
@@ -89,6 +89,7 @@ class TimingStage:
         self._losses = LossWatch(counters, self.signal.period_s, info.sample_rate_hz)
         self._tail: Chunk | None = None
         self._next_index: int | None = None
+        self._seams: list[int] = []  # the indices after gaps of guessed length, in frames that are not finished
         self._timer = JointTimer(self._correlator.tuning)
         spans_s = (settings.frame_s, self._correlator.chunk_s, _LONG_GAP_S)
         self._framer = Framer(*(round(span_s * info.sample_rate_hz) for span_s in spans_s))
@@ -96,6 +97,8 @@ class TimingStage:
     def feed(self, block: IqBlock) -> Iterator[Timing]:
         if self._next_index not in (None, block.index):
             self._losses.note_gap(block.index / self.info.sample_rate_hz)
+        if block.index_is_guess:
+            self._seams.append(block.index)
         self._next_index = block.resume_index or block.end_index
         return self._process(self._framer.feed(block))
 
@@ -113,6 +116,7 @@ class TimingStage:
                 self._correlator.feed(chunk, self._expected_lag_s)
             else:
                 yield self._finish(piece)
+                self._seams = [index for index in self._seams if index > piece.centre_index]
 
     def _finish(self, frame: Frame) -> Timing:
         """A frame with a break is timed on one side of it: before, or else in its last chunk by a fresh lock."""
@@ -140,7 +144,7 @@ class TimingStage:
             return self._timing(time_s, f"the frame holds only {length_s * 1e3:.2g} ms of samples"), 0.0, None
         if correlation is None:
             return self._timing(time_s, self._no_pilot_reason()), 0.0, None
-        part = unbroken_part(correlation, 1 / rate_hz)
+        part = unbroken_part(correlation, 1 / rate_hz, [index / rate_hz - time_s for index in self._seams])
         lost_index = None if part.lost_from_s is None else frame.centre_index + part.lost_from_s * rate_hz
         self._count_loss(correlation, part, time_s, length_s)
         if part.correlation is None:
@@ -165,7 +169,7 @@ class TimingStage:
     def _count_loss(self, correlation: Correlation, part: Unbroken, time_s: float, length_s: float) -> None:
         if correlation.lost_s:
             self._losses.note_loss(time_s + length_s / 2, lost_s=correlation.lost_s)
-        elif part.shift:
+        elif part.shift and is_likely_loss(part.shift[1], self.signal.period_s):
             self._losses.note_loss(time_s + part.shift[0], part.shift[1])
 
     def _measure(self, correlation: Correlation) -> tuple[Correlation, JointResult]:

@@ -96,8 +96,17 @@ def test_a_recording_has_the_true_rate_a_chosen_gain_no_dc_and_exact_gaps(radio,
     lost = np.diff([capture["core:global_index"] - capture["core:sample_start"] for capture in meta["captures"]])
     assert len(lost) >= 2
     assert set(lost) == {12_345}
+    assert not any("eotd:index_is_guess" in capture for capture in meta["captures"])
     assert abs(samples.mean()) < 0.1 * samples.std()
     assert 0.03 < samples.std() < 0.35
+
+
+def test_a_recording_says_which_gaps_were_guessed(radio, still, tmp_path):
+    source, env = radio("soapy", still, lose_every=2_000_000, lose=12_345)
+    run("rx", "record", source, "--freq", "2G", "--duration", 1, "--to", tmp_path / "r.sigmf-meta", env=env)
+    first, *later = json.loads((tmp_path / "r.sigmf-meta").read_text())["captures"]
+    assert "eotd:index_is_guess" not in first
+    assert {capture["eotd:index_is_guess"] for capture in later} == {True}
 
 
 def test_a_run_outlasts_overflows_and_an_unplugging(radio, still, start, tmp_path):

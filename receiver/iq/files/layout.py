@@ -17,6 +17,7 @@ class Run:
     centre_hz: float | None = None
     utc_ns: int | None = None  # of the first sample
     index_is_stated: bool = True
+    index_is_guess: bool = False  # see IqBlock
 
 
 @dataclass(slots=True)

@@ -12,13 +12,13 @@ from receiver.errors import InputError
 from receiver.iq.block import IqBlock
 from receiver.iq.datatypes import datatype
 from receiver.iq.files.sidecars import STATIONS, sidecar
-from receiver.iq.files.sigmf import DATA, META
+from receiver.iq.files.sigmf import DATA, GUESS, META
 from receiver.support import storage
 from receiver.support.units import format_utc
 
 log = logging.getLogger("eotd")
 
-FORMAT_VERSION = "1.0.0"  # of the `eotd` SigMF extension
+FORMAT_VERSION = "1.1.0"  # of the `eotd` SigMF extension
 _FOOTER = "\n ]\n}\n"
 
 
@@ -100,6 +100,8 @@ class Recorder:
     def _capture(self, block: IqBlock) -> str:
         info = block.info
         fields: dict[str, object] = {"core:sample_start": self._samples, "core:global_index": block.index}
+        if block.index_is_guess:
+            fields[GUESS] = True
         if info.centre_hz is not None:
             fields["core:frequency"] = info.centre_hz
         if info.start_utc_ns is not None:

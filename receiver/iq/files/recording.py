@@ -107,7 +107,7 @@ class Recording:
                 if late_s >= max(_resolution_s(run.utc_ns, first.utc_ns), 1.5 / rate_hz):
                     count = round(late_s * rate_hz)
                     shift += count
-                    run, broken = replace(run, index=run.index + count), late_s > _SEPARATE_S
+                    run, broken = replace(run, index=run.index + count, index_is_guess=True), late_s > _SEPARATE_S
             if options.centre_hz is None and run.centre_hz not in (None, info.centre_hz):
                 info, broken = replace(info, centre_hz=run.centre_hz), True
             broken |= run.index < last.run.index + last.run.count
@@ -124,8 +124,8 @@ class Recording:
             for first in range(max(start_index - run.index, 0), run.count, size):
                 count = min(size, run.count - first)
                 last = first + count == run.count
-                samples = self._read(run, first, count)
-                yield IqBlock(samples, run.index + first, stretch.info, stretch.epoch, resume if last else None)
+                samples, guess = self._read(run, first, count), run.index_is_guess and first == 0
+                yield IqBlock(samples, run.index + first, stretch.info, stretch.epoch, resume if last else None, guess)
             if following and end > start_index:
                 self.counters.restarts += not continues
                 if resume is not None:

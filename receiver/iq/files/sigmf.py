@@ -21,6 +21,7 @@ from receiver.support.text import Text, decode, read_text
 from receiver.support.units import parse_hz, parse_utc_ns
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
+GUESS = "eotd:index_is_guess"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 # Extensions that only describe, so that samples read the same without them.
 _KNOWN_EXTENSIONS = {"eotd", "antenna", "capture_details", "signal", "spatial", "traceability"}
@@ -137,9 +138,8 @@ class Metadata:
             shift = index - start
             if count:
                 utc_ns = parse_utc_ns(capture.text("datetime") or "")
-                runs.append(
-                    Run(index, count, byte, capture.number("frequency"), utc_ns, "global_index" in capture.values)
-                )
+                stated, guess = "global_index" in capture.values, capture.values.get(GUESS) is True
+                runs.append(Run(index, count, byte, capture.number("frequency"), utc_ns, stated, guess))
                 spare = rest if count == available else 0
             byte += (stop - start) * stride_bytes
         return runs, spare

@@ -31,6 +31,7 @@ class Tuner:
         self._device: Device | None = None
         self._index = self.epoch = 0  # of the first sample held
         self._held: list[Samples] = []
+        self._guessed = False  # the length of the gap before them
         self._pace, self._retry_s = Pace(name), 0.0
         self._dc: complex | None = None
         self._gain: GainControl | None = None
@@ -119,9 +120,9 @@ class Tuner:
         block = None
         if self.info.start_utc_ns is None:
             self.info = replace(self.info, start_utc_ns=time.time_ns() - round(count / rate_hz * 1e9))
-        elif lost := self._lost_samples(piece):
-            block = self._block()
-            self._index += lost
+        elif (stamped := self._stamped_loss(piece)) or self._overflowed:
+            lost, block = stamped or self._guessed_loss(piece), self._block()
+            self._index, self._guessed = self._index + lost, self._guessed or not stamped
         self._overflowed = False
         self._next_ns = None if piece.time_ns is None else piece.time_ns + count / rate_hz * 1e9
         self._held.append(piece.samples)
@@ -132,16 +133,17 @@ class Tuner:
     def _held_count(self) -> int:
         return sum(map(len, self._held))
 
-    def _lost_samples(self, piece: Piece) -> int:
-        """By the radio's clock if it has one, and otherwise roughly by the wall clock."""
-        rate_hz = self.info.sample_rate_hz
-        if piece.time_ns is not None and self._next_ns is not None:
-            late = round((piece.time_ns - self._next_ns) / 1e9 * rate_hz)
-            if 0 < late < _LONGEST_STAMPED_GAP_S * rate_hz:
-                return late
-        if not self._overflowed:
+    def _stamped_loss(self, piece: Piece) -> int:
+        """By the radio's clock, if it has one."""
+        if piece.time_ns is None or self._next_ns is None:
             return 0
-        return max(round(self._pace.due_s * rate_hz) - self._index - self._held_count - len(piece.samples), 1)
+        late_s = (piece.time_ns - self._next_ns) / 1e9
+        return round(late_s * self.info.sample_rate_hz) if 0 < late_s < _LONGEST_STAMPED_GAP_S else 0
+
+    def _guessed_loss(self, piece: Piece) -> int:
+        """By the wall clock."""
+        due = round(self._pace.due_s * self.info.sample_rate_hz)
+        return max(due - self._index - self._held_count - len(piece.samples), 1)
 
     def _follow_level(self, samples: Samples, device: Device) -> bool:
         """Whether these samples went only to choose the first gain."""
@@ -168,8 +170,9 @@ class Tuner:
         mean, share = complex(np.nan_to_num(samples.mean())), min(len(samples) / self.info.sample_rate_hz / _DC_S, 1)
         self._dc = mean if self._dc is None else self._dc + share * (mean - self._dc)
         samples -= np.complex64(self._dc)
-        block = IqBlock(samples.conj() if self._options.conjugate else samples, self._index, self.info, self.epoch)
-        self._index += len(samples)
+        samples = samples.conj() if self._options.conjugate else samples
+        block = IqBlock(samples, self._index, self.info, self.epoch, None, self._guessed)
+        self._index, self._guessed = block.end_index, False
         return block
 
     def close(self) -> None:

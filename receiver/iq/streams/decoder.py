@@ -33,6 +33,7 @@ class StreamDecoder:
         self._epoch = 0
         self._next_index: int | None = None  # by the sender's count
         self._shift = 0  # samples that the radio lost without the sender's count jumping
+        self._guessed = False  # the length of a loss that no block has followed yet
         self._strays = 0
         # The last two indices with tags, and the last message's: some senders repeat their tags as a routine.
         self._tagged_at, self._last_message_index = (-1, -1), 0
@@ -65,7 +66,8 @@ class StreamDecoder:
             self._apply({tag.key: tag.value for tag, at in zip(tags, places, strict=True) if at == start}, start)
             if self.info is not None and stop > start:
                 part = samples[start - message.index : stop - message.index]
-                blocks.append(IqBlock(part, start + self._shift, self.info, self._epoch))
+                blocks.append(IqBlock(part, start + self._shift, self.info, self._epoch, None, self._guessed))
+                self._guessed = False
         self._last_message_index = message.index
         if blocks and self._next_index is not None and self._next_index > end:
             blocks[-1] = replace(blocks[-1], resume_index=self._next_index + self._shift)
@@ -142,6 +144,7 @@ class StreamDecoder:
         if self.info is not None and info == self.info and self._marks_overflow(tags, index):
             log.warning("the radio overflowed, and does not say for how long")
             self._lose(1)
+            self._guessed = True
         self._tagged_at = (self._tagged_at[1], index) if tags else self._tagged_at
         if self.info is None and self._said.get(wire.RATE, rate_hz) != rate_hz:
             log.warning("--rate overrides the stream's own rate of %s Hz", self._said[wire.RATE])

@@ -21,11 +21,13 @@ import eotd
 from receiver.errors import InputError
 from receiver.iq.block import IqBlock, StreamCounters
 from receiver.iq.files.names import facts_in_name
+from receiver.iq.files.recorder import Recorder
 from receiver.iq.health import clean
 from receiver.iq.options import SourceOptions
 from receiver.iq.sources import open_source
 from receiver.iq.streams import pmt, wire
 from receiver.iq.streams.decoder import StreamDecoder
+from receiver.stages.continuity import is_likely_loss
 from receiver.support.children import free_endpoint
 from receiver.support.program import PARENT_VARIABLE
 from tests.cuts import Signal, receive, sigmas_out
@@ -71,6 +73,34 @@ def test_fading_through_a_marked_gap_is_no_break():
     reports, counters = receive((block for block in blocks if 0 < block.index // 153_600 % 10 < 9), 1)
     assert [report.time_s for report in reports] == pytest.approx([0.5, 1.5, 2.5], abs=1e-3)
     assert counters.unmarked_gaps == 0
+
+
+@pytest.mark.parametrize("recorded", [False, True])
+def test_a_gap_whose_guessed_length_is_a_sample_out_spoils_no_fix(recorded, tmp_path):
+    """The delay profiles cannot tell so small a jump from fading, and it puts fixes tens of metres out."""
+    signal, ms = Signal("gold127", 0.81), 15_360
+    blocks = []
+    for frame in range(8):
+        start, resume = 100 * frame * ms + frame, (100 * frame + 45) * ms
+        blocks.append(IqBlock(signal.samples[start:][: 25 * ms], start - frame, signal.info))
+        blocks.append(
+            IqBlock(signal.samples[resume + frame + 1 :][: 55 * ms], resume, signal.info, index_is_guess=True)
+        )
+    if recorded:
+        with closing(Recorder(tmp_path / "a.sigmf-meta")) as recorder:
+            for block in blocks:
+                recorder.write(block)
+        reports = list(eotd.locate(recorder.path, frame_s=0.1))
+    else:
+        reports = receive(blocks, 0.1)[0]
+    assert [report.time_s for report in reports] == pytest.approx(0.0725 + 0.1 * np.arange(8), abs=1e-3)
+    assert max(sigmas_out(report) for report in reports) < 5
+
+
+def test_pilots_a_sample_late_are_a_loss_only_in_a_short_code():
+    assert is_likely_loss(-130e-9, 0.01)
+    assert is_likely_loss(65e-9, 127 / 3.84e6)
+    assert not is_likely_loss(130e-9, 0.01)
 
 
 @pytest.mark.parametrize(("marked_ms", "unmarked"), [(10, 0), (0, 1)])
@@ -239,7 +269,8 @@ def test_a_loss_marked_only_by_a_captures_time_is_one_gap_in_one_file(tmp_path):
     ]
     meta = {"global": {"core:datatype": "cf32_le", "core:sample_rate": 8e6}, "captures": captures}
     (tmp_path / "a.sigmf-meta").write_text(json.dumps(meta))
-    counters = read(eotd.record(tmp_path / "a", tmp_path / "b.sigmf-meta"))[2]
+    _, blocks, counters = read(eotd.record(tmp_path / "a", tmp_path / "b.sigmf-meta"))
+    assert [block.index for block in blocks if block.index_is_guess] == [83_120]
     assert (counters.gaps, counters.lost_samples) == (1, 3120)
 
 
@@ -259,6 +290,7 @@ def test_a_loss_marked_only_by_a_tag_is_a_gap_in_one_epoch(tags, gaps):
         blocks += decoder.decode(memoryview(header + bytes(800)))
     assert (counters.gaps, {block.epoch for block in blocks}) == (gaps, {0})
     assert (blocks[7].index > blocks[6].end_index) == bool(gaps)
+    assert sum(block.index_is_guess for block in blocks) == (counters.lost_samples == 1)
 
 
 @pytest.mark.parametrize("count", [1, 2, 3])
