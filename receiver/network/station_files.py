@@ -1,5 +1,6 @@
 """Station lists as text."""
 
+import math
 from pathlib import Path
 
 from receiver.air import SIGNALS
@@ -42,7 +43,7 @@ def parse_network(text: Text, signal: AirInterface | None = None) -> Network:
     """With a signal, every station needs a code of its own from that signal's range."""
     extra = ("code",) if signal else ()
     table = Table(text, _COLUMNS, [("id", "x_m", "y_m", *extra), ("id", "lat", "lon", *extra)], names="id")
-    rows = list(table)
+    rows = _without_total(list(table))
     if not rows:
         raise InputError(f"{text.name} lists no stations")
     if signal and len(rows) > limits.MAX_STATIONS_IN_USE:
@@ -74,6 +75,18 @@ def parse_network(text: Text, signal: AirInterface | None = None) -> Network:
         height_column is not None,
         named if named in SIGNALS else None,
     )
+
+
+def _without_total(rows: list[Row]) -> list[Row]:
+    """A spreadsheet's row of sums. A station that is only called so is kept."""
+    if len(rows) < 3 or rows[-1].cells.get("id", "").lower() not in ("total", "sum"):
+        return rows
+    columns = [name for name in ("x_m", "y_m", "lat", "lon") if not rows[-1].is_blank(name)]
+    try:
+        values = [[row.optional(name) or 0.0 for row in rows] for name in columns]
+    except InputError:  # such as degrees and minutes, which no spreadsheet adds up
+        return rows
+    return rows[:-1] if values and all(math.isclose(sum(own[:-1]), own[-1], abs_tol=1e-6) for own in values) else rows
 
 
 def _station(

@@ -46,6 +46,11 @@ def test_a_list_reads_the_same_however_it_was_saved(name):
     assert parse(VARIANTS[name]).stations == EXPECTED
 
 
+@pytest.mark.parametrize(("last", "count"), [("Total,30,45", 2), ("Total,30,46", 3), ("C,30,45", 3)])
+def test_only_a_row_of_sums_called_so_is_no_station(last, count):
+    assert len(parse(f"id,x_m,y_m,code\nA,10,20,1\nB,20,25,2\n{last},3\n").stations) == count
+
+
 def test_an_unknown_code_page_is_named_not_guessed():
     data = CLEAN.replace("Süd", "Вышка").encode("cp1251")
     with pytest.raises(InputError, match=r"list.csv, line 2: .* unknown code page"):
