@@ -7,6 +7,7 @@ import math
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from operator import attrgetter
 from pathlib import Path
 
 from receiver.air.cell import Cell
@@ -108,7 +109,7 @@ def locate(
         guiding=GuideOptions(survey, gnss, gnss_offset_s),
     )
     with closing(Locating(source, None if isinstance(stations, str) and not stations else stations, options)) as job:
-        yield from (outcome.report for outcome in job.outcomes())
+        yield from map(attrgetter("report"), job.outcomes())  # a loop's variable would hold a whole frame
 
 
 @checked_arguments

@@ -46,7 +46,7 @@ class Pipeline:
         self._latest_rtds_s: dict[str, float] = {}
 
     def run(self, blocks: Iterable[Aimed | None]) -> Iterator[Outcome]:
-        return (self.position(frame) for frame in self.timed(blocks) if frame)
+        return map(self.position, filter(None, self.timed(blocks)))  # which holds no frame while the next is made
 
     def timed(self, blocks: Iterable[Aimed | None]) -> Iterator[TimedFrame | None]:
         """Each call starts afresh, with no tracks."""

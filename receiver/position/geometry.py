@@ -67,12 +67,15 @@ class Geometry:
 
     def state_at(self, xy_m: Real) -> Real:
         """With the offset that fits that point best."""
+        return np.array([*xy_m, self._offset_m(self.excesses_m(xy_m))])
+
+    def _offset_m(self, excesses_m: Real) -> float:
         weights = self.sigmas_m**-2.0
-        return np.array([*xy_m, weights @ self.excesses_m(xy_m) / weights.sum()])
+        return float(weights @ excesses_m / weights.sum())
 
     def cost(self, xy_m: Real) -> float:
-        excesses_m, weights = self.excesses_m(xy_m), self.sigmas_m**-2.0
-        return float(weights @ wrap(excesses_m - weights @ excesses_m / weights.sum(), self.period_m) ** 2)
+        excesses_m = self.excesses_m(xy_m)
+        return float(self.sigmas_m**-2.0 @ wrap(excesses_m - self._offset_m(excesses_m), self.period_m) ** 2)
 
     def covariance_m2(self, xy_m: Real, sigmas_m: Real) -> Real:
         design = self.residuals(np.append(xy_m, 0.0))[1] / sigmas_m[:, None]

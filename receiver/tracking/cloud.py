@@ -187,5 +187,6 @@ def _clock_logs(ranging: Ranging, places_m: Real) -> tuple[Real, Real]:
     excess_m = geometry.pseudoranges_m - geometry.distances(places_m)
     excess_m = excess_m[0, 0] + wrap(excess_m - excess_m[0, 0], geometry.period_m)
     offsets_m = (excess_m + geometry.sigmas_m).min(axis=1, keepdims=True) - ranging.late_m * _CLOCKS_TRIED
-    logs = delay_logs(ranging, excess_m[:, None] - offsets_m[..., None], MOST_NEWS)
+    # A clock at a time: with 32 stations, all at once would take 70 MB.
+    logs = np.column_stack([delay_logs(ranging, excess_m - own_m[:, None], MOST_NEWS) for own_m in offsets_m.T])
     return logs + np.log(np.gradient(_CLOCKS_TRIED)), offsets_m

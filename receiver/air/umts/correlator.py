@@ -30,7 +30,8 @@ _SEARCH_EVERY_S = 0.9
 _SEARCHES_AT_ONCE = 2  # after the first lock; each takes about 40 ms
 _NEW_CELLS_EVERY_S, _SCH_PEAKS = 1.9, 12
 _RECENTRE_S = 4e-6
-_PROBE_EVERY_S, _PROBES_AT_ONCE = 10.0, 16  # for a second antenna; each costs as much memory as a cell
+_PROBE_EVERY_S, _PROBES_AT_ONCE = 10.0, 16  # for a second antenna
+_MOST_WITH_PROBES = 36  # cells and probes, which each cost about 5 MB
 _SECOND_FALSE_ALARM, _WEAKEST_SECOND = 1e-4, 0.02  # under this share of the first, it is the first one's leak
 _QUICK_RETRIES = 2  # a search for the lock is slower than real time, so later ones wait
 
@@ -68,6 +69,7 @@ class UmtsCorrelator:
             self._new_cells_index = 0
 
     def feed(self, chunk: Chunk, guess: Guess) -> None:
+        self._last = []  # a long frame's are large
         if not self._prepared and len(chunk.samples) >= SHORTEST_S * self._band.sample_rate_hz:
             self._prepare(chunk, guess)
             self._prepared = self.clock is not None
@@ -97,7 +99,8 @@ class UmtsCorrelator:
                 self._move_window(code, self._windows_s[self._heard[0]] + later_s)
         if self._windows_s:
             due = chunk.index - _PROBE_EVERY_S * self._band.sample_rate_hz
-            tried = [code for code in self._heard if self._probed.get(code, due) <= due][:_PROBES_AT_ONCE]
+            room = min(_PROBES_AT_ONCE, _MOST_WITH_PROBES - len(self._windows_s))
+            tried = [code for code in self._heard if self._probed.get(code, due) <= due][:room]
             self._probed |= dict.fromkeys(tried, chunk.index)
             self._despreader.set_windows(self._windows_s, self._diverse, tried)
             self._despreader.forget_sync()
@@ -154,7 +157,13 @@ class UmtsCorrelator:
         )
 
     def _with_own_antennas(self, cells: list[Snapshots]) -> list[Snapshots]:
-        return [item if item.codes[0] in self._diverse else replace(item, values=item.values[:, :1]) for item in cells]
+        """A copy, so that the second antenna's values are freed."""
+        return [
+            item
+            if item.antennas == 1 or item.codes[0] in self._diverse
+            else replace(item, values=item.values[:, :1].copy())
+            for item in cells
+        ]
 
     def with_strangers(self, correlation: Correlation, fits: list[Fit]) -> Correlation | None:
         return None  # an unlisted cell is mostly traffic, which cannot be cancelled
