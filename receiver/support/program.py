@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
+from types import TracebackType
 from typing import NoReturn
 
 from receiver.errors import InputError
@@ -18,8 +19,8 @@ from receiver.support.text import printable
 
 PARENT_VARIABLE = "EOTD_PARENT_PID"  # set for a child process that must not outlive its parent
 WATCHED_VARIABLE = "EOTD_WATCHED"  # set for one that tells its progress, and takes a byte of input as Ctrl-C
-_STOP_WITHIN_S = 0.7
-_deadlines: list[threading.Timer] = []  # holds one while the program is stopping
+_STOP_WITHIN_S, _AGAIN_S = 0.7, 0.02
+_deadlines: list[threading.Timer] = []  # empty unless the program is stopping
 
 
 class Stop(BaseException):
@@ -31,26 +32,40 @@ class _Formatter(logging.Formatter):
         return printable(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
 
 
+def _in_a_while(wait_s: float, action: Callable[[], object]) -> threading.Timer:
+    timer = threading.Timer(wait_s, action)
+    timer.daemon = True
+    timer.start()
+    return timer
+
+
 def _on_signal(number: int, frame: object) -> None:
     for kind in (signal.SIGINT, signal.SIGTERM):
         signal.signal(kind, signal.SIG_IGN)
-    # An exception raised inside a finaliser is swallowed. Files are whole at every moment, so a hard exit is safe.
-    deadline = threading.Timer(_STOP_WITHIN_S, os._exit, [0])
-    deadline.daemon = True
-    _deadlines.append(deadline)
-    deadline.start()
+    # Files are whole at every moment, so a hard exit is safe.
+    _deadlines.append(_in_a_while(_STOP_WITHIN_S, lambda: os._exit(0)))
     raise Stop
 
 
-def _hide_while_stopping(fault: "sys.UnraisableHookArgs") -> None:
-    """A Stop may be swallowed by a finaliser, or leave an object half made for one to trip on."""
+def _on_unraisable(fault: "sys.UnraisableHookArgs") -> None:
+    """A finaliser or a callback may swallow a Stop, which is then raised again, or trip on what one left half made."""
     if not _deadlines:
         sys.__unraisablehook__(fault)
+    elif isinstance(fault.exc_value, Stop):
+        with contextlib.suppress(RuntimeError, ValueError):  # Python is ending, or this is not the main thread
+            _catch_signals()
+            _in_a_while(_AGAIN_S, _thread.interrupt_main)
+
+
+def _on_exception(kind: type[BaseException], error: BaseException, trace: TracebackType | None) -> None:
+    """ZeroMQ's bindings print what they swallow, through this."""
+    if not _deadlines:
+        sys.__excepthook__(kind, error, trace)
 
 
 def carry_on() -> None:
     """After a Stop that only ends the gathering of something. A second one stops as usual."""
-    if _deadlines:
+    while _deadlines:
         _deadlines.pop().cancel()
         _catch_signals()
 
@@ -110,7 +125,7 @@ def run_program(name: str, load: Callable[[], Callable[[], object]]) -> None:
     logging.getLogger("eotd").setLevel(logging.INFO)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.unraisablehook = _hide_while_stopping
+    sys.unraisablehook, sys.excepthook = _on_unraisable, _on_exception
     try:
         _catch_signals()
         if (parent := os.environ.pop(PARENT_VARIABLE, "")).isdecimal():

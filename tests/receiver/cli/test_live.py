@@ -86,6 +86,36 @@ def test_what_ctrl_c_cuts_short_shows_no_traceback(start, how, status, traceback
     assert (result.status, result.err.count("Traceback")) == (status, tracebacks)
 
 
+SWALLOWED = """
+import signal, sys, time
+from receiver.support.program import Stop, carry_on, run_program
+
+class Swallower:
+    def __del__(self):
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except Stop:
+            sys.excepthook(*sys.exc_info())  # as Cython does
+            raise
+
+def work():
+    try:
+        Swallower()
+        while True:
+            time.sleep(0.001)
+    except Stop:
+        carry_on()
+        print("saved", flush=True)
+
+run_program("test", lambda: work)
+"""
+
+
+def test_a_swallowed_ctrl_c_comes_again_so_that_what_was_gathered_is_saved(start):
+    result = finish(start(sys.executable, "-c", SWALLOWED))
+    assert (result.status, result.out, result.err) == (0, "saved\n", "")
+
+
 def test_a_restart_with_another_scenario_and_rate(start):
     endpoint = free_endpoint()
     receiver = listen(start, endpoint)
