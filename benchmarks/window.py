@@ -20,7 +20,7 @@ import psutil
 from gui import theme
 from gui.launch import Launch
 from gui.model import HISTORY_FRAMES
-from gui.qt import QtWidgets
+from gui.qt import Qt, QtCore, QtWidgets
 from gui.streets.sources import open_tiles
 from gui.window import Window
 from receiver.network.station_list import ListOptions
@@ -56,6 +56,13 @@ def feed(window: Window, updates: list[Update], number: int) -> None:
     window.model.add(Update(update.status, replace(report, time_s=time_s), replace(update.view, smoothed=smoothed)))
 
 
+def redraw_ms(application: QtWidgets.QApplication, window: Window, start: float) -> float:
+    window.tick()
+    for _ in range(3):  # a change of range is painted on the pass after it
+        application.processEvents()
+    return 1e3 * (time.perf_counter() - start)
+
+
 def main(scenario: str, address: str) -> None:
     application = QtWidgets.QApplication([])
     theme.apply(application)
@@ -63,6 +70,7 @@ def main(scenario: str, address: str) -> None:
     window.show()
     updates, number = collect(application, window, scenario, 15), 0
     window.streets.use(open_tiles(address))
+    window.findChild(QtCore.QTimer, options=Qt.FindChildOption.FindDirectChildrenOnly).stop()  # we tick it
     for hour, size in enumerate([(1366, 768), (1920, 1080), (1920, 1080)], 1):
         window.resize(*size)
         for _ in range(HISTORY_FRAMES):
@@ -71,13 +79,16 @@ def main(scenario: str, address: str) -> None:
         for _ in range(300):
             start = time.perf_counter()
             feed(window, updates, number := number + 1)
-            window.tick()
-            for _ in range(3):  # a change of range is painted on the pass after it
-                application.processEvents()
-            times_ms.append(1e3 * (time.perf_counter() - start))
-        median, slow = np.percentile(times_ms[20:], [50, 95])
+            # The map takes one redraw, and the other views another.
+            times_ms.append(
+                [redraw_ms(application, window, start), redraw_ms(application, window, time.perf_counter())]
+            )
+        slower, both = (np.percentile(join(times_ms[20:], axis=1), [50, 95]).round() for join in (np.max, np.sum))
         memory_mb = psutil.Process().memory_info().rss / 2**20
-        print(f"{hour} h, {size[0]}x{size[1]}: redraw {median:.1f} ms, 95 % under {slow:.1f} ms; {memory_mb:.0f} MB")
+        print(
+            f"{hour} h, {size[0]}x{size[1]}, median and 95 %: a frame's slower redraw {slower} ms, "
+            f"both {both} ms; {memory_mb:.0f} MB"
+        )
     window.close()
 
 

@@ -48,6 +48,7 @@ class Docks(QtWidgets.QMainWindow):
         }
         self.docks = {name: QtWidgets.QDockWidget(name, self) for name in self._views}
         self._drawn = dict.fromkeys(self._views, 0)
+        self._maps_turn = False
         self._set_aside: dict[str, bool] = {}  # views with nothing to show, and whether the user had each open
         self._own_layout = False  # the user's, from an earlier run
         for name, dock in self.docks.items():
@@ -112,12 +113,20 @@ class Docks(QtWidgets.QMainWindow):
         self.map.reset_zoom()
         self.correlation.draw()
 
-    def draw(self) -> None:
+    def _stale(self) -> list[str]:
         """Hidden views wait, and catch up when they are shown."""
+        revision = self._model.revision
+        return [name for name, view in self._views.items() if self._drawn[name] != revision and view.isVisible()]
+
+    def draw(self, whole: bool = False) -> None:
+        """The map costs as much as all the rest, so they take turns, and clicks are served in between."""
         self._set_empty_aside()
-        for name, view in self._views.items():
-            if self._drawn[name] != self._model.revision and view.isVisible():
+        stale = self._stale()
+        others = [name for name in stale if name != "Map"]
+        self._maps_turn = not others or ("Map" in stale and not self._maps_turn)
+        for name in stale:
+            if whole or (name == "Map") == self._maps_turn:
                 self._drawn[name] = self._model.revision
-                view.draw()
-        if self.map.isVisible():
+                self._views[name].draw()
+        if self.map.isVisible() and (whole or self._maps_turn):
             self.map.draw_streets()

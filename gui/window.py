@@ -230,6 +230,8 @@ class Window(QtWidgets.QMainWindow):
 
     def export_picture(self, path: Path) -> None:
         with self.errors_shown():
+            if self.model.view:
+                self.docks.draw(whole=True)
             if not self.grab().save(str(path), "PNG"):
                 raise InputError(f"cannot write {path}")
             self.tell(f"Saved {path}.")

@@ -3,8 +3,9 @@
 import math
 from typing import Any
 
+from gui import theme
 from gui.items import Overlay
-from gui.qt import QtCore, QtGui
+from gui.qt import QtCore, QtGui, present
 from gui.streets.mercator import Tile, corner_m, tiles_over, zoom_for
 from gui.streets.store import Streets
 from receiver.network.stations import GeoOrigin
@@ -21,6 +22,8 @@ class StreetLayer(Overlay):
         self._streets = streets
         self.origin: GeoOrigin | None = None
         self._tiles: tuple[object, list[Tile]] = (None, [])
+        self._look: object = None  # all that the last drawing depended on
+        self._copy: QtGui.QPixmap | None = None
 
     def _on_show(self) -> list[Tile]:
         source, origin, ranges_m = self._streets.source, self.origin, self.box.viewRange()
@@ -41,6 +44,21 @@ class StreetLayer(Overlay):
     def draw(self, painter: QtGui.QPainter) -> None:
         self._streets.want(self, tiles := self._on_show())
         ready = dict(filter(None, map(self._streets.nearest, tiles)))
+        look = (self.to_pixels(), self.box.size(), self.origin, [image.cacheKey() for image in ready.values()])
+        if look != self._look or not ready:  # on the move, a copy would be wasted
+            self._look, self._copy = look, None
+            self._lay(painter, ready)
+            return
+        if self._copy is None:
+            sharpness = present(painter.device()).devicePixelRatioF()
+            self._copy = QtGui.QPixmap((self.box.size() * sharpness).toSize())
+            self._copy.setDevicePixelRatio(sharpness)
+            self._copy.fill(QtGui.QColor(theme.BACKGROUND))
+            with QtGui.QPainter(self._copy) as own:
+                self._lay(own, ready)
+        painter.drawPixmap(0, 0, self._copy)
+
+    def _lay(self, painter: QtGui.QPainter, ready: dict[Tile, QtGui.QImage]) -> None:
         base = self.to_pixels() * painter.transform()
         painter.setRenderHint(QtGui.QPainter.RenderHint.SmoothPixmapTransform)
         for tile in sorted(ready):  # the coarse under the fine

@@ -9,8 +9,16 @@ from tests.helpers import PATIENCE_S
 
 
 @pytest.fixture
-def until(qtbot):
-    return lambda condition: qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_S * 1000)
+def until(qtbot, qapp):
+    """The views take turns, so any that would follow in the next tick is then drawn."""
+
+    def wait(condition):
+        qtbot.waitUntil(lambda: bool(condition()), timeout=PATIENCE_S * 1000)
+        for window in qapp.topLevelWidgets():
+            if isinstance(window, Window) and window.isVisible() and window.model.view:
+                window.docks.draw(whole=True)
+
+    return wait
 
 
 @pytest.fixture

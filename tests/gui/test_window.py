@@ -73,6 +73,17 @@ def test_every_view_plots_the_receivers_results(ended):
     ]
 
 
+def test_the_map_and_the_other_views_take_turns_however_fast_frames_come(ended, monkeypatch):
+    drawn = []
+    for name in ("map", "spectrum"):
+        monkeypatch.setattr(getattr(ended.docks, name), "draw", lambda name=name: drawn.append(name))
+    for tick in range(6):
+        ended.model.revision += tick < 3
+        ended.tick()
+        assert len(drawn) == min(tick + 1, 4)
+    assert set(drawn[:2]) == set(drawn[2:]) == {"map", "spectrum"}
+
+
 def test_replay_controls(ended, qtbot, until):
     controls, fixes = ended.controls, ended.docks.map.overview.fixes
     click(qtbot, ended, controls.step)
