@@ -34,7 +34,7 @@ class WaterfallView(QtWidgets.QWidget):
         )
         if ring is None or profile is None or model.status is None:
             self.image.clear()
-            self.caption.setText(f"{printable(model.selected or '')}: not heard")
+            self.caption.setText(f"{printable(model.selected)}: not heard" if model.selected else "")
             return
         levels_db = ring.rows[::-1, 1:]
         self._top_db = theme.steady(self._top_db, max(float(np.max(levels_db)), 10), 5)

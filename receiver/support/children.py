@@ -23,6 +23,15 @@ def free_endpoint() -> str:
         return f"tcp://127.0.0.1:{probe.getsockname()[1]}"
 
 
+def package_path(root: Path) -> str:
+    """With -P, a child finds its parent's own packages, and never a folder of the same name where the user stands.
+
+    The folder of an installed copy is found anyway, and would hide whatever the user has put before it.
+    """
+    installed = root.name in ("site-packages", "dist-packages")
+    return os.pathsep.join(filter(None, ["" if installed else str(root), os.environ.get("PYTHONPATH")]))
+
+
 class Child:
     def __init__(
         self,
@@ -33,8 +42,6 @@ class Child:
     ) -> None:
         """One that is `watched` tells its progress, and can be interrupted."""
         self._errors = tempfile.TemporaryFile("a+b")  # noqa: SIM115 - closed with the child
-        # -P and this path: the parent's own packages, never a folder of the same name where the user stands.
-        path = os.pathsep.join(filter(None, [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH")]))
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-m", package, *arguments],
             stdin=subprocess.PIPE if watched else subprocess.DEVNULL,
@@ -42,7 +49,7 @@ class Child:
             stderr=self._errors,
             bufsize=0,
             env=os.environ
-            | {PARENT_VARIABLE: str(os.getpid()), "PYTHONPATH": path}
+            | {PARENT_VARIABLE: str(os.getpid()), "PYTHONPATH": package_path(Path(__file__).parents[2])}
             | ({WATCHED_VARIABLE: "1"} if watched else {}),
             start_new_session=True,  # Ctrl-C reaches the parent, which stops its children in order
         )

@@ -1,6 +1,7 @@
 """Real processes over real sockets."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -11,7 +12,7 @@ import zmq
 
 from receiver.iq.streams.publisher import Publisher
 from receiver.support import sockets
-from receiver.support.children import free_endpoint
+from receiver.support.children import free_endpoint, package_path
 from tests.helpers import CAPTURES, PAPER, ROOT, finish, need_peer, paper_errors_m, rx, tx, wait_until
 from transmitter_sim.scenario_files import load_scenario
 from transmitter_sim.simulation import Simulation
@@ -57,6 +58,12 @@ def test_the_commands_find_each_other_with_no_flags_and_stop_on_ctrl_c(start):
         process.send_signal(signal.SIGINT)
         result = finish(process)
         assert (result.status, "Traceback" in result.err) == (0, False), result.err
+
+
+def test_a_child_keeps_the_users_own_packages_before_installed_ones(tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", "mine")
+    assert package_path(tmp_path / "site-packages") == "mine"
+    assert package_path(tmp_path).split(os.pathsep) == [str(tmp_path), "mine"]
 
 
 CUT_SHORT = """
