@@ -72,6 +72,8 @@ class Streets:
             try:
                 data = source.read(tile)
             except OSError as error:
+                if self.source is not source:  # the user has chosen another meanwhile
+                    return
                 self._failed_s[tile] = time.monotonic()  # the others may be in the cache
                 self.revision, self.fault = self.revision + (self.fault != str(error)), str(error)
                 continue

@@ -13,6 +13,7 @@ from gui.qt import QtCore
 from gui.streets import cache
 from gui.streets.mercator import Tile, tiles_over
 from gui.streets.sources import OPENSTREETMAP, open_tiles
+from gui.streets.store import Streets
 from receiver.errors import InputError
 from receiver.network.station_list import ListOptions
 from receiver.network.stations import GeoOrigin
@@ -93,6 +94,21 @@ def test_a_refusal_is_shown_and_not_pressed(on_the_globe, server):
     server.status = 429
     on_the_globe.window.streets.use(open_tiles(server.address))
     on_the_globe.until(lambda: "Too Many Requests" in on_the_globe.window.docks.map.credit.text())
+
+
+def test_a_failure_of_the_map_before_is_not_shown_under_the_next(qapp):
+    class Slow:
+        zooms = range(20)
+
+        def read(self, tile):
+            streets.source = None
+            raise OSError("timed out")
+
+    streets = Streets()
+    streets.source = source = Slow()
+    streets.want(source, [TILE])
+    streets._read(source)
+    assert streets.fault is None
 
 
 def test_tiles_are_kept_for_a_week_then_checked_and_kept_when_the_server_is_gone(server, monkeypatch):
