@@ -49,7 +49,7 @@ def main(
 ) -> None:
     """Plot the receiver's correlation peaks, fixes and tracks, live.
 
-    The flags from --stations on are for a receiver that the window starts itself.
+    The flags that eotd-rx has too are for a receiver that the window starts itself.
     """
     from gui.display import obstacle
     from gui.launch import GnssChoice, Launch, check_launch

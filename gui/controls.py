@@ -79,7 +79,7 @@ class Controls(QtWidgets.QToolBar):
             self._send(messages.Seek(playback.start_s + value / _SLIDER_STEPS * (playback.end_s - playback.start_s)))
 
     def draw(self, status: messages.Status | None, time_s: float) -> None:
-        """`status` is None when no receiver is answering."""
+        """`status` is None until a receiver has answered."""
         self._playback = playback = status.playback if status else None
         shown = (status.method, status.compare, status.recording, status.warning, playback) if status else ()
         for control in (self.method, self.compare, self.switch):

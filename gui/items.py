@@ -1,4 +1,4 @@
-"""Light plot items. pyqtgraph's own work out their bounds in Python on every paint, which took most of a redraw."""
+"""Light plot items. pyqtgraph's own work out their bounds in Python on every paint, which is slow."""
 
 import math
 from collections.abc import Sequence

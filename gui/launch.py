@@ -53,6 +53,12 @@ class Launch:
         """The source, if it is the user's own."""
         return str(self.capture.resolve()) if self.capture else self.radio
 
+    def with_samples(self) -> "Launch":
+        """Itself, for a step that needs the user's own source."""
+        if self.samples is None:
+            raise InputError("Open a recording or a radio first.")
+        return self
+
     @property
     def station_list(self) -> Path | None:
         return self.stations or (list_if_any(self.capture) if self.capture else None)

@@ -7,7 +7,7 @@ if TYPE_CHECKING:
 else:
     from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-__all__ = ["Qt", "QtCore", "QtGui", "QtWidgets", "plain_label", "present"]
+__all__ = ["Qt", "QtCore", "QtGui", "QtWidgets", "plain_label", "present", "show_share"]
 
 Qt = QtCore.Qt
 T = TypeVar("T")
@@ -24,3 +24,9 @@ def plain_label(text: str = "") -> QtWidgets.QLabel:
     label = QtWidgets.QLabel(text)
     label.setTextFormat(Qt.TextFormat.PlainText)
     return label
+
+
+def show_share(bar: QtWidgets.QProgressBar, share: float | None) -> None:
+    """With none, the bar only shows that work goes on."""
+    bar.setRange(0, 100 if share else 0)
+    bar.setValue(min(round(100 * (share or 0)), 100))

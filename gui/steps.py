@@ -43,9 +43,7 @@ class Steps:
 
     @property
     def _launch(self) -> Launch:
-        if self._host.launch.samples is None:
-            raise InputError("Open a recording or a radio first.")
-        return self._host.launch
+        return self._host.launch.with_samples()
 
     def _network(self) -> Network:
         if (path := self._launch.station_list) is None:

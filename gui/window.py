@@ -181,9 +181,7 @@ class Window(QtWidgets.QMainWindow):
             self._lent = True
 
     def change_options(self) -> None:
-        if self.launch.samples is None:
-            raise InputError("Open a recording or a radio first.")
-        self.start(self.launch, ask=True)
+        self.start(self.launch.with_samples(), ask=True)
 
     def choose_streets(self) -> None:
         """The address is remembered, but the map is never turned on unasked."""

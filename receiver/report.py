@@ -1,8 +1,10 @@
 """What the receiver says about each frame. These structures are its JSON."""
 
+import math
 from typing import Literal
 
 import msgspec
+import numpy as np
 
 ELLIPSE_95 = 5.991  # chi-squared with two degrees of freedom
 E911_LIMITS_M = {67: 50.0, 95: 150.0}  # for handset-based location, by percentile
@@ -19,6 +21,11 @@ class FixReport(msgspec.Struct, frozen=True, omit_defaults=True):
     dop: float
     lat: float | None = None
     lon: float | None = None
+
+
+def radius_95_m(fix: FixReport) -> float:
+    """The longer half axis of its 95 % ellipse."""
+    return math.sqrt(ELLIPSE_95 * max(np.linalg.eigvalsh(fix.covariance_m2)))
 
 
 class TrackReport(msgspec.Struct, frozen=True, omit_defaults=True):

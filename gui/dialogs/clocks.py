@@ -9,9 +9,9 @@ from gui.launch import Launch, arguments
 from gui.qt import QtWidgets
 from gui.streets.store import Streets
 from gui.tasks import CommandTask
-from gui.views.place_map import PlaceMap
+from gui.views.place_map import PlaceMap, place_texts
 from receiver.errors import InputError
-from receiver.network.geodesy import ground_lat_lon, parse_place
+from receiver.network.geodesy import parse_place
 from receiver.network.stations import Network
 from receiver.output.messages import Point
 from receiver.support.endpoints import is_endless
@@ -46,10 +46,7 @@ class PlaceForm(Form):
 
     def _clicked(self, place_m: Point, pixel_m: float) -> None:
         origin = self._network.origin if self._network.geographic else None
-        text = (
-            "{:.6f}, {:.6f}".format(*ground_lat_lon(*place_m, origin)) if origin else "{:.1f}, {:.1f}".format(*place_m)
-        )
-        self.fields[self._label].setText(text)
+        self.fields[self._label].setText(", ".join(place_texts(place_m, origin)))
 
 
 class CalibrateDialog(PlaceForm):

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from gui import theme
-from gui.qt import Qt, QtCore, QtWidgets, plain_label, present
+from gui.qt import Qt, QtCore, QtWidgets, plain_label, present, show_share
 from gui.tasks import Task
 from gui.wording import in_window_terms
 from receiver.errors import InputError
@@ -186,8 +186,7 @@ class Form(QtWidgets.QDialog):
         task, then = self._task
         if task.running():
             share, news = task.progress()
-            self.bar.setRange(0, 100 if share else 0)
-            self.bar.setValue(min(round(100 * (share or 0)), 100))
+            show_share(self.bar, share)
             self.say(news)
             return
         with self.faults_shown():

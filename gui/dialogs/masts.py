@@ -10,12 +10,12 @@ from gui.mast_list import Mast, MastList
 from gui.qt import Qt, QtWidgets, plain_label, present
 from gui.streets.store import Streets
 from gui.tasks import ThreadTask
-from gui.views.place_map import PlaceMap
+from gui.views.place_map import PlaceMap, place_texts
 from receiver.air import air_interface
 from receiver.errors import InputError
 from receiver.iq.files.sidecars import STATIONS, sidecar
 from receiver.jobs.scan import check_export
-from receiver.network.geodesy import ground_lat_lon, parse_lat_lon, to_geodetic, to_local
+from receiver.network.geodesy import parse_lat_lon, to_geodetic, to_local
 from receiver.network.opencellid import Export
 from receiver.network.stations import GeoOrigin
 from receiver.output.messages import Point
@@ -138,13 +138,9 @@ class MastsDialog(Form):
         with self.faults_shown():
             if (row := self.table.currentRow()) < 0:
                 raise InputError("Select a cell first.")
-            if not self.masts.degrees:
-                place = f"{place_m[0]:.1f}", f"{place_m[1]:.1f}"
-            elif self._origin:
-                lat, lon = ground_lat_lon(*place_m, self._origin)
-                place = f"{lat:.6f}", f"{lon:.6f}"
-            else:
+            if self.masts.degrees and not self._origin:
                 raise InputError("The map is nowhere yet: fill in --near, or type one mast's place.")
+            place = place_texts(place_m, self._origin if self.masts.degrees else None)
             self._move(self.masts.masts[row], place, _CLICK_PIXELS * pixel_m)
             self._show()
             self.table.selectRow(self._next_unplaced(row))

@@ -24,7 +24,7 @@ OPENSTREETMAP = "https://tile.openstreetmap.org/{z}/{x}/{y}.png"
 _OPENSTREETMAP_CREDIT = "\u00a9 OpenStreetMap contributors"
 _MOST_TILE_BYTES = 4 * 2**20
 _TIMEOUT_S = 10.0
-_LEAST_KEPT_S = 7 * 86400  # the policy's least, for a server that does not say
+_LEAST_KEPT_S = 7 * 86400  # the policy's least, whatever the server says
 _FIRST_PAUSE_S, _LAST_PAUSE_S = 5.0, 600.0  # after a refusal or a failure
 
 

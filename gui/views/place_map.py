@@ -10,10 +10,17 @@ from gui.items import Marks
 from gui.qt import Qt, QtCore, QtGui, QtWidgets
 from gui.streets.store import Streets
 from gui.views.chart import Chart, bounds_m
+from receiver.network.geodesy import ground_lat_lon
 from receiver.network.stations import GeoOrigin
 from receiver.output.messages import Point
 
 _REFRESH_MS = 100
+
+
+def place_texts(place_m: Point, origin: GeoOrigin | None) -> tuple[str, str]:
+    """Degrees if there is an origin, and otherwise metres. Both are good to a tenth of a metre."""
+    (first, second), digits = (ground_lat_lon(*place_m, origin), 6) if origin else (place_m, 1)
+    return f"{first:.{digits}f}", f"{second:.{digits}f}"
 
 
 class PlaceMap(QtWidgets.QWidget):

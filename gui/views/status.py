@@ -4,14 +4,12 @@ import math
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
 from gui import theme
 from gui.model import Model
 from gui.qt import Qt, QtWidgets, plain_label
 from gui.wording import in_window_terms
 from receiver.iq.stream_log import describe_counters
-from receiver.report import ELLIPSE_95, Report
+from receiver.report import Report, radius_95_m
 from receiver.support.endpoints import is_endless
 from receiver.support.text import printable
 from receiver.support.units import format_hz
@@ -32,7 +30,7 @@ def _summary(report: Report) -> str:
     fix = report.fix
     if fix is None:
         return f"No fix: {report.reason}"
-    radius_m = math.sqrt(ELLIPSE_95 * max(np.linalg.eigvalsh(fix.covariance_m2)))
+    radius_m = radius_95_m(fix)
     place = (
         f"{fix.x_m:.2f} m east, {fix.y_m:.2f} m north"
         if fix.lat is None

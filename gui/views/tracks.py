@@ -2,14 +2,10 @@
 
 from typing import Any
 
-import numpy as np
-
 from gui import theme
 from gui.items import Labels, Line, Marks
 from gui.model import Model
-from gui.shapes import joined
-
-_CIRCLE = np.column_stack([np.cos(_ANGLES := np.linspace(0, 2 * np.pi, 49)), np.sin(_ANGLES)])
+from gui.shapes import CIRCLE, joined
 
 
 class TrackLayer:
@@ -21,7 +17,7 @@ class TrackLayer:
     def draw(self, model: Model) -> None:
         tracks = model.report.tracks if model.report else []
         self.trails.show_points(joined([trail.rows for trail in model.trails.values()]))
-        self.gates.show_points(joined([t.gate[:2] + t.gate[2] * _CIRCLE for t in tracks if t.gate]))
+        self.gates.show_points(joined([t.gate[:2] + t.gate[2] * CIRCLE for t in tracks if t.gate]))
         self.ended_trails.show_points(joined(model.ended))
         self.ended.show_points([trail[-1] for trail in model.ended])
         self.names.show_labels([(f"{t.id}: s{t.rule_state}", (t.x_m, t.y_m), theme.TRACKS) for t in tracks])

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from gui.qt import Qt, QtWidgets, plain_label
+from gui.qt import Qt, QtWidgets, plain_label, show_share
 from receiver.output.messages import Status
 
 
@@ -38,8 +38,7 @@ class WaitingPage(QtWidgets.QWidget):
     def draw(self, reports: str, status: Status | None, starting: str | None) -> None:
         """`status` is the receiver's, once one has answered; `starting` is what the window itself launched."""
         source, share = (status.source, status.searched_share) if status else (None, None)
-        self.bar.setRange(0, 100 if share else 0)
-        self.bar.setValue(round(100 * (share or 0)))
+        show_share(self.bar, share)
         for widget in (self.bar, self.cancel):
             widget.setVisible(bool(starting))
         for button in self.buttons.values():

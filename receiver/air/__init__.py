@@ -1,4 +1,4 @@
-"""The air interfaces. Each folder here has an `AIR`, which is all that the rest of the receiver sees of it."""
+"""The air interfaces. Each one's folder has an `AIR`, which is all that the rest of the receiver sees of it."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

@@ -1,6 +1,5 @@
 """Flags that several commands share."""
 
-import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -53,7 +52,7 @@ def not_negative(value: float | None) -> float | None:
 
 
 def positive(value: float | None) -> float | None:
-    if value is not None and not (math.isfinite(value) and 0 < value < 1e9):
+    if value is not None and not 0 < value < 1e9:
         raise typer.BadParameter(f"{value:g} is not a number above 0")
     return value
 

@@ -6,9 +6,8 @@ import os
 import sys
 
 import msgspec
-import numpy as np
 
-from receiver.report import ELLIPSE_95, FixReport, Report, TrackReport
+from receiver.report import FixReport, Report, TrackReport, radius_95_m
 from receiver.support.program import Stop
 from receiver.support.text import printable
 
@@ -37,7 +36,7 @@ def text_line(report: Report) -> str:
     parts = [f"{report.time_s:9.3f} s"]
     heard = [station for station in report.stations if station.toa_s is not None]
     if fix := report.fix:
-        radius_m = math.sqrt(ELLIPSE_95 * max(np.linalg.eigvalsh(fix.covariance_m2)))
+        radius_m = radius_95_m(fix)
         used = sum(station.used for station in report.stations)
         parts += [
             f"fix {_place(fix)} +-{radius_m:.1f} m",

@@ -104,8 +104,8 @@ def solve_robustly(geometry: Geometry, learner: ErrorLearner) -> Solved:
 
 
 def fit_error_model(geometries: list[Geometry]) -> ErrorModel:
-    """The likeliest of a grid of models, for measurements that state no uncertainty (their sigma is 1 m)."""
-    solved = [(item, minima[0]) for item in geometries if len(item.masts_m) > 3 and (minima := local_minima(item))]
+    """The likeliest of a grid of models, for frames of four or more arrivals that state no sigma (it is then 1 m)."""
+    solved = [(item, minima[0]) for item in geometries if (minima := local_minima(item))]
     if not solved:
         return ErrorModel(0.05, 80.0, 10.0)
     spreads_m = [np.sqrt(item.cost(xy_m) / (len(item.masts_m) - 3)) for item, xy_m in solved]

@@ -14,7 +14,7 @@ _RUNAWAY_EXTENTS = 100.0
 def taylor(geometry: Geometry, start_m: Real) -> Real | None:
     """The paper's equations 6 to 8, with the sign of A corrected. None if the iteration runs away.
 
-    Each step is halved until it helps, since the plain iteration can circle a mast for ever.
+    Each step is quartered until it helps, since the plain iteration can circle a mast for ever.
     """
     xy_m, cost = start_m, geometry.cost(start_m)
     centre_m = geometry.masts_m[:, :2].mean(axis=0)

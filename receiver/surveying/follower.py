@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg, special
 
 from receiver.network.gnss.path import SIGMA_M
+from receiver.position.travel import distance_moved_m
 from receiver.support.arrays import Integers, Real
 from receiver.surveying.cell_clocks import CellClock
 from receiver.surveying.lasting import LastingError
@@ -23,7 +24,6 @@ _PARTICLES, _FRESH, _FIRST_FRESH = 3000, 600, 8000
 # Tuned on the second drives through the ray-traced cities and Rome.
 _ELSEWHERE_LOG = -4.0  # the prior that the track is lost. A fresh guess pays again for having no clock
 _NEW_M, _NEW_S, _MOST_NEWS = 12.0, 6.0, 0.7  # the distance and the time that make a frame news
-_SPEED_DOUBT = 0.3  # of the velocity's variance, that counts as speed
 _LOCAL_SPREADS, _LOCAL_LATES = 3.0, 1.0  # the scatter of the fresh guesses that are made near the track
 _MOST_UNHEARD = 12
 _JUMP_M, _JUMP_SIGMAS = 1000.0, 4.0  # of the receiver's clock
@@ -110,7 +110,7 @@ class Follower:
             (clock_m, clock_sigma_m), (state, covariance) = old.clock_moments(), old.moments()
             shift_m += clock_m
             old = old.with_clock_moved(shift_m, abs(timings.step_m) > _JUMP_M + _JUMP_SIGMAS * clock_sigma_m)
-            moved_m = step_s * math.sqrt(state[2:] @ state[2:] + _SPEED_DOUBT * np.trace(covariance[2:, 2:]))
+            moved_m = distance_moved_m(state, covariance, step_s)
             power = min(moved_m / _NEW_M + step_s / _NEW_S, _MOST_NEWS)
             if self._last:
                 old = old.weighed(change_logs(self._map, timings, self._last, (before.places_m, old.places_m), moved_m))

@@ -24,6 +24,7 @@ _FIRST_SPEED_M_S = 8.0
 _RATE_NOISES, _JITTERS_M = np.array([0.02, 9.0, 1.0, 1.0]), np.array([1.0, 1.0, 30.0, 1000.0])
 _CLOCK_SHARES, _CLOCK_RATE = np.array([0.7, 0.1, 0.1, 0.1]), 0.02
 _LOST_CLOCK_M, _LOST_RATE_M_S = 1000.0, 4e4  # 130 ppm
+_LOST_SPREADS = (_LOST_CLOCK_M**2, 0, _LOST_RATE_M_S**2)
 _KNOWN_CLOCK_M = 20.0
 _CLOCK_STEPS = 2
 
@@ -48,7 +49,7 @@ class Particles:
         velocities_m_s = random.normal(0, _FIRST_SPEED_M_S, (count, 2)) * random.random((count, 1)) ** 0.3
         velocities_m_s[on_street] = _along(velocities_m_s[on_street], streets.nearest(places_m[on_street])[1])
         kinds = random.choice(len(_CLOCK_SHARES), count, p=_CLOCK_SHARES)
-        spreads = np.tile([_LOST_CLOCK_M**2, 0, _LOST_RATE_M_S**2], (count, 1))
+        spreads = np.tile(_LOST_SPREADS, (count, 1))
         return cls(
             np.full(count, -np.log(count)),
             places_m,
@@ -133,7 +134,7 @@ class Particles:
         """The same guesses on an axis that much later. After a jump, nothing is known of the clock."""
         if not jumped:
             return replace(self, clocks=self.clocks - [step_m, 0])
-        spreads = np.tile([_LOST_CLOCK_M**2, 0, _LOST_RATE_M_S**2], (len(self.logs), 1))
+        spreads = np.tile(_LOST_SPREADS, (len(self.logs), 1))
         return replace(self, clocks=self.clocks * [0, 1], clock_spreads=spreads)
 
     def updated(self, match: Match, power: float) -> tuple["Particles", tuple[Real, Real, Real]]:

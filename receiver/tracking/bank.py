@@ -53,7 +53,7 @@ class Bank:
     def only(self, members: Integers) -> "Bank":
         return Bank(self.logs[members], self.kinds[members], self.means[members], self.covariances[members])
 
-    def with_new(self, members: Mask, at: int, mean: float, sigma: Real | float) -> "Bank":
+    def with_new(self, members: Mask, at: int, mean: float, sigma: float) -> "Bank":
         """With one element of those members' state made independent of the rest."""
         means, covariances = self.means.copy(), self.covariances.copy()
         covariances[members, at, :] = covariances[members, :, at] = 0

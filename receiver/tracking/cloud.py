@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from receiver.position.ranging import Ranging
+from receiver.position.travel import distance_moved_m
 from receiver.support.arrays import Mask, Real
 from receiver.timing.arrival import wrap
 from receiver.tracking.delays import Before
@@ -33,7 +34,6 @@ _DISCIPLINED_SHARE = 0.8
 _STILL_SLIP = 0.3  # of that, for a clock of noise 0
 _JUMP_SIGMAS = 3.0
 _CLOCKS_TRIED = np.array([-0.3, -0.12, 0.0, 0.08, 0.18, 0.35, 0.7, 1.5])  # usual delays before the earliest arrival
-_SPEED_DOUBT = 0.3  # of the velocity's variance, that counts as speed
 
 
 class Cloud:
@@ -114,7 +114,7 @@ class Cloud:
     def updated(self, ranging: Ranging, before: list[Before | None], step_s: float) -> "Cloud":
         """A copy that has taken the frame."""
         cloud, geometry, (state, covariance) = copy.copy(self), ranging.geometry, self.moments()
-        moved_m = step_s * math.sqrt(state[2:] @ state[2:] + _SPEED_DOUBT * np.trace(covariance[2:, 2:]))
+        moved_m = distance_moved_m(state, covariance, step_s)
         excess_m = geometry.pseudoranges_m - geometry.distances(self._places_m)
         if last := [item for item in before if item]:
             again = np.array([at for at, item in enumerate(before) if item])

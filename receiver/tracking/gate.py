@@ -20,7 +20,7 @@ _SMOOTHER_REACH = 15
 class GateMotion:
     coast_s = 0.0
 
-    def __init__(self, time_s: float, fix: Fix, ranging: Ranging | None = None) -> None:
+    def __init__(self, time_s: float, fix: Fix, ranging: Ranging | None) -> None:
         self.gate_m = FIRST_GATE_M
         self._fix = fix
         self._rows = deque([(time_s, *fix.xy_m, True)], maxlen=HISTORY_FRAMES + _SMOOTHER_REACH)
@@ -29,7 +29,7 @@ class GateMotion:
     def centre_m(self) -> Real:
         return self._fix.xy_m
 
-    def advance(self, time_s: float, fix: Fix | None, ranging: Ranging | None = None) -> bool:
+    def advance(self, time_s: float, fix: Fix | None, ranging: Ranging | None) -> bool:
         step_m = float(np.hypot(*(fix.xy_m - self._fix.xy_m))) if fix else np.inf
         hit = step_m < self.gate_m
         self.gate_m = max(GATE_OVER_STEP * step_m, GATE_FLOOR_M) if hit else 2 * self.gate_m

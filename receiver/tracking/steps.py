@@ -37,7 +37,7 @@ class Step:
             top + np.log(sums), pulls, np.sum(shares * (1 / totals - (scores - pulls[:, None]) ** 2), axis=1) / sums
         )
 
-    def or_wild(self, wild_logs: Real | float) -> "Step":
+    def or_wild(self, wild_logs: Real) -> "Step":
         """Mixed with a measurement that says nothing."""
         tame = special.expit(self.logs - wild_logs)
         return Step(

@@ -9,13 +9,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from receiver.output.messages import Point
 from receiver.report import FixReport, TrackReport
 from receiver.support import storage
 from receiver.support.tables import format_table
 from transmitter_sim.evaluation.plan import Case
 from transmitter_sim.evaluation.plots import finish, plain
 from transmitter_sim.evaluation.summary import HIT_M, percentiles_m
-from transmitter_sim.evaluation.trial import Point, ScoredFrame
+from transmitter_sim.evaluation.trial import ScoredFrame
 
 _TITLES = {3: "observations", 4: "candidate tracks", 5: "filtered", 6: "smoothed"}
 _PICTURES = (".png", ".svg", ".pdf")

@@ -20,6 +20,7 @@ from receiver.jobs.solve import solve_file
 from receiver.network.measurements import is_table, position_on, read_path
 from receiver.network.rtd import RtdSource
 from receiver.network.station_list import ListOptions
+from receiver.output.messages import Point
 from receiver.pipeline import Outcome, Pipeline, listed_rtds
 from receiver.report import FixReport, Report, TrackReport
 from receiver.settings import Settings
@@ -34,8 +35,6 @@ from transmitter_sim.evaluation.first_drive import FirstDrive
 from transmitter_sim.gnss import gnss_fixes
 from transmitter_sim.scenario import Scenario
 from transmitter_sim.simulation import Simulation
-
-Point = tuple[float, float]
 
 
 @dataclass(frozen=True, slots=True)

@@ -131,14 +131,14 @@ class LteTransmitter:
             )
         return grid * self._sending[:, None], free & self._sending[:, None]
 
-    def frame(self, number: int, half: int | None = None) -> Samples:
-        """(ports, symbols, subcarriers), or `half` subcarriers either side of the carrier.
+    def frame(self, number: int, half: int) -> Samples:
+        """(ports, symbols, subcarriers): `half` subcarriers either side of the carrier.
 
         An element of traffic has unit power over all ports, as a reference has.
         """
         form, mib, middle = self.form, self.mib.later(number), 6 * self.form.blocks
         random = generator(self._scenario.seed, Draw.DATA, self.pci, number)
-        first = middle - (half or middle)
+        first = middle - half
         kept = slice(first, 2 * middle - first)
         busy = random.random((SUBFRAMES, form.blocks)) < self._scenario.load
         busy, points = busy.repeat(12, axis=1), _QPSK / np.float32(np.sqrt(mib.ports))

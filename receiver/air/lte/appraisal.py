@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from receiver.air.lte.baseband import Baseband, Symbols
+from receiver.air.lte.baseband import Baseband
 from receiver.air.lte.frame import FRAME_S
-from receiver.air.lte.reference import ALIAS_S, REACH_S, Comb, References, element_noise
+from receiver.air.lte.reference import ALIAS_S, REACH_S, Comb, element_noise
 from receiver.air.lte.scatter import doppler_grid, scatter
-from receiver.air.lte.scene import KnownCell, Sighted
+from receiver.air.lte.scene import KnownCell, Sighted, read_combs
 from receiver.support.arrays import Complex, Real
 from receiver.timing.arrival import wrap
 from receiver.timing.detection import threshold_over_mean
@@ -95,7 +95,7 @@ def appraise(
     """
 
     def tried(start_s: float) -> _Verdict:
-        combs = References(Symbols(baseband, start_s), sighted.pci, min(sighted.ports, 2), sighted.downlink).read()
+        combs = read_combs(baseband, replace(sighted, start_s=start_s))
         verdict = _judge(baseband, combs, [comb.values for comb in combs], band, chance)
         return verdict._replace(delay_s=start_s + verdict.delay_s)
 

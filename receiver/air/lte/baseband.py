@@ -86,7 +86,7 @@ class Symbols:
 
     def __init__(self, baseband: Baseband, start_s: float) -> None:
         """`start_s` is when its frames start on the clock, modulo their length."""
-        self.baseband, self.start_s, self._size = baseband, start_s, baseband.grid.size
+        self.baseband, self._size = baseband, baseband.grid.size
         grid, form = baseband.grid, baseband.form
         self.first_s = (start_s - baseband.start_s) % FRAME_S  # from the first sample
         whole, self._early = round(self.first_s * grid.rate_hz), round(_EARLY_SHARE * grid.size)

@@ -7,13 +7,13 @@ from scipy import fft
 
 from receiver.air.clock import Clock
 from receiver.air.correlator import Band
-from receiver.air.lte.baseband import Baseband, Symbols
+from receiver.air.lte.baseband import Baseband
 from receiver.air.lte.broadcast import read_mib
 from receiver.air.lte.downlink import TDD_ALWAYS, measure_downlink
 from receiver.air.lte.frame import FRAME_S, SPACING_HZ, Format
-from receiver.air.lte.reference import ALWAYS_ON, REACH_S, Comb, References
+from receiver.air.lte.reference import ALWAYS_ON, REACH_S, Comb
 from receiver.air.lte.resample import resample
-from receiver.air.lte.scene import Scene, Sighted
+from receiver.air.lte.scene import Scene, Sighted, read_combs
 from receiver.air.lte.sync import RATE_HZ, find_by_sync
 from receiver.iq.framing import Chunk
 from receiver.support.arrays import Complex
@@ -80,14 +80,10 @@ def _confirm(chunk: Chunk, head: Chunk, lock: Lock) -> Lock | None:
     return _refined(chunk, lock, _NARROW_ERROR_S / scene.baseband.length_s)
 
 
-def _read(baseband: Baseband, cell: Sighted) -> list[Comb]:
-    return References(Symbols(baseband, cell.start_s), cell.pci, min(cell.ports, 2), cell.downlink).read()
-
-
 def _heard_lines(chunk: Chunk, lock: Lock) -> tuple[int, int]:
     """A filter far narrower than the sample rate leaves dead lines, which would pass for very quiet ones."""
     baseband = Baseband(chunk, lock.clock, lock.form)
-    levels, lines = sum(column_energies(comb.values) for comb in _read(baseband, lock.cell)), baseband.grid.lines
+    levels, lines = sum(column_energies(comb.values) for comb in read_combs(baseband, lock.cell)), baseband.grid.lines
     middle = np.median(np.asarray(levels)[-lines.start - 6 :][:12])
     alive = np.array(lines)[levels >= middle * 10 ** (_DEAD_DB / 10)]
     below, above = (
@@ -101,7 +97,7 @@ def _heard_lines(chunk: Chunk, lock: Lock) -> tuple[int, int]:
 
 def _refined(chunk: Chunk, lock: Lock, most_drift: float) -> Lock:
     baseband = Baseband(chunk, lock.clock, lock.form)
-    combs = _read(baseband, lock.cell)
+    combs = read_combs(baseband, lock.cell)
     step_hz = _carrier_step_hz(combs)
     drift, delay_s = _drift(combs, step_hz, baseband.length_s / 2, most_drift)
     clock = lock.clock.corrected(baseband.stream_index(baseband.length_s / 2), drift, step_hz)

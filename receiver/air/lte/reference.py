@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from receiver.air.lte.baseband import Symbols
-from receiver.air.lte.frame import SPACING_HZ, SUBFRAMES, Format
+from receiver.air.lte.frame import SPACING_HZ, SUBFRAMES, Format, comb_shift
 from receiver.air.lte.symbols import cell_crs
 from receiver.support.arrays import Complex, Integers, Real, Samples
 from receiver.support.kernels import kernel
@@ -68,11 +68,11 @@ class References:
         self.numbers = self._layout.numbers
         self.times_s = symbols.times_s(self.numbers)
         self._sequences = [cell_crs(pci, form.extended, late > 0, lines) for late in range(0, ports, 2)]
-        self._shifts = [(pci + 3 * half) % 6 for half in range(2)]
+        self._shifts = [int(comb_shift(pci, half)) for half in range(2)]
 
-    def read(self, samples: Samples | None = None) -> list[Comb]:
+    def read(self) -> list[Comb]:
         symbols, baseband, combs = self.symbols, self.symbols.baseband, []
-        spectra = symbols.spectra(self.numbers, samples)
+        spectra = symbols.spectra(self.numbers)
         for at, (rows, sequence_rows) in enumerate(zip(self._layout.rows, self._layout.sequence_rows, strict=True)):
             shift, sequences = self._shifts[at % 2], self._sequences[at // 4]
             values = _descramble(spectra, rows, baseband.places, symbols.from_spectra, shift, sequences, sequence_rows)

@@ -43,6 +43,10 @@ class Transmission:
     sent: Samples  # (ports, symbols, subcarriers)
 
 
+def read_combs(baseband: Baseband, cell: Sighted) -> list[Comb]:
+    return References(Symbols(baseband, cell.start_s), cell.pci, min(cell.ports, 2), cell.downlink).read()
+
+
 class KnownCell:
     def __init__(self, baseband: Baseband, sighted: Sighted, dopplers_hz: Dopplers = ALL_DOPPLERS) -> None:
         self.sighted, self.pci, self.dopplers_hz = sighted, sighted.pci, dopplers_hz

@@ -30,7 +30,7 @@ from receiver.timing.snapshots import Correlation
 _LATER_ROUNDS = 2
 _WITHOUT_MIB = 1.3  # the score that a cell needs when nothing else vouches for it; cross-talk has a long tail
 _LEFT_OVER_DB = -32.0  # what is left of the strongest cell can pass for another this weak
-_SAME_SITE_TAPS, _SAME_SITE_S = 0.5, 60e-9  # sectors' first paths differ by less than the larger of these
+_SAME_SITE_TAPS, _SAME_SITE_S = 2.0, 240e-9  # sectors' first paths differ by less than the larger of these
 
 
 def search(samples: Samples, band: Band, deep: bool, progress: Progress) -> list[Cell]:
@@ -157,7 +157,7 @@ def _with_sites(cells: list[LteCell], together_samples: float) -> Iterator[LteCe
         return (
             one.code // 3 == other.code // 3
             and same_frame
-            and min(abs(a - b) for a, b in product(*starts)) < 4 * together_samples
+            and min(abs(a - b) for a, b in product(*starts)) < together_samples
         )
 
     for cell in cells:
