@@ -131,7 +131,7 @@ class LossWatch:
 
     def note_loss(self, time_s: float, shift_s: float = 0.0, lost_s: float = 0.0) -> None:
         """`lost_s` is the whole of it, where a frame number has shown that."""
-        if self._told_s > -math.inf and (not self._last or self._told_s >= self._last[0]):
+        if self._told_s > -math.inf and (not self._last or self._told_s > self._last[0]):
             return
         count, self._told_s = round((lost_s or -shift_s % self._period_s) * self._rate_hz), time_s
         self._counters.note_gap(count)

@@ -97,6 +97,12 @@ def test_a_gap_whose_guessed_length_is_a_sample_out_spoils_no_fix(recorded, tmp_
     assert max(sigmas_out(report) for report in reports) < 5
 
 
+def test_a_loss_between_frames_hides_none_in_the_frame_after():
+    frame = 1_536_000
+    counters = Signal("gold127", 0.41).reports(0.1, 4, [(frame, 100), (round(2.5 * frame), 5)])[1]
+    assert counters.unmarked_gaps == 2
+
+
 def test_pilots_a_sample_late_are_a_loss_only_in_a_short_code():
     assert is_likely_loss(-130e-9, 0.01)
     assert is_likely_loss(65e-9, 127 / 3.84e6)
