@@ -63,6 +63,8 @@ class Row:
         text, mark = _bare_number(cell), self.table.decimal_mark
         if mark is None and _EITHER_MARK.fullmatch(text) and "," in text:
             raise self.error(f"{column} {cell!r} is ambiguous: is the comma a decimal mark? Write it with a point")
+        if mark is None and _EITHER_MARK.fullmatch(text) and column.endswith("_m"):
+            self.table.warn_of_point(self.error(f"{column} {cell!r} is read as {float(text):g} m"))
         grouping = "." if mark == "," else ","
         if re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{grouping}\d{{3}})+(\{mark or '.'}\d*)?", text):
             text = text.replace(grouping, "")
@@ -104,7 +106,7 @@ class Table:
         self.name = text.name
         self.guessed_code_page = text.guessed_code_page
         self._content = text.content
-        self._warned = False
+        self._warned = self._warned_of_point = False
         spellings = {heading_key(alias): column for column, others in aliases.items() for alias in (column, *others)}
         self._delimiter, self._header_line, header = self._find_header(spellings, layouts)
         self._width = len(header)
@@ -143,6 +145,12 @@ class Table:
         if not self._warned:
             log.warning("%s is not UTF-8: read as Windows-1252, giving %r (see --encoding)", self.name, example)
             self._warned = True
+
+    def warn_of_point(self, reading: InputError) -> None:
+        """Spreadsheets that split by semicolons group thousands by points."""
+        if self._delimiter == ";" and not self._warned_of_point:
+            log.warning("%s; if the point groups thousands, save the file without it", reading)
+            self._warned_of_point = True
 
     def _records(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         reader = csv.reader(io.StringIO(self._content), delimiter=delimiter, skipinitialspace=True)

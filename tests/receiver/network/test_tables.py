@@ -51,6 +51,13 @@ def test_only_a_row_of_sums_called_so_is_no_station(last, count):
     assert len(parse(f"id,x_m,y_m,code\nA,10,20,1\nB,20,25,2\n{last},3\n").stations) == count
 
 
+@pytest.mark.parametrize(("delimiter", "warnings"), [(";", 1), (",", 0)])
+def test_a_point_that_may_group_thousands_is_named(caplog, delimiter, warnings):
+    network = parse("id,x_m,y_m,code\nA,2.000,0,1\nB,0,1.500,2\n".replace(",", delimiter))
+    assert network.stations[0].x_m == 2
+    assert caplog.text.count("line 2: x_m '2.000' is read as 2 m") == len(caplog.records) == warnings
+
+
 def test_an_unknown_code_page_is_named_not_guessed():
     data = CLEAN.replace("Süd", "Вышка").encode("cp1251")
     with pytest.raises(InputError, match=r"list.csv, line 2: .* unknown code page"):
