@@ -11,6 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import eotd
+from receiver.timing.arrival import wrap
 from tests.helpers import MASTS, C, read_rows
 
 PLACE_M = (400, 400)
@@ -21,10 +22,6 @@ HALVES = [
     ("lte/fdd1860_rtl", [142, 86, 49, 52, 125, 133], 0.5),
     ("umts/megafon5", [30, 225, 463, 212, 338, 129], 0.05),
 ]
-
-
-def wrapped(value, period):
-    return (value + period / 2) % period - period / 2
 
 
 def same(cell, row, *names):
@@ -68,7 +65,7 @@ def umts_search(path: Path) -> list[int]:
     found = {cell.code: cell for cell in eotd.scan(path, deep=True)}
     sure = [code for code, row in known.items() if row["evidence"] != "pilot_marginal"]
     errors = [
-        abs(wrapped(cell.frame_start_samples - float(known[code]["frame_start_samples"]), UMTS_RATE_HZ * UMTS_PERIOD_S))
+        abs(wrap(cell.frame_start_samples - float(known[code]["frame_start_samples"]), UMTS_RATE_HZ * UMTS_PERIOD_S))
         for code, cell in found.items()
         if code in sure
     ]
@@ -91,7 +88,7 @@ def umts_differences(path: Path, sure: list[int]) -> None:
             heard = sorted((item for item in report.stations if item.toa_s is not None), key=lambda item: item.id)
             for one, other in itertools.combinations(heard, 2):
                 apart_s, sigma_s = (
-                    wrapped(one.toa_s - other.toa_s, UMTS_PERIOD_S),
+                    wrap(one.toa_s - other.toa_s, UMTS_PERIOD_S),
                     math.hypot(one.sigma_s, other.sigma_s),
                 )
                 differences[one.id, other.id].append((apart_s, sigma_s))
