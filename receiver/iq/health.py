@@ -4,10 +4,12 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from receiver.errors import InputError
 from receiver.iq.block import Fact, StreamCounters, StreamInfo
 from receiver.support.arrays import Real, Samples
+from receiver.support.kernels import kernel
 
 _JUNK_OVER_RMS = 12.0  # Gaussian noise at the top of a Rayleigh fade stays under this
 _SIDES = np.arange(1, 129) * np.array([[-1], [1]])  # LTE's shortest symbol has 137 samples
@@ -24,7 +26,7 @@ _LARGEST_VALUE = 1e12  # its square, summed over a frame, still fits float32
 def clean(samples: Samples, clip_level: float | None, counters: StreamCounters) -> Samples:
     """Zeroes samples that are not numbers or stand far above the rest, and counts clipped ones."""
     values = samples.view(np.float32)
-    peak = max(float(values.max()), -float(values.min()))
+    peak = float(np.int32(_largest_size(np.ascontiguousarray(values).view(np.int32))).view(np.float32))
     # The median ignores the junk itself. For Gaussian I and Q, it is 0.674 of each one's rms.
     some = np.abs(values[:: len(values) // 512 | 1])
     typical = float(np.sort(some)[len(some) // 2])
@@ -47,6 +49,15 @@ def clean(samples: Samples, clip_level: float | None, counters: StreamCounters) 
     if clip_level is not None:
         counters.clipped_samples += int(np.count_nonzero((size >= clip_level) & ~invalid))
     return np.where(invalid, np.complex64(0), samples) if invalid.any() else samples
+
+
+@kernel("i4[:]")
+def _largest_size(bits: NDArray[np.int32]) -> np.int32:
+    """Without their signs, floats are in the order of their bits, and NaN is last."""
+    largest = np.int32(0)
+    for at in range(len(bits)):
+        largest = max(largest, np.int32(bits[at] & 0x7FFFFFFF))
+    return largest
 
 
 def _is_piled_up(sizes: Real, peak: float) -> bool:

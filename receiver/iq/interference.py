@@ -6,6 +6,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from receiver.support.arrays import Integers, Samples
+from receiver.support.fourier import transform
 from receiver.support.spectra import column_energies, power
 
 _DC_SHARE = 0.03  # of the power; less costs under 0.15 dB
@@ -26,7 +27,7 @@ def without_interference(samples: Samples, sample_rate_hz: float) -> Samples:
         mean = np.complex64(samples.mean(dtype=complex))
         samples, pieces = samples - mean, pieces - mean
     window, neighbours = _coarse_tables(size)
-    coarse = column_energies(fft.fft(pieces * window, overwrite_x=True)).astype(float)
+    coarse = column_energies(transform(pieces * window)).astype(float)
     floors = np.sort(coarse[neighbours], axis=1)[:, _NEIGHBOURS // 2]
     loud = coarse > _STANDS_OUT * floors
     if not loud.any():

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import TypeVar
 
+import numpy as np
+
 from receiver.support.arrays import Real
 
 Seconds = TypeVar("Seconds", float, Real)
@@ -27,4 +29,8 @@ class Arrival:
 
 def wrap(value: Seconds, period: float | None) -> Seconds:
     """Into half a period either side of zero. Without a period, the value is not ambiguous."""
-    return value if period is None else (value + period / 2) % period - period / 2
+    if period is None:
+        return value
+    if isinstance(value, np.ndarray):  # for which % is ten times slower
+        return np.asarray(value - period * np.floor(value / period + 0.5))
+    return (value + period / 2) % period - period / 2

@@ -5,13 +5,14 @@ the correlator's windows, and leaves noise.
 """
 
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 from scipy import fft
 
-from receiver.support.arrays import Complex, Mask, Real
-from receiver.support.spectra import line_phasors, power, to_delays
+from receiver.support.arrays import Mask, Real, Samples
+from receiver.support.fourier import fast_size
+from receiver.support.kernels import kernel
+from receiver.support.spectra import delay_powers, line_phasors, power
 from receiver.timing.arrival import wrap
 from receiver.timing.snapshots import SNAPSHOT_S, Snapshots
 
@@ -57,25 +58,19 @@ def find_break(snapshots: list[Snapshots], sample_s: float) -> Break | None:
 
 
 def _size(item: Snapshots) -> int:
-    return int(fft.next_fast_len(round(2 * np.ptp(item.bins))))
-
-
-def _profiles(item: Snapshots, station: int = 0) -> Real:
-    """(snapshots, delays)"""
-    powers = power(item.responses(station, _size(item)))
-    return reduce(np.add, (powers[antenna :: item.antennas] for antenna in range(item.antennas)))
+    return fast_size(2 * np.ptp(item.bins))
 
 
 def _levels(item: Snapshots) -> Real:
     """Each profile over its mean, less 1."""
-    profiles = _profiles(item)
+    profiles = item.profiles(0, _size(item))
     profiles *= 1 / (profiles.mean(axis=1, keepdims=True) + np.float32(1e-30))
     profiles -= 1
     return profiles
 
 
 def _strength(item: Snapshots) -> float:
-    profile = _profiles(item.thinned(24)).mean(axis=0)
+    profile = item.thinned(24).profile(0, _size(item))
     return float(profile.max() / max(profile.mean(), 1e-30))
 
 
@@ -98,18 +93,56 @@ def _silence(levels: list[Real], times_s: Real) -> Break | None:
     return None
 
 
-def _predictions(values: Complex) -> tuple[Complex, Complex]:
-    """Of (snapshots, values): all but the first few from those before them, and those few from the ones after."""
+def _predictor(values: Samples) -> Samples:
+    """The taps that best foretell each of (snapshots, values) from those before it."""
     count = len(values) - _FIRST
-    lagged = [values[_ORDER - 1 - lag :][:count] for lag in range(_ORDER)]
-    some = slice(None, None, count // 100 + 1)
-    design = np.array([part[some].ravel() for part in lagged], complex)
-    normal = design.conj() @ design.T
-    ridge = (1e-5 * normal[0, 0].real + 1e-30) * np.eye(_ORDER)
-    taps = np.linalg.solve(normal + ridge, design.conj() @ values[_FIRST:][some].ravel()).astype(np.complex64)
-    forward = sum(tap * part for tap, part in zip(taps, lagged, strict=True))
-    backward = sum(tap.conj() * values[_AHEAD + lag :][:_FIRST] for lag, tap in enumerate(taps))
-    return np.asarray(forward), np.asarray(backward)
+    some = slice(None, count, count // 100 + 1)
+    design = np.array([values[_ORDER - 1 - lag :][some].ravel() for lag in range(_ORDER)], complex)
+    conjugate = design.conj()
+    normal = conjugate @ design.T
+    ridge = (1e-5 * normal[0, 0].real + 1e-300) * np.eye(_ORDER)
+    return np.linalg.solve(normal + ridge, conjugate @ values[_FIRST:][some].ravel()).astype(np.complex64)
+
+
+@kernel("c8[:,:,:] c8[:] f4 f4[:]")
+def _against_predictions(values: Samples, taps: Samples, scale: float, bins: Real) -> tuple[Samples, Real, Real]:
+    """Each snapshot times its prediction's conjugate, by line; its energy; and its error in the direction of a shift.
+
+    The first few are predicted from the ones after them, and conjugated so that a shift is of the later snapshot.
+    """
+    count, antennas, lines = values.shape
+    products, strengths = np.zeros((count, lines), np.complex64), np.empty(lines, np.float32)
+    energies, errors, predicted = np.empty(count), np.empty(count), np.empty(lines, np.complex64)
+    for at in range(count):
+        product, energy, strengths[:] = products[at], np.float32(0), 1e-30
+        for antenna in range(antennas):
+            predicted[:] = 0
+            for lag in range(_ORDER):
+                other = values[at + _AHEAD + lag if at < _FIRST else at - _AHEAD - lag, antenna]
+                tap = np.complex64((taps[lag].conjugate() if at < _FIRST else taps[lag]) * scale)
+                for line in range(lines):
+                    predicted[line] += tap * other[line]
+            own = values[at, antenna]
+            for line in range(lines):
+                value, guess = own[line] * scale, predicted[line]
+                product[line] += value * guess.conjugate()
+                strengths[line] += guess.real**2 + guess.imag**2
+                energy += value.real**2 + value.imag**2
+        strength = moment = spread = np.float32(0)
+        for line in range(lines):
+            strength += strengths[line]
+            moment += strengths[line] * bins[line]
+        share, middle = np.float32(1) / np.sqrt(strength), moment / strength
+        whole = leaning = np.complex64(0)
+        signed = -share if at < _FIRST else share
+        for line in range(lines):
+            product[line] = value = np.complex64(complex(product[line].real * share, product[line].imag * signed))
+            whole += value
+            leaning += value * (bins[line] - middle)
+            spread += strengths[line] * (bins[line] - middle) ** 2
+        energies[at] = energy
+        errors[at] = (leaning * np.exp(-1j * np.angle(whole))).imag / (np.sqrt(spread) * share + 1e-30)
+    return products, energies, errors
 
 
 def _predicted_across_gaps(times_s: Real) -> Mask:
@@ -123,22 +156,20 @@ def _shift(cells: list[Snapshots], sample_s: float) -> Break | None:
     """gain[t, s] = (|<prediction shifted by s, snapshot>|^2 - |<prediction, snapshot>|^2) / |prediction|^2."""
     first, size = cells[0], _size(cells[0])
     shifts_s = np.append(_SAMPLE_SHIFTS * sample_s, wrap(np.arange(size) * first.period_s / size, first.period_s))
-    explained, energies, usual = np.zeros((len(first.values), len(shifts_s)), np.float32), 0.0, 0.0
-    scale = np.float32(1 / (float(np.abs(first.values[::7]).max()) + 1e-30))
+    explained, energies, usual = (
+        np.zeros((len(first.values), len(shifts_s)), np.float32),
+        np.zeros(len(first.values)),
+        0.0,
+    )
+    scale = 1 / (float(np.abs(first.values[::7]).max()) + 1e-30)
     for item in cells:
-        values, bins = item.values.reshape(len(item.values), -1) * scale, item.bins.astype(np.float32)
-        predicted = np.vstack(_predictions(values)[::-1])
-        strengths = power(predicted).reshape(item.values.shape).sum(axis=1) + np.float32(1e-30)
-        norms = np.sqrt(strengths.sum(axis=1, keepdims=True))
-        products = (values * predicted.conj()).reshape(item.values.shape).sum(axis=1) * (1 / norms)
-        products[:_FIRST] = products[:_FIRST].conj()  # so that a shift is of the later snapshot
+        values = np.ascontiguousarray(item.values, np.complex64)
+        taps = _predictor(values.reshape(len(values), -1))
+        products, own, errors = _against_predictions(values, taps, scale, item.bins.astype(np.float32))
         near = products @ line_phasors(_SAMPLE_SHIFTS * sample_s / item.period_s, item.bins).T
         explained[:, : len(_SAMPLE_SHIFTS)] += power(near)
-        explained[:, len(_SAMPLE_SHIFTS) :] += power(to_delays(products, item.bins, size))
-        energies += power(values).sum(axis=1)
-        slopes = bins - (strengths @ bins)[:, None] / norms**2
-        errors = (np.sum(products * slopes, axis=1) * np.exp(-1j * np.angle(near[:, 0]))).imag
-        errors /= np.sqrt(np.sum(strengths * slopes**2, axis=1)) / norms[:, 0] + 1e-30
+        explained[:, len(_SAMPLE_SHIFTS) :] += delay_powers(products[:, None], item.bins, size)
+        energies += own
         usual = max(usual, float(np.median(errors**2)) / 0.455)  # the median of a squared normal
     best, shares = explained.argmax(axis=1), explained.max(axis=1) / (energies + 1e-30)
     gains = (explained.max(axis=1) - explained[:, 0]) * (np.abs(shifts_s[best]) > sample_s / 2)
@@ -170,7 +201,7 @@ def _profile_match(cells: list[Snapshots], before: int, after: int) -> Real:
     match = np.zeros(_size(cells[0]))
     for item in cells:
         early, late = (
-            np.array([_profiles(item.part(side), at).mean(axis=0) for at in range(len(item.codes))], float)
+            np.array([item.part(side).profiles(at, _size(item)).mean(axis=0) for at in range(len(item.codes))], float)
             for side in sides
         )
         early, late = (fft.rfft(side - side.mean(axis=1, keepdims=True)) for side in (early, late))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import fft
 
 from receiver.support.arrays import Complex, Integers, Real
-from receiver.support.spectra import power, to_delays
+from receiver.support.spectra import delay_powers, power
 from receiver.timing.detection import threshold_over_mean
 from receiver.timing.snapshots import MAX_DOPPLER_HZ, SNAPSHOT_S, Snapshots
 
@@ -109,9 +109,9 @@ def rows_with_paths(rows: Complex, snapshots: Snapshots) -> int:
     Other stations' pilots repeat, and so fill some rows with cross-talk; but that has no peak.
     """
     widest = min(round(2 * MAX_DOPPLER_HZ * SNAPSHOT_S * len(rows)) + 2, len(rows))
-    lines = rows[:widest].reshape(widest, snapshots.antennas, -1) * snapshots.templates[0].conj().astype(np.complex64)
+    lines = rows[:widest].reshape(widest, snapshots.antennas, -1)
     size = fft.next_fast_len(round(1.3 * np.ptp(snapshots.bins)))
-    profiles = power(to_delays(lines, snapshots.bins, size)).sum(axis=1)
+    profiles = delay_powers(lines, snapshots.bins, size, snapshots.templates[0].conj())
     floors = np.median(profiles, axis=1) / threshold_over_mean(snapshots.antennas, 0.5)
     floors *= threshold_over_mean(snapshots.antennas, _FALSE_ROW / profiles.size)
     above = profiles.max(axis=1) > np.maximum(floors, _WEAKEST_ROW * profiles.sum(axis=0).max())

@@ -1,7 +1,7 @@
 """Looking just ahead of a station's first path for a weaker one with a single Doppler shift.
 
-The fit adds up a path's energy over the whole Doppler band. One ray fills one bin of it, so it can be found some 5 dB
-further down than that.
+The fit adds up a path's energy over the whole Doppler band. One ray fills one bin of it, so it can be found without the
+noise of the others.
 """
 
 from collections.abc import Callable

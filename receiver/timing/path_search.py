@@ -8,7 +8,7 @@ from scipy import fft
 from scipy.linalg import lapack
 
 from receiver.support.arrays import Integers, Real, Samples
-from receiver.support.spectra import column_energies, phasors, power, to_delays
+from receiver.support.spectra import column_energies, delay_powers, phasors, power
 from receiver.timing.arrival import wrap
 from receiver.timing.detection import effective_dof, threshold_over_mean
 from receiver.timing.path_model import RIDGE, Fit, Paths, Problem, refine
@@ -35,7 +35,7 @@ _TWIN_TAPS, _TWIN_DOUBT = 0.6, 6.0  # paths this close, explaining under this ma
 _MOST_TWINS = 4  # pairs tried
 _ORDER_POWER = 0.25  # of a path's energy, as its weight: one 25 dB down may then lead by a fifth of the period
 _ROUNDS = 24
-_MATRIX_BEATS_FFT = 50  # products that cost as much as one point of an FFT
+_MATRIX_BEATS_FFT = 20  # products that cost as much as one point of an FFT
 _ROUGHLY = 1e-3  # of the cost: well under what a new path must explain, so not worth a step between rounds
 
 
@@ -79,8 +79,10 @@ def _matched_energies(fit: Fit, stations: Integers, size: int, sought: Integers)
     steering = _steering(problem.bins.tobytes(), size, sought.tobytes()) if few else None
     for station in stations:
         lines = (fit.coarse_residual * matched[:, station, None]).reshape(-1, len(problem.bins))
-        found = column_energies(to_delays(lines, problem.bins, size) if steering is None else lines @ steering)
-        energies[station, sought] = found[sought] if steering is None else found
+        found = (
+            delay_powers(lines, problem.bins, size)[sought] if steering is None else column_energies(lines @ steering)
+        )
+        energies[station, sought] = found
     return energies
 
 
@@ -101,7 +103,7 @@ def new_shares(fit: Fit, size: int) -> Real:
     root = lapack.zpotrf(fit.overlaps + RIDGE * np.eye(count), lower=True)[0]
     orthonormal = lapack.ztrtri(root, lower=True)[0] @ fit.centred
     matched = (orthonormal * problem.templates[paths.stations].conj()).astype(np.complex64)
-    outside = 1 - owners @ power(to_delays(matched, problem.bins, size))
+    outside = 1 - owners @ delay_powers(matched[:, None], problem.bins, size)
     others = count - owners.sum(axis=1, keepdims=True)
     return np.asarray(np.maximum(outside, _LEAST_NEW_SHARE) * (1 - others / len(problem.bins)))
 

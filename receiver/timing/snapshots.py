@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
 from receiver.support.arrays import Complex, Integers, Real, Samples
-from receiver.support.spectra import column_energies, line_phasors, to_delays
+from receiver.support.fourier import fast_size
+from receiver.support.spectra import delay_powers, line_phasors, to_delays
 from receiver.timing.arrival import wrap
 
 SNAPSHOT_S = 1e-3  # short enough to stay coherent up to MAX_DOPPLER_HZ
@@ -67,20 +68,32 @@ class Snapshots:
         """Undoes a delay that grows by `drift` seconds a second."""
         if not drift:
             return self
-        return replace(
-            self, values=self.values * line_phasors(self.times_s * drift / self.period_s, self.bins)[:, None]
-        )
+        turns = np.asarray(self.times_s * drift / self.period_s, float)
+        return replace(self, values=self.values * _phasors(turns.tobytes(), self.bins.astype(float).tobytes())[:, None])
 
     def responses(self, station: int, size: int) -> Complex:
         """(snapshots x antennas, size): the sliding correlation with one pilot, across the period."""
         matched = self.values * self.templates[station].conj().astype(np.complex64)
         return to_delays(matched.reshape(-1, len(self.bins)), self.bins, size)
 
+    def profiles(self, station: int, size: int) -> Real:
+        """(snapshots, size): its power, over the antennas."""
+        return delay_powers(self.values, self.bins, size, self.templates[station].conj())
+
+    def profile(self, station: int, size: int) -> Real:
+        """(size,): the sum of those."""
+        return delay_powers(self.values.reshape(-1, len(self.bins)), self.bins, size, self.templates[station].conj())
+
     def strongest_delay_s(self, station: int) -> float:
-        size = fft.next_fast_len(2 * int(np.ptp(self.bins)))
+        size = fast_size(2 * int(np.ptp(self.bins)))
         delays_s = wrap(np.arange(size) * self.period_s / size, self.period_s)
-        profile = column_energies(self.responses(station, size))
+        profile = self.profile(station, size)
         return float(delays_s[np.argmax(profile * (np.abs(delays_s) <= self.reach_s))])
+
+
+@lru_cache(maxsize=1)  # cells that were correlated together share them
+def _phasors(turns: bytes, bins: bytes) -> Samples:
+    return line_phasors(np.frombuffer(turns), np.frombuffer(bins).astype(int))
 
 
 @dataclass(frozen=True, slots=True)

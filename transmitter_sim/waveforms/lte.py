@@ -4,10 +4,10 @@ import math
 from functools import lru_cache, partial
 
 import numpy as np
-from scipy import fft
 
 from receiver.air.lte.frame import SMALLEST_FFT, SPACING_HZ
 from receiver.support.arrays import Integers, Real, Samples
+from receiver.support.fourier import in_blocks
 from receiver.support.kernels import kernel
 from transmitter_sim.channel import Medium, Rays
 from transmitter_sim.radio import FrontEnd
@@ -18,15 +18,14 @@ from transmitter_sim.waveforms.tiles import BlockChannel, span_of_frames
 _ROOM = 1.15  # of the FFT over the subcarriers in it, for the filter's skirts
 
 
-@kernel("c8[:,:,:] i8[:] c8[:,:]!")
-def _with_prefixes(bodies: Samples, prefixes: Integers, samples: Samples) -> None:
-    for port in range(len(bodies)):
-        start = 0
-        for symbol in range(len(prefixes)):
-            for part in (bodies[port, symbol, bodies.shape[2] - prefixes[symbol] :], bodies[port, symbol]):
-                result, start = samples[port, start:], start + len(part)
-                for at in range(len(part)):
-                    result[at] = part[at]
+@kernel("c8[:,:] i8[:] i8[:] c8[:]!")
+def _with_prefixes(bodies: Samples, starts: Integers, prefixes: Integers, samples: Samples) -> None:
+    for symbol in range(len(bodies)):
+        start = starts[symbol]
+        for part in (bodies[symbol, bodies.shape[1] - prefixes[symbol] :], bodies[symbol]):
+            result, start = samples[start:], start + len(part)
+            for at in range(len(part)):
+                result[at] = part[at]
 
 
 class LteWaveform:
@@ -56,13 +55,18 @@ class LteWaveform:
     def _modulated(self, station: int, number: int) -> Samples:
         """(ports, samples) of one frame. A full cell has unit power."""
         grid, half = self._cells[station].frame(number, self._half), self._half
-        grid.view(np.float32)[:] *= np.float32((2 * self._whole) ** -0.5)
-        spectra = np.zeros((*grid.shape[:2], self._size), np.complex64)
-        spectra[..., -half:], spectra[..., 1 : half + 1] = grid[..., :half], grid[..., half:]
-        bodies = fft.ifft(spectra, norm="forward", overwrite_x=True)
-        samples = np.empty((len(grid), self._length), np.complex64)
-        _with_prefixes(bodies, self._prefixes, samples)
-        return samples
+        ports, symbols = len(grid), grid.reshape(-1, 2 * half)
+        samples, prefixes = np.empty(ports * self._length, np.complex64), np.tile(self._prefixes, ports)
+        starts, gain = np.cumsum(prefixes + self._size) - prefixes - self._size, np.float32((2 * self._whole) ** -0.5)
+
+        def fill(rows: slice, spectra: Samples) -> None:
+            values, parts = symbols[rows].view(np.float32), spectra.view(np.float32)
+            np.multiply(values[:, : 2 * half], gain, out=parts[:, -2 * half :])
+            np.multiply(values[:, 2 * half :], gain, out=parts[:, 2 : 2 * half + 2])
+
+        for rows, bodies in in_blocks(len(symbols), self._size, fill, inverse=True, blank=True):
+            _with_prefixes(bodies, starts[rows], prefixes[rows], samples)
+        return samples.reshape(ports, -1)
 
     def _sent(self, station: int, first: int, count: int) -> Samples:
         return span_of_frames(partial(self._frame, station), self._length, first, count)

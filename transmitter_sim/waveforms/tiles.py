@@ -10,6 +10,7 @@ from numpy.polynomial import legendre
 from scipy import fft
 
 from receiver.support.arrays import Real, Samples
+from receiver.support.fourier import in_blocks, transform
 from receiver.support.kernels import kernel
 from receiver.support.spectra import line_phasors, phasors, power
 from transmitter_sim.channel import Medium, Rays
@@ -113,10 +114,13 @@ class BlockChannel:
             paths = line_phasors(late_s * (-self._rate_hz / self._size), self._bins) * self._filters[station]
             length = (self._BLOCKS * self._hop + spare) // step
             for antenna, values in enumerate(sent(int(station), (first - spare) // step, length)):
-                blocks = sliding_window_view(values, self._size // step)[:: self._hop // step]
-                gains = _summed(fading(antenna)[station, heard] * sizes, paths)
-                _add_filtered(fft.fft(blocks), gains, -int(self._bins[0]), total)
-        return self._clock.sampled(fft.ifft(total, overwrite_x=True)[:, spare:].ravel(), count)
+                self._add(values, _summed(fading(antenna)[station, heard] * sizes, paths), total)
+        return self._clock.sampled((transform(total, inverse=True)[:, spare:] / self._size).ravel(), count)
+
+    def _add(self, values: Samples, gains: Samples, total: Samples) -> None:
+        blocks = sliding_window_view(values, self._size // self._step)[:: self._hop // self._step]
+        for rows, spectra in in_blocks(len(blocks), blocks.shape[1], lambda rows, into: np.copyto(into, blocks[rows])):
+            _add_filtered(spectra, gains[rows], -int(self._bins[0]), total[rows])
 
 
 @cache

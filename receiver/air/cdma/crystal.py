@@ -3,7 +3,6 @@
 import numpy as np
 
 from receiver.air.cdma.pulse import CHIP_S
-from receiver.support.spectra import power
 from receiver.timing.snapshots import SNAPSHOT_S, Snapshots
 
 MAX_CRYSTAL_ERROR = 28e-6  # the stated 25 ppm, and a margin
@@ -24,7 +23,7 @@ def coarse_drift(snapshots: Snapshots, station: int, carrier_error: float) -> fl
     samples, is believed whenever it does nearly as well as the best slope.
     """
     size, step_s = 1024, snapshots.period_s / 1024
-    profiles = power(snapshots.responses(station, size)).reshape(-1, snapshots.antennas, size).sum(axis=1)
+    profiles = snapshots.profiles(station, size)
     centre = int(np.argmax(profiles.sum(axis=0)))
     span_s = max(float(np.ptp(snapshots.times_s)), SNAPSHOT_S)
     slopes = np.arange(-1.5 * MAX_CRYSTAL_ERROR, 1.5 * MAX_CRYSTAL_ERROR, CHIP_S / 8 / span_s)

@@ -5,14 +5,14 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy import fft
 
 from receiver.air.cdma.pulse import PASSBAND, usable_band_hz
 from receiver.air.clock import Clock
 from receiver.air.gold127.symbols import GOLD127
 from receiver.iq.framing import Chunk
 from receiver.support.arrays import Complex, Integers, Real, Samples
-from receiver.support.spectra import line_phasors, phasors, power, to_delays
+from receiver.support.fourier import transform
+from receiver.support.spectra import delay_powers, line_phasors, phasors
 from receiver.timing.snapshots import SNAPSHOT_S, Snapshots
 
 _LINE_GUARD_HZ = 3 / SNAPSHOT_S  # DC this near a line spoils it
@@ -33,7 +33,7 @@ def with_codes(snapshots: Snapshots, codes: Iterable[int]) -> Snapshots:
 def peaks_over_mean(rows: Samples, snapshots: Snapshots) -> Real:
     """For each of the snapshots' codes, its highest correlation with the (rows, lines) over the mean of all."""
     matched = snapshots.templates.conj().astype(np.complex64)
-    profiles = power(to_delays(rows * matched[:, None], snapshots.bins, _PROFILE_SIZE)).sum(axis=1)
+    profiles = delay_powers(rows * matched[:, None], snapshots.bins, _PROFILE_SIZE)
     return np.asarray(profiles.max(axis=1) / max(float(profiles.mean()), 1e-35))
 
 
@@ -77,7 +77,7 @@ class Folder:
         folded *= by_sample
         if self._transform is not None:
             return np.asarray(folded @ self._transform)
-        return np.asarray(fft.fft(folded, overwrite_x=True)[:, self.bins * self._row_periods])
+        return np.asarray(transform(folded)[:, self.bins * self._row_periods])
 
     def snapshots(
         self, lines: Samples, centres: Integers, clock: Clock, centre_index: float, codes: Sequence[int]

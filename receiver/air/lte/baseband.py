@@ -1,17 +1,18 @@
 """A chunk of one carrier, and its OFDM symbols as seen at any cell's timing."""
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import fft
 
 from receiver.air.clock import Clock
 from receiver.air.lte.frame import FRAME_S, SMALLEST_FFT, SPACING_HZ, Format, bins_of, comb_shift
 from receiver.air.lte.resample import resample
 from receiver.iq.framing import Chunk
 from receiver.support.arrays import Complex, Integers, Real, Samples
+from receiver.support.fourier import in_blocks
 from receiver.support.kernels import kernel
 from receiver.support.spectra import phasors, power
 from receiver.timing.snapshots import Passband
@@ -110,32 +111,36 @@ class Symbols:
         """Of their middles, from the first sample."""
         return np.asarray((self._bodies[numbers - self.numbers[0]] + self._size / 2) / self.baseband.grid.rate_hz)
 
-    def spectra(self, numbers: Integers, samples: Samples | None = None) -> Samples:
-        """(symbols, FFT bins), from the baseband's samples or from others like them."""
-        windows = np.empty((len(numbers), self._size), np.complex64)
+    def spectra(self, numbers: Integers, samples: Samples | None = None) -> Iterator[tuple[slice, Samples]]:
+        """Blocks of (symbols, FFT bins), from the baseband's samples or from others like them."""
         starts = self._bodies[numbers - self.numbers[0]] - self._early
-        _copy_windows(self.baseband.samples if samples is None else samples, starts, windows)
-        return np.asarray(fft.fft(windows, overwrite_x=True))
+        source = self.baseband.samples if samples is None else samples
+        return in_blocks(len(numbers), self._size, lambda rows, into: _copy_windows(source, starts[rows], into))
 
     def read(
         self, numbers: Integers, samples: Samples | None = None, columns: Integers | slice = slice(None)
     ) -> Samples:
         """(symbols, subcarriers), or those columns of it."""
-        values = self.spectra(numbers, samples).take(self.baseband.places[columns], axis=1)
-        values *= self.from_spectra[columns]
+        places = self.baseband.places[columns]
+        values = np.empty((len(numbers), len(places)), np.complex64)
+        for rows, spectra in self.spectra(numbers, samples):
+            np.multiply(spectra.take(places, axis=1), self.from_spectra[columns], out=values[rows])
         return values
 
-    def blank_spectra(self, numbers: Integers) -> Samples:
-        return np.zeros((len(numbers), self._size), np.complex64)
-
-    def subtract_spectra(self, numbers: Integers, spectra: Samples) -> None:
-        at, waves = numbers - self.numbers[0], fft.ifft(spectra, norm="forward", overwrite_x=True)
-        _subtract_waves(waves, self._bodies[at], self._prefixes[at], self.baseband.samples)
+    def subtract_spectra(self, numbers: Integers, fill: Callable[[slice, Samples], object]) -> None:
+        """`fill` is as for `in_blocks`, with blank columns."""
+        at = numbers - self.numbers[0]
+        bodies, prefixes = self._bodies[at], self._prefixes[at]
+        for rows, waves in in_blocks(len(numbers), self._size, fill, inverse=True, blank=True):
+            _subtract_waves(waves, bodies[rows], prefixes[rows], self.baseband.samples)
 
     def subtract(self, numbers: Integers, columns: Integers, values: Complex) -> None:
-        spectra = self.blank_spectra(numbers)
-        spectra[:, self.baseband.places[columns]] = values * self.to_spectra[columns]
-        self.subtract_spectra(numbers, spectra)
+        places, turned = self.baseband.places[columns], values * self.to_spectra[columns]
+
+        def fill(rows: slice, spectra: Samples) -> None:
+            spectra[:, places] = turned[rows]
+
+        self.subtract_spectra(numbers, fill)
 
 
 @lru_cache(maxsize=8)

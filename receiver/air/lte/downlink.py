@@ -1,12 +1,12 @@
 """Which symbols of a frame a cell sends in: TDD leaves some to the uplink, and MBSFN subframes have few references."""
 
 import numpy as np
-from scipy import fft
 
 from receiver.air.lte.baseband import Baseband, Symbols
 from receiver.air.lte.frame import SUBFRAMES
 from receiver.air.lte.reference import ALWAYS_ON, Downlink, References
 from receiver.air.lte.scene import Sighted
+from receiver.support.fourier import fast_size
 from receiver.support.spectra import power, to_delays
 
 TDD_ALWAYS = (14, 3, 0, 0, 0, 14, 3, 0, 0, 0)  # in every configuration
@@ -17,7 +17,7 @@ _CLEAR_SIGMAS = 6.0
 
 def measure_downlink(baseband: Baseband, sighted: Sighted) -> Downlink | None:
     """By the power at the cell's strongest delays in each reference symbol. None if the cell is too weak to tell."""
-    form, size, ports = baseband.form, fft.next_fast_len(12 * len(baseband.grid.lines)), min(sighted.ports, 2)
+    form, size, ports = baseband.form, fast_size(12 * len(baseband.grid.lines)), min(sighted.ports, 2)
     references = References(Symbols(baseband, sighted.start_s), sighted.pci, ports, ALWAYS_ON)
     numbers = references.numbers
     profiles = np.zeros((len(numbers), size), np.float32)

@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy import fft
 
 from receiver.air.lte.appraisal import DopplerBand, appraise, appraise_known
 from receiver.air.lte.broadcast import read_mib
@@ -15,6 +14,7 @@ from receiver.air.lte.nomination import FrameSearch, Nominee, nominate_near
 from receiver.air.lte.reference import ALWAYS_ON
 from receiver.air.lte.scene import KnownCell, Scene, Sighted
 from receiver.air.lte.sync import RATE_HZ, find_by_sync
+from receiver.support.fourier import transform
 from receiver.support.progress import Progress, no_progress
 from receiver.support.spectra import to_delays
 from receiver.timing.arrival import wrap
@@ -46,10 +46,8 @@ class Finder:
         """Each of these returns how many cells it added."""
         baseband = self._baseband
         count = round(min(baseband.length_s, 4 * FRAME_S) * RATE_HZ)
-        kept = np.arange(-round(0.3 * count), round(0.3 * count))
-        samples = to_delays(
-            fft.fft(baseband.samples, count * baseband.grid.size // SMALLEST_FFT, norm="forward")[kept], kept, count
-        )
+        kept, size = np.arange(-round(0.3 * count), round(0.3 * count)), count * baseband.grid.size // SMALLEST_FFT
+        samples = to_delays(transform(baseband.samples, size)[kept] / size, kept, count)
         hits = find_by_sync(samples, np.zeros(1), np.zeros(1), (False,), _SYNC_PEAKS)
         wide = self.band.around(-MAX_DOPPLER_HZ / 2).around(MAX_DOPPLER_HZ / 2)
         return self._admit(

@@ -17,7 +17,8 @@ from receiver.air.lte.scene import Scene, Sighted, read_combs
 from receiver.air.lte.sync import RATE_HZ, find_by_sync
 from receiver.iq.framing import Chunk
 from receiver.support.arrays import Complex
-from receiver.support.spectra import column_energies, line_phasors, phasors, power, to_delays
+from receiver.support.fourier import fast_size
+from receiver.support.spectra import column_energies, delay_powers, line_phasors, phasors, power, to_delays
 from receiver.timing.snapshots import SNAPSHOT_S
 
 MAX_CRYSTAL_ERROR = 128e-6  # the stated 120 ppm, and a margin
@@ -53,7 +54,7 @@ def find_lock(chunk: Chunk, band: Band) -> Lock | None:
     )
     for hit in (hit for hit in hits[:_TRIES] if hit.sigmas > _SSS_SIGMAS):
         cell = Sighted(hit.pci, clock.anchor_s + hit.start_s, TDD_ALWAYS if hit.form.tdd else ALWAYS_ON)
-        carrier_hz = band.offset_hz * (-1 if hit.inverted else 1) + hit.carrier_hz
+        carrier_hz = band.offset_hz * (-1 if hit.inverted else 1) + hit.carrier_hz()
         for slips in (0, 1, -1, 2, -2) if hit is hits[0] else (0,):
             guess = replace(clock, carrier_hz=carrier_hz + slips * _SLOT_RATE_HZ, inverted=hit.inverted)
             if lock := _confirm(chunk, head, Lock(guess, hit.form, cell)):
@@ -106,7 +107,7 @@ def _refined(chunk: Chunk, lock: Lock, most_drift: float) -> Lock:
 
 def _carrier_step_hz(combs: list[Comb]) -> float:
     """The mean turn of phase from one slot to the next, over the delays that hold paths."""
-    size = fft.next_fast_len(12 * len(combs[0].bins))
+    size = fast_size(12 * len(combs[0].bins))
     responses = [to_delays(comb.values, comb.bins, size) for comb in combs]
     profile = sum(power(part).sum(axis=0) for part in responses) + np.zeros(size)
     weights, turn = np.maximum(profile - np.median(profile), 0), 0j
@@ -127,8 +128,8 @@ def _drift(combs: list[Comb], carrier_hz: float, middle_s: float, most: float) -
     lines = np.zeros((int(2 * middle_s / SNAPSHOT_S) + 1, len(combs) // 2, 2, len(bins) // 2), np.complex64)
     for comb, tick in zip(combs, ticks, strict=True):
         np.add.at(lines[:, comb.port, comb.half], tick, comb.values * phasors(-carrier_hz * comb.times_s)[:, None])
-    size, span = fft.next_fast_len(2 * int(np.ptp(bins)) + 2), int(np.ptp(bins))
-    profiles = power(to_delays(lines.reshape(len(lines), -1, len(bins)), bins, size)).sum(axis=1)
+    size, span = fast_size(2 * int(np.ptp(bins)) + 2), int(np.ptp(bins))
+    profiles = delay_powers(lines.reshape(len(lines), -1, len(bins)), bins, size)
     series, times_s = fft.rfft(profiles)[:, : span + 1], (np.arange(len(lines)) + 0.5) * SNAPSHOT_S - middle_s
     lags = np.flatnonzero(np.abs(series).max(axis=0) > 1e-4 * np.abs(series).max())
 

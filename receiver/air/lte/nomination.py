@@ -13,8 +13,9 @@ from receiver.air.lte.reference import Downlink, element_noise, reference_symbol
 from receiver.air.lte.scene import Sighted
 from receiver.air.lte.symbols import crs
 from receiver.support.arrays import Integers, Mask, Real, Samples
+from receiver.support.fourier import in_blocks, transform
 from receiver.support.progress import Progress, no_progress
-from receiver.support.spectra import column_energies, phasors, power, to_delays
+from receiver.support.spectra import add_powers, column_energies, phasors, power, to_delays
 from receiver.timing.snapshots import SNAPSHOT_S
 
 _NOMINAL_CHANCE = 1e-8  # only ranks the nominees, which are appraised afterwards
@@ -58,11 +59,23 @@ class FrameSearch:
             progress(first / len(pcis))
             some = pcis[first : first + _PCIS_AT_ONCE]
             waves = _waves(self._baseband.form, np.array(some), ports, self._size, self._lines, self._like.downlink)
-            for pci, reference in zip(some, fft.fft(waves, overwrite_x=True).conj(), strict=True):
-                profiles = power(fft.ifft(reference[:, None] * self._rows, overwrite_x=True)).sum(axis=0)[None]
+            for pci, reference in zip(some, transform(waves).conj(), strict=True):
+                profiles = self._profiles(reference)[None]
                 (score,), (delay,) = _best(profiles, profiles.mean(axis=2, keepdims=True) + 1e-30, self._band, ports)
                 nominees.append((float(score), pci, self._baseband.start_s + int(delay) / (self._size * SPACING_HZ)))
         return nominees
+
+    def _profiles(self, references: Samples) -> Real:
+        """(Doppler bins, delays), over the ports."""
+        profiles = np.zeros(self._rows.shape, np.float32)
+        for reference in references / np.float32(references.shape[1]):
+
+            def fill(rows: slice, into: Samples, reference: Samples = reference) -> None:
+                np.multiply(self._rows[rows], reference, out=into)
+
+            for rows, responses in in_blocks(len(profiles), len(reference), fill, inverse=True):
+                add_powers(responses, rows.start, 1, profiles)
+        return profiles
 
 
 def _quiet_spectrum(baseband: Baseband, like: Sighted, frames: int, size: int, lines: range) -> Samples:
@@ -70,9 +83,8 @@ def _quiet_spectrum(baseband: Baseband, like: Sighted, frames: int, size: int, l
     count = round(frames * FRAME_S * size * SPACING_HZ)
     per_line = round(6 * SPACING_HZ * frames * FRAME_S)
     kept = np.arange(lines.start * per_line, lines.stop * per_line)
-    samples = to_delays(
-        fft.fft(baseband.samples, count * baseband.grid.size // size, norm="forward")[kept], kept, count
-    )
+    whole = count * baseband.grid.size // size
+    samples = to_delays(transform(baseband.samples, whole)[kept] / whole, kept, count)
     powers = running_mean(power(samples).astype(float), size // 2)
     weights = 1 / (powers + 0.1 * powers.mean() + 1e-30)
     if baseband.form.tdd:
@@ -81,7 +93,7 @@ def _quiet_spectrum(baseband: Baseband, like: Sighted, frames: int, size: int, l
         )
         sent = np.array(like.downlink)[into_subframes.astype(int) % SUBFRAMES] / 14
         weights *= into_subframes % 1 < sent
-    return np.asarray(fft.fft(samples * (weights / (weights.mean() + 1e-30)).astype(np.float32), norm="ortho"))
+    return transform(samples * (weights / (weights.mean() + 1e-30) / np.sqrt(count)).astype(np.float32))
 
 
 def _waves(form: Format, pcis: Integers, ports: int, size: int, lines: range, downlink: Downlink) -> Samples:
@@ -95,7 +107,7 @@ def _waves(form: Format, pcis: Integers, ports: int, size: int, lines: range, do
         subcarriers = 6 * np.array(lines) + comb_shift(pcis[:, None], form.crs_combs(port, symbols))[..., None]
         np.put_along_axis(spectra[:, port], bins_of(subcarriers) % size, sequences, axis=2)
     bodies, waves = (
-        fft.ifft(spectra, overwrite_x=True),
+        transform(spectra / size, inverse=True),
         np.zeros((len(pcis), ports, round(size * SPACING_HZ * FRAME_S)), np.complex64),
     )
     for at, (start, prefix) in enumerate(

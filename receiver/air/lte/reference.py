@@ -37,9 +37,9 @@ class Comb(NamedTuple):
 @dataclass(frozen=True, slots=True)
 class _Layout:
     numbers: Integers
-    # For each comb: its rows, and theirs in one frame's sequences.
-    rows: list[Integers]
-    sequence_rows: list[Integers]
+    rows: list[Integers]  # for each comb
+    slots: Integers  # (symbols, combs): the row among all the combs' rows in turn, or -1
+    picks: Integers  # (symbols,): the row among one frame's sequences
 
 
 @lru_cache(maxsize=256)
@@ -48,14 +48,16 @@ def _layout(form: Format, ports: int, downlink: Downlink, first: int, count: int
     subframes, within = np.divmod(wanted, form.subframe_symbols)
     sent, numbers = np.zeros(form.frame_symbols, bool), first + np.arange(count)
     sent[wanted] = within < np.array(downlink)[subframes]
-    layout = _Layout(numbers[sent[numbers % form.frame_symbols]], [], [])
-    in_frame = layout.numbers % form.frame_symbols
+    numbers = numbers[sent[numbers % form.frame_symbols]]
+    in_frame, places = numbers % form.frame_symbols, np.full(form.frame_symbols, -1)
+    places[wanted] = np.arange(len(wanted))
+    layout = _Layout(numbers, [], np.full((len(numbers), 2 * ports), -1), places[in_frame])
     for port in range(ports):
-        own, places = form.crs_symbols(port), np.full(form.frame_symbols, -1)
-        places[own] = np.arange(len(own))
+        own = np.isin(in_frame, form.crs_symbols(port))
         for half in range(2):
-            layout.rows.append(np.flatnonzero((places[in_frame] >= 0) & (form.crs_combs(port, in_frame) == half)))
-            layout.sequence_rows.append(places[in_frame[layout.rows[-1]]])
+            rows = np.flatnonzero(own & (form.crs_combs(port, in_frame) == half))
+            layout.slots[rows, 2 * port + half] = sum(map(len, layout.rows)) + np.arange(len(rows))
+            layout.rows.append(rows)
     return layout
 
 
@@ -67,60 +69,82 @@ class References:
         self._layout = _layout(form, ports, downlink, int(symbols.numbers[0]), len(symbols.numbers))
         self.numbers = self._layout.numbers
         self.times_s = symbols.times_s(self.numbers)
-        self._sequences = [cell_crs(pci, form.extended, late > 0, lines) for late in range(0, ports, 2)]
-        self._shifts = [int(comb_shift(pci, half)) for half in range(2)]
+        self._sequences = np.vstack([cell_crs(pci, form.extended, late > 0, lines) for late in range(0, ports, 2)])
+        self._columns = [slice(int(comb_shift(pci, half)), None, 6) for half in range(2)]
+        self._places, self._from_spectra, self._to_spectra = (
+            np.array([part[columns] for columns in self._columns])
+            for part in (symbols.baseband.places, symbols.from_spectra, symbols.to_spectra)
+        )
 
     def read(self) -> list[Comb]:
-        symbols, baseband, combs = self.symbols, self.symbols.baseband, []
-        spectra = symbols.spectra(self.numbers)
-        for at, (rows, sequence_rows) in enumerate(zip(self._layout.rows, self._layout.sequence_rows, strict=True)):
-            shift, sequences = self._shifts[at % 2], self._sequences[at // 4]
-            values = _descramble(spectra, rows, baseband.places, symbols.from_spectra, shift, sequences, sequence_rows)
-            columns = slice(shift, None, 6)
-            combs.append(Comb(at // 2, at % 2, rows, columns, baseband.bins[columns], self.times_s[rows], values))
+        layout, bins, combs = self._layout, self.symbols.baseband.bins, []
+        values = np.empty((sum(map(len, layout.rows)), self._places.shape[1]), np.complex64)
+        for rows, spectra in self.symbols.spectra(self.numbers):
+            where = layout.slots[rows], layout.picks[rows], self._places
+            _descramble(spectra, *where, self._from_spectra, self._sequences, values)
+        for at, rows_of_comb in enumerate(layout.rows):
+            columns, own, values = self._columns[at % 2], values[: len(rows_of_comb)], values[len(rows_of_comb) :]
+            combs.append(Comb(at // 2, at % 2, rows_of_comb, columns, bins[columns], self.times_s[rows_of_comb], own))
         return combs
 
     def subtract(self, channels: Sequence[Samples]) -> None:
         """The references as each comb's channel brings them."""
-        symbols, layout, spectra = self.symbols, self._layout, self.symbols.blank_spectra(self.numbers)
-        for at, values in enumerate(channels):
-            where = layout.rows[at], symbols.baseband.places, symbols.to_spectra, self._shifts[at % 2]
-            _scramble(values, *where, self._sequences[at // 4], layout.sequence_rows[at], spectra)
-        symbols.subtract_spectra(self.numbers, spectra)
+        layout, values = self._layout, np.concatenate(channels)
+
+        def fill(rows: slice, spectra: Samples) -> None:
+            where = layout.slots[rows], layout.picks[rows], self._places
+            _scramble(values, *where, self._to_spectra, self._sequences, spectra)
+
+        self.symbols.subtract_spectra(self.numbers, fill)
 
 
-@kernel("c8[:,:] i8[:] i8[:] c8[:] i8 c8[:,:] i8[:]")
+@kernel("c8[:,:] i8[:,:] i8[:] i8[:,:] c8[:,:] c8[:,:] c8[:,:]!")
 def _descramble(
-    spectra: Samples, rows: Integers, places: Integers, gains: Samples, shift: int, sequences: Samples, picks: Integers
-) -> Samples:
-    values, own = np.empty((len(rows), sequences.shape[1]), np.complex64), gains[shift::6].copy()
-    for row in range(len(rows)):
-        spectrum, sequence, result = spectra[rows[row]], sequences[picks[row]], values[row]
-        for line in range(len(result)):
-            result[line] = spectrum[places[shift + 6 * line]]
-        for line in range(len(result)):
-            result[line] *= own[line] * sequence[line].conjugate()
-    return values
-
-
-@kernel("c8[:,:] i8[:] i8[:] c8[:] i8 c8[:,:] i8[:] c8[:,:]!")
-def _scramble(
-    values: Samples,
-    rows: Integers,
+    spectra: Samples,
+    slots: Integers,
+    picks: Integers,
     places: Integers,
     gains: Samples,
-    shift: int,
     sequences: Samples,
+    values: Samples,
+) -> None:
+    for row in range(len(spectra)):
+        spectrum, sequence = spectra[row], sequences[picks[row]]
+        for comb in range(slots.shape[1]):
+            if slots[row, comb] >= 0:
+                result, own, gain = values[slots[row, comb]], places[comb % 2], gains[comb % 2]
+                for line in range(len(result)):
+                    result[line] = spectrum[np.uint64(own[line])]
+                for line in range(len(result)):
+                    result[line] *= gain[line] * sequence[line].conjugate()
+
+
+@kernel("c8[:,:] i8[:,:] i8[:] i8[:,:] c8[:,:] c8[:,:] c8[:,:]!")
+def _scramble(
+    values: Samples,
+    slots: Integers,
     picks: Integers,
+    places: Integers,
+    gains: Samples,
+    sequences: Samples,
     spectra: Samples,
 ) -> None:
-    own, sent = gains[shift::6].copy(), np.empty(values.shape[1], np.complex64)
-    for row in range(len(rows)):
-        spectrum, sequence, channel = spectra[rows[row]], sequences[picks[row]], values[row]
-        for line in range(len(sent)):
-            sent[line] = channel[line] * own[line] * sequence[line]
-        for line in range(len(sent)):
-            spectrum[places[shift + 6 * line]] = sent[line]
+    """A comb that no port uses in a symbol is cleared."""
+    sent = np.empty(values.shape[1], np.complex64)
+    for row in range(len(spectra)):
+        spectrum, sequence = spectra[row], sequences[picks[row]]
+        for half in range(2):
+            slot, own, gain = -1, places[half], gains[half]
+            for comb in range(half, slots.shape[1], 2):
+                slot = max(slot, slots[row, comb])
+            if slot < 0:
+                sent[:] = 0
+            else:
+                channel = values[slot]
+                for line in range(len(sent)):
+                    sent[line] = channel[line] * gain[line] * sequence[line]
+            for line in range(len(sent)):
+                spectrum[np.uint64(own[line])] = sent[line]
 
 
 def reference_symbols(symbols: Symbols, downlink: Downlink) -> Integers:

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from receiver.air.lte.frame import SPACING_HZ
 from receiver.air.lte.reference import REACH_S, Comb
-from receiver.support.arrays import Integers, Real, Samples
+from receiver.support.arrays import Real, Samples
+from receiver.support.fourier import fast_size
 from receiver.support.kernels import kernel
-from receiver.support.spectra import peak_position, power
+from receiver.support.spectra import delay_powers, peak_position
 from receiver.timing.detection import threshold_over_mean
 
 _DELAYS_PER_TAP = 1.6  # the worst delay between them loses 1.4 dB
@@ -50,9 +50,9 @@ def scatter(combs: list[Comb], noises: list[Real], dopplers_hz: Real, per_tap: f
     every frame, and so gather at a few Doppler shifts.
     """
     bins, ports = np.concatenate([comb.bins for comb in combs[:2]]), len(combs) // 2
-    size = fft.next_fast_len(round(per_tap * (np.ptp(bins) + 3)))
+    size = fast_size(per_tap * (np.ptp(bins) + 3))
     step_hz = float(np.ptp(dopplers_hz)) / max(len(dopplers_hz) - 1, 1)
-    lines, white = np.zeros((ports, len(dopplers_hz), size), np.complex64), 0.0
+    lines, white = np.empty((ports, len(dopplers_hz), 2, len(bins) // 2), np.complex64), 0.0
     for port in range(ports):
         own = range(2 * port, 2 * port + 2)
         weighted = [np.empty_like(combs[at].values) for at in own]
@@ -61,10 +61,10 @@ def scatter(combs: list[Comb], noises: list[Real], dopplers_hz: Real, per_tap: f
         white += (sums[0][1] + sums[1][1]) / total**2
         for at, part in zip(own, weighted, strict=True):
             turns = _tones(combs[at].times_s, -dopplers_hz[0], -step_hz, len(dopplers_hz), 1 / total)
-            _spread(turns @ part, combs[at].bins % size, lines[port])
-    responses, reach = fft.ifft(lines, norm="forward", overwrite_x=True), int(REACH_S * SPACING_HZ * size)
-    powers = power(np.concatenate([responses[..., size - reach :], responses[..., : reach + 1]], axis=2))
-    spread = np.sort(power(responses[..., :: max(size // _FLOOR_DELAYS, 1)]).sum(axis=0), axis=1)
+            np.matmul(turns, part, out=lines[port, :, combs[at].half])
+    whole, reach = delay_powers(lines.reshape(ports, -1, 1, len(bins)), bins, size), int(REACH_S * SPACING_HZ * size)
+    powers = np.concatenate([whole[..., size - reach :], whole[..., : reach + 1]], axis=2)
+    spread = np.sort(whole[..., :: max(size // _FLOOR_DELAYS, 1)].sum(axis=0), axis=1)
     floors = np.maximum(spread[:, spread.shape[1] // 2] / _MEDIAN_OF_MEAN[ports], white + 1e-30)
     times_s = np.concatenate([comb.times_s for comb in combs[:2]])
     cover = float(np.ptp(times_s) * step_hz * np.ptp(bins) / size) if len(times_s) else 0.0
@@ -98,13 +98,6 @@ def _tones(times_s: Real, first_hz: float, step_hz: float, count: int, gain: flo
         for at in range(len(steps)):
             tone[at] = last[at] * steps[at]
     return tones
-
-
-@kernel("c8[:,:] i8[:] c8[:,:]!")
-def _spread(lines: Samples, places: Integers, spectra: Samples) -> None:
-    for row in range(len(lines)):
-        for at in range(len(places)):
-            spectra[row, places[at]] = lines[row, at]
 
 
 def doppler_grid(length_s: float, low_hz: float, high_hz: float, per_bin: float = 1.5) -> Real:

@@ -11,8 +11,9 @@ from receiver.air.lte.frame import SPACING_HZ, SUBFRAMES, bins_of
 from receiver.air.lte.reference import QUIETEST, REACH_S, Comb
 from receiver.air.lte.scene import KnownCell, Sighted
 from receiver.support.arrays import Complex, Integers, Real, Samples
+from receiver.support.fourier import fast_size
 from receiver.support.kernels import kernel
-from receiver.support.spectra import column_energies, peak_position, phasors, power, to_delays
+from receiver.support.spectra import delay_powers, peak_position, phasors, power
 from receiver.timing.arrival import wrap
 from receiver.timing.snapshots import SNAPSHOT_S, Snapshots
 
@@ -179,11 +180,11 @@ def carrier_of(snapshots: Snapshots) -> tuple[float, float]:
     times_s, weights = snapshots.times_s, snapshots.weights / snapshots.weights.sum()
     gains, span_s = snapshots.values @ steering.astype(np.complex64), float(np.ptp(snapshots.times_s)) + SNAPSHOT_S
     ticks = np.rint((times_s - times_s[0]) / SNAPSHOT_S).astype(int)
-    fine, coarse = (fft.next_fast_len(per_bin * (int(ticks[-1]) + 1)) for per_bin in (8, 2))
+    fine, coarse = (fast_size(per_bin * (int(ticks[-1]) + 1)) for per_bin in (8, 2))
     frequencies_hz = fft.fftfreq(coarse, SNAPSHOT_S)
 
     def spectrum(series: Complex, size: int) -> Real:
-        return column_energies(to_delays((series * weights[:, None]).T.conj().astype(np.complex64), ticks, size))
+        return delay_powers((series * weights[:, None]).T.conj(), ticks, size)
 
     tone_hz = float(wrap(peak_position(spectrum(gains, fine)) / fine, 1.0)) / SNAPSHOT_S
     tone = phasors(tone_hz * times_s)[:, None]

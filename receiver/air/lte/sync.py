@@ -1,17 +1,17 @@
 """Finding cells by their synchronisation signals, at 1.92 Msps."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft
 
 from receiver.air.lte.frame import FRAME_S, SMALLEST_FFT, SPACING_HZ, Format, bins_of
 from receiver.air.lte.symbols import PSS_ROOTS, SYNC_SUBCARRIERS, pss, sss_table
 from receiver.support.arrays import Complex, Integers, Real, Samples
+from receiver.support.fourier import in_blocks, transform
 from receiver.support.kernels import kernel
 from receiver.support.spectra import phasors, power, to_delays
 
@@ -33,7 +33,7 @@ class SyncHit:
     pci: int
     form: Format  # its bandwidth is not known yet
     start_s: float  # of a frame, after the first sample
-    carrier_hz: float  # after any conjugation
+    carrier_hz: Callable[[], float]  # after any conjugation; few hits are worth measuring
     inverted: bool
     sigmas: float  # of the SSS
 
@@ -69,7 +69,7 @@ def _pss_peaks(samples: Samples, shifts_hz: Real, drifts: Real, senses: tuple[bo
     """Each correlation is over the power in its own window, so that a burst of traffic is no peak."""
     halves = max(round(len(samples) / _HALF_FRAME), 1)
     size = halves * _HALF_FRAME
-    spectrum, bin_hz = fft.fft(samples, size), RATE_HZ / size
+    spectrum, bin_hz = transform(samples, size), RATE_HZ / size
     kept = np.arange(-round(33 * SPACING_HZ / bin_hz), round(33 * SPACING_HZ / bin_hz))
     # Conjugating roots 29 and 34 swaps them, so one correlation serves both senses.
     roots: dict[int, list[tuple[int, bool]]] = {}
@@ -77,9 +77,11 @@ def _pss_peaks(samples: Samples, shifts_hz: Real, drifts: Real, senses: tuple[bo
         roots.setdefault(63 - root if inverted else root, []).append((n2, inverted))
     waves, looped = np.array([_wave(pss(root)) for root in roots]), np.zeros(size + _SIZE, np.complex64)
     looped[: min(len(samples), size)], looped[size:] = samples[:size], samples[:_SIZE]
-    blocks = fft.fft(sliding_window_view(looped, _BLOCK)[:: _BLOCK - _SIZE])
+    blocks = transform(sliding_window_view(looped, _BLOCK)[:: _BLOCK - _SIZE])
     slips = np.unique(np.rint(np.outer(drifts, np.arange(halves) * _HALF_FRAME)).astype(int), axis=0)
-    lines, profile = np.empty_like(blocks), np.empty(_HALF_FRAME, np.float32)
+    reach, profile = int(np.abs(slips).max()), np.empty(_HALF_FRAME, np.float32)
+    # Each half frame wraps round at both ends. Four are added at once, so rows of zeros make up their number.
+    powers = np.zeros((-(-halves // 4) * 4, _HALF_FRAME + 2 * reach), np.float32)
     chosen, firsts, level_hz = np.empty(_HALF_FRAME, np.int32), np.arange(halves) * _HALF_FRAME + slips, -np.inf
     for shift_hz in shifts_hz:
         if abs(shift_hz - level_hz) > _LEVEL_HOLDS_HZ / 2:
@@ -87,10 +89,15 @@ def _pss_peaks(samples: Samples, shifts_hz: Real, drifts: Real, senses: tuple[bo
             weights = _inverse_levels(
                 to_delays(spectrum.take(kept + round(level_hz / bin_hz), mode="wrap"), kept, size)
             )
-        filters = fft.fft(waves * phasors(np.arange(_SIZE) * (shift_hz / RATE_HZ)), _BLOCK).conj()
+        filters = transform(waves * phasors(np.arange(_SIZE) * (shift_hz / RATE_HZ)) / _BLOCK, _BLOCK).conj()
         for own, meanings in zip(filters, roots.values(), strict=True):
-            responses = fft.ifft(np.multiply(blocks, own, out=lines), overwrite_x=True)
-            _fold(responses, weights, slips, profile, chosen)
+
+            def fill(rows: slice, into: Samples, own: Samples = own) -> None:
+                np.multiply(blocks[rows], own, out=into)
+
+            for rows, responses in in_blocks(len(blocks), _BLOCK, fill, inverse=True):
+                _weigh(responses, rows.start, _BLOCK - _SIZE, weights, reach, powers)
+            _fold(powers, slips, profile, chosen)
             for _ in range(_PEAKS_PER_PROFILE):
                 top = int(profile.argmax())
                 starts = top + firsts[chosen[top]]
@@ -106,18 +113,23 @@ def _inverse_levels(samples: Complex) -> Real:
     return np.asarray(1 / (around + 0.1 * around.mean() + 1e-30))
 
 
-@kernel("c8[:,:] f4[:] i8[:,:] f4[:]! i4[:]!")
-def _fold(responses: Samples, weights: Real, slips: Integers, profile: Real, chosen: Integers) -> None:
-    """For each delay: the most that the half frames add up to under any row of slips, and that row."""
-    length, halves, reach, hop = len(profile), slips.shape[1], np.abs(slips).max(), len(weights) // len(responses)
-    # Each half frame wraps round at both ends. Four are added at once, so rows of zeros make up their number.
-    powers, sums = np.empty((-(-halves // 4) * 4, length + 2 * reach), np.float32), np.empty(length, np.float32)
-    starts, powers[halves:], profile[:], chosen[:] = np.zeros(len(powers), np.int64), 0, 0, 0
+@kernel("c8[:,:] i8 i8 f4[:] i8 f4[:,:]!")
+def _weigh(responses: Samples, first: int, hop: int, weights: Real, reach: int, powers: Real) -> None:
+    """Blocks that count from `first`, into (half frames, delays) with `reach` to spare at each end."""
+    length = powers.shape[1] - 2 * reach
     for block in range(len(responses)):
-        response, weight = responses[block], weights[block * hop :]
-        own = powers[block * hop // length, reach + block * hop % length :]
+        start = (first + block) * hop
+        response, weight, own = responses[block], weights[start:], powers[start // length, reach + start % length :]
         for at in range(hop):
             own[at] = (response[at].real ** 2 + response[at].imag ** 2) * weight[at]
+
+
+@kernel("f4[:,:]! i8[:,:] f4[:]! i4[:]!")
+def _fold(powers: Real, slips: Integers, profile: Real, chosen: Integers) -> None:
+    """For each delay: the most that the half frames add up to under any row of slips, and that row."""
+    length, halves, reach = len(profile), slips.shape[1], (powers.shape[1] - len(profile)) // 2
+    starts, sums = np.zeros(len(powers), np.int64), np.empty(length, np.float32)
+    profile[:], chosen[:] = 0, 0
     for half in range(halves):
         for at in range(reach):
             powers[half, at], powers[half, reach + length + at] = powers[half, length + at], powers[half, reach + at]
@@ -137,32 +149,39 @@ def _fold(responses: Samples, weights: Real, slips: Integers, profile: Real, cho
 
 def _read_sss(samples: Samples, peak: _Peak) -> SyncHit | None:
     """The PSS beside it is the SSS's phase reference."""
-    best: tuple[float, Format, int, int, Integers, Complex] | None = None
-    for form in _FORMATS:
-        bodies = form.body_starts(_SIZE)
-        lead = int(bodies[form.pss_symbol] - bodies[form.sss_symbol])
-        halves = np.flatnonzero((peak.starts >= lead) & (peak.starts + _SIZE <= len(samples)))
-        if not len(halves):
-            continue
-        places = peak.starts[halves, None, None] + np.array([[-lead], [0]]) + np.arange(_SIZE)
-        waves = samples[places] * phasors(places * (-peak.shift_hz / RATE_HZ))
-        waves = waves.conj() if peak.inverted else waves
-        secondary, primary = fft.fft(waves)[..., _BINS].swapaxes(0, 1)
-        channel = (primary * pss(PSS_ROOTS[peak.n2]).conj()) @ _SMOOTHING
-        agreement = secondary * channel.conj() / (power(secondary).mean(axis=1, keepdims=True) + 1e-30)
-        by_parity = np.array([agreement[halves % 2 == parity].sum(axis=0) for parity in (0, 1)])
-        table, orders = sss_table(peak.n2), np.column_stack([by_parity.ravel(), by_parity[::-1].ravel()])
-        scores = np.abs((table.reshape(len(table), -1) @ orders.view(np.float32)).view(np.complex64)).T
-        swapped, group = map(int, np.unravel_index(np.argmax(scores), scores.shape))
-        sigmas = float(scores.max() / (np.linalg.norm(by_parity) + 1e-30))
-        if best is None or sigmas > best[0]:
-            best = (sigmas, form, 3 * group + peak.n2, swapped, halves, waves)
-    if best is None:
+    leads = _sss_leads()
+    heard = (peak.starts >= leads[:, None]) & (peak.starts + _SIZE <= len(samples))  # (formats, half frames)
+    if not heard.any():
         return None
-    sigmas, form, pci, swapped, used, pairs = best
+    firsts, within = peak.starts - np.append(leads, 0)[:, None], np.arange(_SIZE)
+    waves = samples.take(firsts[..., None] + within, mode="clip") * phasors(within * (-peak.shift_hz / RATE_HZ))
+    waves *= phasors(firsts * (-peak.shift_hz / RATE_HZ))[..., None]
+    waves = waves.conj() if peak.inverted else waves
+    spectra = transform(waves)[..., _BINS]
+    secondary, channel = spectra[:-1], (spectra[-1] * pss(PSS_ROOTS[peak.n2]).conj()) @ _SMOOTHING
+    agreement = secondary * channel.conj() * (heard / (power(secondary).mean(axis=2) + 1e-30))[..., None]
+    by_parity = np.stack([agreement[:, parity::2].sum(axis=1) for parity in (0, 1)], axis=1).astype(np.complex64)
+    orders = np.stack([by_parity, by_parity[:, ::-1]], axis=1).reshape(2 * len(leads), -1)
+    table = sss_table(peak.n2)
+    sums = (table.reshape(len(table), -1) @ orders.T.copy().view(np.float32)).view(np.complex64)
+    scores = np.abs(sums).T.reshape(len(leads), 2, -1) / (np.linalg.norm(by_parity, axis=(1, 2)) + 1e-30)[:, None, None]
+    best, swapped, group = map(
+        int, np.unravel_index(np.argmax(scores - (heard.sum(axis=1) == 0)[:, None, None]), scores.shape)
+    )
+    form, pci, used = _FORMATS[best], 3 * group + peak.n2, np.flatnonzero(heard[best])
     start = peak.starts[0] - form.body_starts(_SIZE)[form.pss_symbol] + swapped * _HALF_FRAME
-    carrier_hz = peak.shift_hz * (-1 if peak.inverted else 1) + _fine_carrier_hz(pairs, form, pci, (used + swapped) % 2)
-    return SyncHit(pci, form, float(start / RATE_HZ), carrier_hz, peak.inverted, sigmas)
+
+    def carrier_hz() -> float:
+        pairs = waves[[best, -1]][:, used].swapaxes(0, 1)
+        return peak.shift_hz * (-1 if peak.inverted else 1) + _fine_carrier_hz(pairs, form, pci, (used + swapped) % 2)
+
+    return SyncHit(pci, form, float(start / RATE_HZ), carrier_hz, peak.inverted, float(scores[best].max()))
+
+
+@cache
+def _sss_leads() -> Integers:
+    """In samples before the PSS, for each format."""
+    return np.array([np.ptp(form.body_starts(_SIZE)[[form.sss_symbol, form.pss_symbol]]) for form in _FORMATS])
 
 
 def _fine_carrier_hz(waves: Complex, form: Format, pci: int, halves: Integers) -> float:

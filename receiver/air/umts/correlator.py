@@ -176,7 +176,7 @@ class UmtsCorrelator:
         self.clock = self.clock.corrected(centre_index, drift) if self.clock and not lost else None
         strength = {}
         for item in (item for item in self._last if item.codes[0] in heard):
-            profile = power(item.thinned(100).responses(0, 256)).sum(axis=0)
+            profile = item.thinned(100).profile(0, 256)
             strength[item.codes[0]] = float(profile.max())
             late_s = wrap(peak_position(profile) / 256 * item.period_s, item.period_s)
             self._move_window(item.codes[0], self._windows_s[item.codes[0]] + late_s)

@@ -15,7 +15,9 @@ from receiver.air.clock import Clock
 from receiver.air.umts.symbols import UMTS, antenna_pilot_chips, antenna_sync_chips, sync_chips
 from receiver.iq.framing import Chunk
 from receiver.support.arrays import Complex, Integers, Mask, Real, Samples
-from receiver.support.spectra import phasors, power, to_delays
+from receiver.support.fourier import in_blocks, transform
+from receiver.support.kernels import kernel
+from receiver.support.spectra import delay_powers, phasors, power, to_delays
 from receiver.timing.snapshots import SNAPSHOT_S, Snapshots
 
 BLOCKS = round(UMTS.period_s / SNAPSHOT_S)  # in a radio frame
@@ -23,7 +25,6 @@ _LINE_SPACING_HZ = 32e3
 _WEAKEST_LINE = 0.02  # of the pulse's power
 _WHITENING_FLOOR = 0.05  # so that a clean signal's skirts are not trusted too far
 _QUIETEST_BLOCK = 0.02  # of the mean power, so that a dropout does not take all the weight
-_BLOCKS_AT_ONCE = 8  # which stay in cache
 _CANCEL_ABOVE = 1.5  # a delay's power over the floor; below this its estimate is mostly noise
 
 
@@ -34,6 +35,7 @@ class Spectra:
     bins: Samples  # (BLOCKS, lines, frames, bins in a line); zero where there was no block
     present: Mask  # (frames, BLOCKS)
     centres: Real  # the middle index of each block that is present, in order
+    energies: Real  # (those blocks, lines)
 
 
 @dataclass(frozen=True, slots=True)
@@ -88,19 +90,17 @@ class Despreader:
         self._coupling, self._sync_coupling = (part.conj().swapaxes(2, 3) @ self._references for part in both)
         cells = np.arange(len(columns))
         self._coupling[:, :, cells, cells] -= (self._pulse * np.float32(self._unit))[:, None]
-        self._sync_gains = None
+        self._sync_leak = np.einsum("blwc,blwc->blc", self._references.conj(), self._sync)[:, :, None]
+        self._sync_energies, self._sync_gains = power(self._sync).sum(axis=2)[:, :, None], None
 
     def _reference(self, code: int, antenna: int, diverse: bool, delay_s: float) -> Samples:
         """(2, BLOCKS, lines, bins in a line): the spectra of a cell's pilot and SCH."""
-        harmonics, total = UMTS.harmonics, BLOCKS * self._length
-        inside = np.abs(harmonics) < total // 2
-        shift = phasors(harmonics * (-delay_s / UMTS.period_s))
+        harmonics = UMTS.harmonics[np.abs(UMTS.harmonics) < (total := BLOCKS * self._length) // 2]
+        gains = phasors(harmonics * (-delay_s / UMTS.period_s)) * pulse_spectrum(harmonics / UMTS.period_s)
         sync = antenna_sync_chips(code, antenna) if diverse else sync_chips(code)
-        series = np.array(
-            [UMTS.lines(chips) * shift for chips in (antenna_pilot_chips(code, antenna), sync)], np.complex64
-        )
-        waves = to_delays(series[:, inside], harmonics[inside], total).reshape(2, BLOCKS, self._length)
-        return self._in_band(fft.fft(waves, self._size)).reshape(2, BLOCKS, len(self._lines), self._width)
+        series = transform(np.array([antenna_pilot_chips(code, antenna), sync]))[:, harmonics]
+        waves = to_delays(series * (gains / UMTS.period_chips), harmonics, total).reshape(2, BLOCKS, self._length)
+        return self._in_band(transform(waves, self._size)).reshape(2, BLOCKS, len(self._lines), self._width)
 
     def _in_band(self, spectra: Samples) -> Samples:
         end = self._first_bin + len(self._lines) * self._width
@@ -124,26 +124,21 @@ class Despreader:
         present = np.zeros((slots[-1] // BLOCKS + 1, BLOCKS), bool)
         present.flat[slots] = True
         bins = np.zeros((BLOCKS, len(self._lines), len(present), self._width), np.complex64)
-        blocks = np.empty((_BLOCKS_AT_ONCE, self._size), np.complex64)
-        for first in range(0, len(starts), _BLOCKS_AT_ONCE):
-            some = starts[first : first + _BLOCKS_AT_ONCE].tolist()
-            blocks[:, length:] = 0
-            for block, start in zip(blocks, some, strict=False):
+
+        def fill(rows: slice, blocks: Samples) -> None:
+            for block, start in zip(blocks, starts[rows].tolist(), strict=True):
                 samples = (head.samples[start:] if start < early else chunk.samples[start - early :])[:length]
                 np.multiply(samples.conj() if clock.inverted else samples, mixer, out=block[:length])
-            spectra = fft.fft(blocks[: len(some)], overwrite_x=True)
-            for spectrum, slot in zip(spectra, slots[first:].tolist(), strict=False):
-                bins[slot % BLOCKS, :, slot // BLOCKS] = spectrum[: bins.shape[1] * self._width].reshape(
-                    -1, self._width
-                )
+
+        energies = np.empty((len(starts), len(self._lines)), np.float32)
+        for rows, spectra in in_blocks(len(starts), self._size, fill, blank=True):
+            _lay_out(spectra.view(np.float32), slots[rows], bins.view(np.float32), energies[rows])
         used = starts[-1] + length - 2  # a slow clock makes blocks overlap by a sample
         left = chunk.samples[used - early :] if used >= early else np.append(head.samples[used:early], chunk.samples)
-        return Spectra(bins, present, head.index + starts + length / 2), Chunk(left, head.index + used)
+        return Spectra(bins, present, head.index + starts + length / 2, energies), Chunk(left, head.index + used)
 
     def despread(self, spectra: Spectra) -> Despread:
-        parts = spectra.bins.view(np.float32)
-        energy = np.einsum("blfw,blfw->fbl", parts, parts)[spectra.present]
-        lines = spectra.bins @ self._references
+        lines, energy = spectra.bins @ self._references, spectra.energies
         if self._sync_gains is None:
             self._sync_gains = self._measure_sync(spectra, lines)
         return Despread(lines, spectra.present, spectra.centres, energy.sum(axis=1), energy.sum(axis=0))
@@ -151,23 +146,24 @@ class Despreader:
     def _channels(self, lines: Samples, kept: Real | None = None) -> Samples:
         """Each cell's channel by line, smoothed by keeping only the delays that hold paths."""
         kept = self._kept_delays(lines) if kept is None else kept
-        delays = fft.ifft(lines, len(kept), axis=1)
-        delays *= kept[:, None]
-        smooth = fft.fft(delays, axis=1, overwrite_x=True)[:, : len(self._lines)]
-        return np.asarray(smooth * (1 / (self._pulse * np.float32(self._unit)))[:, None, None])
+        delays = transform(np.moveaxis(lines, 1, -1), kept.shape[1], inverse=True)
+        delays *= kept
+        gains = 1 / (self._pulse * np.float32(self._unit * kept.shape[1]))
+        smooth = np.moveaxis(transform(delays)[..., : len(self._lines)], -1, 1)
+        return np.asarray(np.multiply(smooth, gains[:, None, None], order="C"))
 
     def _kept_delays(self, lines: Samples) -> Real:
-        """(delays, antennas of every cell): Wiener's gains, by the first frames."""
-        profile = power(fft.ifft(lines[:, :, :20], fft.next_fast_len(len(self._lines) + 8), axis=1)).sum(axis=(0, 2))
-        ratio = profile / np.maximum(np.median(profile, axis=0), 1e-30)
+        """(antennas of every cell, delays): Wiener's gains, by the first frames."""
+        count = len(self._lines)
+        first = lines[:, :, :20].transpose(3, 0, 2, 1).reshape(lines.shape[3], -1, count)
+        profile = delay_powers(first, np.arange(count), fft.next_fast_len(count + 8), np.full(count, 1 / count + 0j))
+        ratio = profile / np.maximum(np.median(profile, axis=1, keepdims=True), 1e-30)
         return np.where(ratio > _CANCEL_ABOVE, 1 - 1 / np.maximum(ratio, 1), 0).astype(np.float32)
 
     def _measure_sync(self, spectra: Spectra, lines: Samples) -> Real:
         """Each cell's SCH amplitude over its pilot's; negative when the cell signals no transmit diversity."""
         channels = self._channels(lines)
-        leak = np.einsum("blwc,blwc->blc", self._references.conj(), self._sync)[:, :, None]
-        seen = spectra.bins @ self._sync - channels * leak
-        expected = channels * power(self._sync).sum(axis=2)[:, :, None]
+        seen, expected = spectra.bins @ self._sync - channels * self._sync_leak, channels * self._sync_energies
         gains = (seen * expected.conj()).real.sum(axis=(0, 1, 2)) / np.maximum(
             power(expected).sum(axis=(0, 1, 2)), 1e-30
         )
@@ -240,3 +236,17 @@ class Despreader:
             )
             for code, window_s in self.windows_s.items()
         ]
+
+
+@kernel("f4[:,:] i8[:] f4[:,:,:,:]! f4[:,:]!")
+def _lay_out(spectra: Real, slots: Integers, bins: Real, energies: Real) -> None:
+    """Blocks' spectra into their places in `Spectra`, all as I and Q values."""
+    width = bins.shape[3]
+    for row in range(len(spectra)):
+        frame, block = divmod(slots[row], len(bins))
+        for line in range(bins.shape[1]):
+            own, result, total = spectra[row, line * width :], bins[block, line, frame], np.float32(0)
+            for at in range(width):
+                result[at] = own[at]
+                total += own[at] * own[at]
+            energies[row, line] = total

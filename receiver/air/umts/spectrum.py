@@ -11,6 +11,7 @@ from receiver.air.cdma.pulse import CHIP_S, pulse_spectrum
 from receiver.air.umts import symbols as umts
 from receiver.air.umts.symbols import FRAME_CHIPS, SCH_CHIPS, SLOT_CHIPS, SLOTS, UMTS
 from receiver.support.arrays import Complex, Integers, Real, Samples
+from receiver.support.fourier import transform
 from receiver.support.spectra import peak_position, phasors, power, to_delays
 from receiver.timing.detection import doppler_runs, threshold_over_mean
 from receiver.timing.snapshots import SNAPSHOT_S
@@ -70,8 +71,8 @@ class Spectrum:
         if key not in self._rows:
             rows = self.matched(_HARMONICS * self.frames, np.array(key)[:, None])
             self._rows = {key: rows}
-        code_lines = fft.fftshift(fft.fft(umts.antenna_pilot_chips(code, antenna))).conj()
-        profiles = power(fft.ifft(self._rows[key] * code_lines, _SEARCH_SIZE, overwrite_x=True))
+        code_lines = fft.fftshift(transform(umts.antenna_pilot_chips(code, antenna))).conj() / _SEARCH_SIZE
+        profiles = power(transform(self._rows[key] * code_lines, _SEARCH_SIZE, inverse=True))
         floors = profiles.mean(axis=1)
         if not floors.all():
             return None

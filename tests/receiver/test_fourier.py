@@ -1,0 +1,57 @@
+"""The blocked FFTs, against NumPy's in double precision."""
+
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from receiver.support.fourier import fast_size, transform
+from receiver.support.spectra import delay_powers, to_delays
+
+
+def noise(*shape, seed=1):
+    return np.random.default_rng(seed).standard_normal((*shape, 2)).astype(np.float32).view(np.complex64)[..., 0]
+
+
+def alike(found, expected):
+    return found.shape == expected.shape and np.linalg.norm(found - expected) <= 3e-6 * np.linalg.norm(expected)
+
+
+@pytest.mark.parametrize(
+    ("shape", "size"),
+    [((131,), None), ((3, 101, 128), None), ((70, 300), 512), ((5, 300), 77), ((2, 1000), 2**18 + 2), ((0, 8), None)],
+)
+def test_rows_are_transformed_across_blocks_and_beyond_the_longest_plan(shape, size):
+    values = noise(*shape)
+    assert alike(transform(values, size), np.fft.fft(values.astype(complex), size))
+    assert alike(transform(values, size, inverse=True), np.fft.ifft(values.astype(complex), size, norm="forward"))
+
+
+def test_sparse_lines_give_the_sum_of_their_tones():
+    lines, bins, gains = noise(37, 3, 50), 3 * np.arange(-25, 25) + 1, noise(50, seed=2)
+    tones = np.exp(2j * np.pi * np.outer(bins, np.arange(320)) / 320)
+    transform(noise(51, 320))  # what is left in the shared blocks must not show
+    assert alike(to_delays(lines, bins, 320), lines @ tones)
+    assert alike(delay_powers(lines, bins, 320, gains), np.sum(np.abs(lines * gains @ tones) ** 2, axis=1))
+
+
+def test_threads_do_not_share_blocks():
+    parts = [noise(600, 1024, seed=seed) for seed in range(8)]
+    with ThreadPoolExecutor(4) as pool:
+        assert all(map(np.array_equal, list(pool.map(transform, parts)), map(transform, parts)))
+
+
+def test_a_fast_size_is_the_least_that_will_do():
+    sizes = sorted(factor * 2**power for factor in (4, 5, 6) for power in range(12))
+    for least in np.arange(1, 3000, 0.7):
+        assert fast_size(least) == next(size for size in sizes if size >= least)
+
+
+def test_dask_is_neither_loaded_nor_left_hidden():
+    program = (
+        "import sys, numpy; from receiver.support.fourier import transform; transform(numpy.ones(4));"
+        "assert 'dask' not in sys.modules; import dask.array"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)
