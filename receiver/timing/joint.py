@@ -142,18 +142,29 @@ class JointTimer:
         if new_lock and self._tuning.own_filters and not self._knows_filter:
             # A narrow filter looks like two paths in every station, so it has the first chance to explain them.
             stages.insert(0, (stages[0][0], 1))
-        fits: list[Fit] = []
-        for level, most_each in [*(stage for stage in stages if stage[0] > model_error), (model_error, MAX_PATHS_EACH)]:
-            fits = [searched(at, level, most_each) for at in teachers]
-            for _ in range(_LEARNING_STEPS):
-                sure = [
-                    (fit, groups[at].time_operator)
-                    for at, fit in zip(teachers, fits, strict=True)
-                    if at == teachers[0] or _is_sure(fit, level)
-                ]
-                if self._radio.learn(sure, level) < level / 4:
-                    break
-                fits = [refine(Fit(problem(at), fit.paths), 6) for at, fit in zip(teachers, fits, strict=True)]
+
+        def learnt(stages: list[tuple[float, int]]) -> list[Fit]:
+            for level, most_each in [*stages, (model_error, MAX_PATHS_EACH)]:
+                fits = [searched(at, level, most_each) for at in teachers]
+                for _ in range(_LEARNING_STEPS):
+                    sure = [
+                        (fit, groups[at].time_operator)
+                        for at, fit in zip(teachers, fits, strict=True)
+                        if at == teachers[0] or _is_sure(fit, level)
+                    ]
+                    if self._radio.learn(sure, level) < level / 4:
+                        break
+                    fits = [refine(Fit(problem(at), fit.paths), 6) for at, fit in zip(teachers, fits, strict=True)]
+            return fits
+
+        fits = learnt([stage for stage in stages if stage[0] > model_error])
+        if new_lock and not self._tuning.own_filters and not self._knows_filter:
+            # Echoes that do not fade may have been taken for the filter, which they would then go on confirming.
+            staged, self._radio = self._radio, self._radio.with_flat_filter()
+            if _explain_better(plain := learnt([]), fits, model_error):
+                fits = plain
+            else:
+                self._radio = staged
         found = dict(zip(teachers, fits, strict=True))
         return [found.get(at) or searched(at, model_error) for at in range(len(snapshots))]
 
@@ -205,6 +216,15 @@ def _grouped(snapshots: list[Snapshots], group_s: float) -> list[Groups]:
 def _is_sure(fit: Fit, model_error: float) -> bool:
     """Paths fitted to noise would teach the filter to favour that noise, and so bring more such paths."""
     return bool(np.any(fit.unique_energies() > _SURE_TEACHER * thresholds(fit, model_error).arrival.min()))
+
+
+def _explain_better(ones: list[Fit], others: list[Fit], model_error: float) -> bool:
+    """Each path is charged the energy that it needed to be let in."""
+    gain = 0.0
+    for one, other in zip(ones, others, strict=True):
+        charge = min(float(thresholds(fit, model_error).echo.mean()) for fit in (one, other))
+        gain += other.cost - one.cost + charge * (len(other.paths.stations) - len(one.paths.stations))
+    return gain > 0
 
 
 def _common_rate(fits: list[Fit]) -> float:

@@ -51,6 +51,12 @@ class RadioModel:
         self._estimate[0] = 0.0
         self._belief = self._estimate.copy()
 
+    def with_flat_filter(self) -> "RadioModel":
+        """One that has learnt nothing, and starts from this one's clock."""
+        flat = RadioModel()
+        flat._estimate[0] = self._estimate[0]
+        return flat
+
     def forget_clock(self) -> None:
         """After a new lock, which leaves the filter as it was."""
         covariance = np.linalg.inv(self._information)

@@ -67,3 +67,8 @@ def test_a_still_receiver_in_the_null_of_one_antenna(monkeypatch, weak):
 
     monkeypatch.setattr(Propagation, "fading", lopsided)
     assert scored("umts", "diversity=true", "fading=false", "amplitudes=[1]", frames=3).fix_m[2] < 3
+
+
+@pytest.mark.parametrize("seed", [10, 16, 17])
+def test_echoes_that_do_not_fade_are_not_taken_for_the_radios_filter(seed):
+    assert scored("paper", "fading=false", frames=8, seeds=[seed]).fix_m[2] < 1.5  # it cost tens of metres
