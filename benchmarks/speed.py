@@ -155,15 +155,18 @@ def scan(folder: Path) -> None:
 
 
 def tracker(folder: Path) -> None:
-    town = towns.Town(np.random.default_rng(3).uniform(-450, 450, (30, 2)).tolist(), reach_m=2000)
-    way = towns.route(towns.BLOCK)
-    first, second = (towns.write_arrivals(folder / f"{seed}.csv", town.rows(way, seed)) for seed in (0, 1))
-    survey = receiver.survey(first, gnss=towns.write_way(folder / "gnss.csv", way), period_s=towns.PERIOD_S)
-    ends = [
-        (time.perf_counter(), len(report.stations)) for report in receiver.solve(second, survey=survey) if report.track
-    ]
-    times_s, cells = np.array(ends).T
-    print(f"the tracker, with a survey of {cells.mean():.0f} cells: {1e3 * np.median(np.diff(times_s)):.1f} ms a frame")
+    """The vaguer the track, the more particles it takes."""
+    masts, way = np.random.default_rng(3).uniform(-450, 450, (30, 2)).tolist(), towns.route(towns.BLOCK)
+    town, gnss = towns.Town(masts, reach_m=2000), towns.write_way(folder / "gnss.csv", way)
+    survey = receiver.survey(
+        towns.write_arrivals(folder / "first.csv", town.rows(way)), gnss=gnss, period_s=towns.PERIOD_S
+    )
+    for where, aside_m in (("on its streets", 0), ("70 m from them", 70)):
+        second = towns.write_arrivals(folder / "second.csv", town.rows(way + np.array([0, aside_m, aside_m]), 1))
+        reports = (report for report in receiver.solve(second, survey=survey) if report.track)
+        times_s, cells = np.array([(time.perf_counter(), len(report.stations)) for report in reports]).T
+        spent_ms = 1e3 * np.median(np.diff(times_s))
+        print(f"the tracker, with a survey of {cells.mean():.0f} cells, {where}: {spent_ms:.1f} ms a frame")
 
 
 def survey(folder: Path) -> None:

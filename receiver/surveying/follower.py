@@ -20,7 +20,8 @@ from receiver.surveying.trust import Trust
 from receiver.timing.arrival import Arrival
 
 _SEED = 2004  # so that the same arrivals give the same track
-_PARTICLES, _FRESH, _FIRST_FRESH = 3000, 600, 8000
+_FEWEST, _MOST, _FRESH_SHARE, _FIRST_FRESH = 600, 3000, 0.2, 8000  # particles
+_PARTICLES_PER_M2 = 100  # of the place's variance: a tight cloud is drawn as finely by fewer
 # Tuned on the second drives through the ray-traced cities and Rome.
 _ELSEWHERE_LOG = -4.0  # the prior that the track is lost. A fresh guess pays again for having no clock
 _NEW_M, _NEW_S, _MOST_NEWS = 12.0, 6.0, 0.7  # the distance and the time that make a frame news
@@ -71,7 +72,7 @@ class Follower:
             self._clocks, self._trust = {}, Trust()
         if step_s <= 0 or frame.time_s - self._taken_s > _COAST_S + min(step_s, _COAST_S):
             self._particles = None
-        before = self._particles and self._particles.resampled(_PARTICLES, self._random)
+        before = self._particles and self._particles.resampled(_needed(self._particles), self._random)
         self._particles = before and before.predicted(step_s, self._map.streets, self._random)
         chances = self._map.spot_chances(frame.arrivals)
         around_m = self._particles.moments()[0][:2] if self._particles else self._map.spots_m[np.argmax(chances)]
@@ -140,7 +141,8 @@ class Follower:
 
     def _fresh(self, chances: Real, old: Particles | None, known_m: Real | None) -> Particles:
         """Guesses from nothing, by which a lost track is found. Half are near the track, so that a fix is sharp."""
-        random, streets, count = self._random, self._map.streets, _FRESH if old else _FIRST_FRESH
+        random, streets = self._random, self._map.streets
+        count = round(_FRESH_SHARE * len(old.logs)) if old else _FIRST_FRESH
         if known_m is not None:
             return Particles.near(known_m, SIGMA_M**2 * np.eye(2), count, streets, random)
         spots = random.choice(len(chances), count // 2 if old else count, p=chances)
@@ -197,3 +199,7 @@ class Follower:
                 anew = (known or not followed.reason) and clock.has_jumped(bare_m[at], self._map.period_m)
             if anew:
                 followed.moved_m[cell] = clock.moved_m or 0.0
+
+
+def _needed(particles: Particles) -> int:
+    return int(np.clip(_PARTICLES_PER_M2 * np.trace(particles.moments()[1][:2, :2]), _FEWEST, _MOST))
