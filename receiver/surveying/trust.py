@@ -8,7 +8,8 @@ _LEAST_KNOWN, _LEAST_TIMED = 0.2, 0.4  # of the cells heard, and of the surveyed
 _FITS_SCALES, _FITTING_SHARE = 2.0, 0.6
 # Over a drive through a ray-traced city, the misfit is 1.4 to 2.4 in the right town and 3.2 to 3.9 in the wrong one.
 _LEVEL_WEIGHT, _SURPRISE_WEIGHT, _FARTHEST_SCALES, _PARTING = 4.0, 0.3, 4.0, 2.9
-_MOST_CREDIT, _ALARM, _MOST_DEBT = 25.0, 5.0, 12.0
+_MOST_CREDIT, _ALARM = 25.0, 5.0
+_MOST_DEBT = 40.0  # a wrong town may fit by chance for a minute, which pays off about 30
 _TRUSTED = 3.0  # the credit that a drive needs before a cell's clock is blamed
 _ELSEWHERE = "this is another town or network"
 

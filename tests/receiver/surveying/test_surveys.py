@@ -122,10 +122,14 @@ def test_another_town_gives_no_fix(tmp_path, stored, names, words):
     assert all(words in report.reason and "another town" in report.reason for report in reports)
 
 
-def test_another_town_on_the_same_clocks_is_given_up(tmp_path, stored):
-    other = Town([RING[at] for at in (3, 0, 5, 1, 2, 4)], seed=7)
+@pytest.mark.parametrize(
+    ("order", "seed", "way"),
+    [((3, 0, 5, 1, 2, 4), 7, BACK), ((4, 0, 2, 1, 5, 3), 1, WAY)],  # the second fits by chance for a minute
+)
+def test_another_town_on_the_same_clocks_is_given_up(tmp_path, stored, order, seed, way):
+    other = Town([RING[at] for at in order], seed=seed)
     other.rtds_s = Town().rtds_s
-    reports = followed(tmp_path, stored, other.rows(BACK))[30:]
+    reports = followed(tmp_path, stored, other.rows(way))[30:]
     assert not any(report.fix or report.track for report in reports)
     assert "fit no place" in reports[-1].reason
 
