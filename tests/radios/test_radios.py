@@ -1,11 +1,19 @@
 """Each kind of radio, through its real library or server."""
 
 import json
+import threading
+import time
+from contextlib import closing
+from itertools import islice
+from types import SimpleNamespace
 
 import numpy as np
 import psutil
 import pytest
 
+from receiver.iq.block import IqBlock, StreamInfo
+from receiver.iq.options import SourceOptions
+from receiver.iq.radios.radio import Radio
 from receiver.support.children import free_endpoint
 from tests.helpers import CAPTURES, error_m, finish, need_peer, read_rows, run, tx, wait_until
 from tests.radios import stand_ins
@@ -107,6 +115,28 @@ def test_a_recording_says_which_gaps_were_guessed(radio, still, tmp_path):
     first, *later = json.loads((tmp_path / "r.sigmf-meta").read_text())["captures"]
     assert "eotd:index_is_guess" not in first
     assert {capture["eotd:index_is_guess"] for capture in later} == {True}
+
+
+def test_a_guessed_gap_stays_a_guess_when_the_block_after_it_is_skipped(monkeypatch):
+    info, samples = StreamInfo(1e6), np.zeros(100_000, np.complex64)
+    opened, sent = threading.Event(), threading.Event()
+
+    def read():  # 7 s, which is more than the queue holds
+        opened.wait()
+        for at in range(70):
+            yield IqBlock(samples, 100_000 * at + 7 * (at > 1), info, index_is_guess=at == 2)
+        sent.set()
+        while not time.sleep(0.01):
+            yield None
+
+    tuner = SimpleNamespace(info=info, read=read().__next__, close=lambda: None)
+    monkeypatch.setattr("receiver.iq.radios.radio.Tuner", lambda *_: tuner)
+    with closing(Radio("rtlsdr:", SourceOptions(centre_hz=806e6))) as source:
+        opened.set()
+        wait_until(sent.is_set)
+        first, second = islice(source.blocks(), 2)
+    assert first.index > 300_000
+    assert (first.index_is_guess, second.index_is_guess) == (True, False)
 
 
 def test_a_run_outlasts_overflows_and_an_unplugging(radio, still, start, tmp_path):

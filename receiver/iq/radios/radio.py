@@ -1,6 +1,7 @@
 """A radio as a source."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from receiver.errors import InputError
 from receiver.iq.block import IDLE_S, Fact, IqBlock, StreamCounters
@@ -26,12 +27,15 @@ class Radio:
         self._tuner, self._least_epoch = Tuner(name, options, options.centre_hz), 0
         self.sample_rate_hz = self._tuner.info.sample_rate_hz
         self._last: IqBlock | None = None
+        self._guesses_read = self._guesses_given = 0  # of gaps' lengths
         self._drain, self._skips = Drain(self._read, lambda: True), 0
         self._drain.expect(self.sample_rate_hz * _SAMPLE_BYTES)
 
-    def _read(self) -> tuple[IqBlock, int] | None:
-        block = self._tuner.read()
-        return (block, block.samples.nbytes) if block else None
+    def _read(self) -> tuple[tuple[IqBlock, int], int] | None:
+        if not (block := self._tuner.read()):
+            return None
+        self._guesses_read += block.index_is_guess
+        return (block, self._guesses_read), block.samples.nbytes
 
     @property
     def lag_s(self) -> float:
@@ -44,7 +48,9 @@ class Radio:
 
     def blocks(self) -> Iterator[IqBlock | None]:
         while True:
-            block, last = self._drain.take(IDLE_S), self._last
+            (block, guesses), last = self._drain.take(IDLE_S) or (None, self._guesses_given), self._last
+            if block and guesses > self._guesses_given:  # the block that said so may have been skipped
+                block, self._guesses_given = replace(block, index_is_guess=True), guesses
             if block and block.epoch < self._least_epoch:
                 continue
             if block and last and block.epoch == last.epoch and block.index > last.end_index:

@@ -122,7 +122,7 @@ class Tuner:
             self.info = replace(self.info, start_utc_ns=time.time_ns() - round(count / rate_hz * 1e9))
         elif (stamped := self._stamped_loss(piece)) or self._overflowed:
             lost, block = stamped or self._guessed_loss(piece), self._block()
-            self._index, self._guessed = self._index + lost, self._guessed or not stamped
+            self._index, self._guessed = self._index + lost, not stamped
         self._overflowed = False
         self._next_ns = None if piece.time_ns is None else piece.time_ns + count / rate_hz * 1e9
         self._held.append(piece.samples)
