@@ -77,7 +77,9 @@ def _whole(text: str) -> int:
 def read_cells(path: Path, wanted: Callable[[ExportedCell], bool], progress: Progress) -> list[ExportedCell]:
     """The UMTS and LTE cells that are wanted. An LTE site's cells are all put at the mean of their places."""
     cells, left_out = [], Counter[str]()
+    any_row = False
     for row in export_rows(path, progress):
+        any_row = True
         if row["radio"].strip() not in ("UMTS", "LTE"):
             left_out["unreadable"] += 1
             continue
@@ -102,6 +104,8 @@ def read_cells(path: Path, wanted: Callable[[ExportedCell], bool], progress: Pro
             left_out["placeless"] += 1
         elif wanted(cell):
             cells.append(cell)
+    if not any_row:
+        raise InputError(f"{path} has no row whose radio column says UMTS or LTE")
     if left_out:
         log.warning("%s: skipped %s", path, ", ".join(f"{count} {cause} row(s)" for cause, count in left_out.items()))
     return _at_their_sites(cells)

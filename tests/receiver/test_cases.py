@@ -154,6 +154,9 @@ def test_rows_left_out_of_an_export_are_counted_and_no_codes_point_to_survey(cas
     (tmp_path / "e.csv").write_text(re.sub(r"(123456\d),\d+,", r"\1,0,", text))
     with pytest.raises(InputError, match="eotd-rx survey"):
         export_stations(tmp_path / "e.csv")
+    (tmp_path / "e.csv").write_text(text.replace("UMTS", "3G").replace("LTE", "4G"))
+    with pytest.raises(InputError, match="radio column"):
+        export_stations(tmp_path / "e.csv")
 
 
 def test_a_calibration_gives_no_fix_on_a_later_unstamped_file(tmp_path):
