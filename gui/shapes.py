@@ -3,18 +3,13 @@
 import numpy as np
 
 from receiver.output.messages import Point
-from receiver.report import ELLIPSE_95, Matrix, Report
+from receiver.report import Report
 from receiver.support.arrays import Real
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
 
 CIRCLE = np.column_stack([np.cos(_ANGLES := np.linspace(0, 2 * np.pi, 49)), np.sin(_ANGLES)])
 # Dense near zero, so that one curve serves a view of centimetres and one of kilometres.
 _ALONG = np.sinh(np.linspace(-12, 12, 97)) / np.sinh(12) * 3
-
-
-def ellipse(centre_m: Point, covariance_m2: Matrix) -> Real:
-    variances_m2, axes = np.linalg.eigh(covariance_m2)
-    return np.asarray(centre_m + (CIRCLE * np.sqrt(ELLIPSE_95 * np.maximum(variances_m2, 0))) @ axes.T)
 
 
 def joined(lines: list[Real]) -> Real:

@@ -1,10 +1,13 @@
 """What the receiver says about each frame. These structures are its JSON."""
 
 import math
+from collections.abc import Sequence
 from typing import Literal
 
 import msgspec
 import numpy as np
+
+from receiver.support.arrays import Real
 
 ELLIPSE_95 = 5.991  # chi-squared with two degrees of freedom
 E911_LIMITS_M = {67: 50.0, 95: 150.0}  # for handset-based location, by percentile
@@ -12,6 +15,14 @@ E911_LIMITS_M = {67: 50.0, 95: 150.0}  # for handset-based location, by percenti
 Matrix = list[list[float]]
 TrackState = Literal["start", "tentative", "stable"]
 PositionSource = Literal["cells", "gnss"]
+
+
+def ellipse_m(centre_m: tuple[float, float], covariance_m2: Sequence[Sequence[float]], points: int = 49) -> Real:
+    """(points, 2) around the 95 % ellipse, anticlockwise."""
+    variances_m2, axes = np.linalg.eigh(np.array(covariance_m2))
+    turns, (minor_m, major_m) = np.linspace(0, 2 * np.pi, points), np.sqrt(ELLIPSE_95 * np.abs(variances_m2))
+    outline_m = complex(*centre_m) + complex(*axes[:, 1]) * (major_m * np.cos(turns) + 1j * minor_m * np.sin(turns))
+    return np.column_stack([outline_m.real, outline_m.imag])
 
 
 class FixReport(msgspec.Struct, frozen=True, omit_defaults=True):

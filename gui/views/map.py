@@ -15,7 +15,7 @@ from gui.views.chart import Chart, bounds_m
 from gui.views.tracks import TrackLayer
 from receiver.network.stations import GeoOrigin
 from receiver.output.messages import Point, Surveyed, View
-from receiver.report import Report
+from receiver.report import Report, ellipse_m
 from receiver.support.arrays import Real
 
 _RECENT_FIXES = 120
@@ -45,9 +45,7 @@ class MapPlot(Chart):
 
     def show_survey(self, surveyed: Surveyed | None) -> None:
         self.surveyed.show_points(surveyed.streets if surveyed else [])
-        self.site_ellipses.show_points(
-            shapes.joined([shapes.ellipse(*site) for site in surveyed.sites] if surveyed else [])
-        )
+        self.site_ellipses.show_points(shapes.joined([ellipse_m(*site) for site in surveyed.sites] if surveyed else []))
 
     def draw(self, model: Model, curves_m: dict[str, list[Real]], frames: int | None) -> None:
         assert model.report is not None
@@ -64,7 +62,7 @@ class MapPlot(Chart):
         for marks, stable in ((self.stable, True), (self.tentative, False)):
             marks.show_points([(t.x_m, t.y_m) for t in model.report.tracks if (t.state == "stable") == stable])
         self.tracks.draw(model)
-        self.ellipse.show_points(shapes.ellipse((fix.x_m, fix.y_m), fix.covariance_m2) if fix else [])
+        self.ellipse.show_points(ellipse_m((fix.x_m, fix.y_m), fix.covariance_m2) if fix else [])
         for colour, item in self.hyperbolas.items():
             if colour in curves_m or len(item.points):
                 item.show_points(shapes.joined(curves_m.get(colour, [])))

@@ -13,6 +13,7 @@ from receiver.support.arrays import Real
 ROUGH_SHARE, ROUGH_WIDTH = 0.04, 4.0  # of clear paths: an echo too close to resolve
 # A blocked path's delay is one of three gamma laws, for a near, a usual and a distant reflector.
 LATE_SIZES = np.array([1 / 3, 1.0, 3.0])
+USUAL_UNDER_DB, WEAKEST_UNDER_DB = -8.0, -22.0  # beside a frame's strongest, in the ray-traced cities
 _WILD_SHARE = 0.002
 _WILD_WIDTHS = 30.0  # in usual delays
 _EDGE_SLOPE = 0.85  # (1 + tanh(0.85 z)) / 2 is within 0.01 of the normal distribution function

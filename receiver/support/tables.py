@@ -106,7 +106,7 @@ class Table:
         self.name = text.name
         self.guessed_code_page = text.guessed_code_page
         self._content = text.content
-        self._warned = self._warned_of_point = False
+        self._warned: set[str] = set()
         spellings = {heading_key(alias): column for column, others in aliases.items() for alias in (column, *others)}
         self._delimiter, self._header_line, header = self._find_header(spellings, layouts)
         self._width = len(header)
@@ -142,15 +142,17 @@ class Table:
             yield row
 
     def warn_of_code_page(self, example: str) -> None:
-        if not self._warned:
-            log.warning("%s is not UTF-8: read as Windows-1252, giving %r (see --encoding)", self.name, example)
-            self._warned = True
+        self._warn_once("%s is not UTF-8: read as Windows-1252, giving %r (see --encoding)", self.name, example)
 
     def warn_of_point(self, reading: InputError) -> None:
         """Spreadsheets that split by semicolons group thousands by points."""
-        if self._delimiter == ";" and not self._warned_of_point:
-            log.warning("%s; if the point groups thousands, save the file without it", reading)
-            self._warned_of_point = True
+        if self._delimiter == ";":
+            self._warn_once("%s; if the point groups thousands, save the file without it", reading)
+
+    def _warn_once(self, message: str, *values: object) -> None:
+        if message not in self._warned:
+            log.warning(message, *values)
+            self._warned.add(message)
 
     def _records(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         reader = csv.reader(io.StringIO(self._content), delimiter=delimiter, skipinitialspace=True)

@@ -11,7 +11,7 @@ from receiver.errors import InputError
 from receiver.network.geodesy import ground_lat_lon
 from receiver.network.station_files import format_network
 from receiver.network.stations import GeoOrigin, Network, Station
-from receiver.report import ELLIPSE_95
+from receiver.report import ELLIPSE_95, ellipse_m
 from receiver.support import storage
 from receiver.support.arrays import Real
 from receiver.surveying.model import Site, Survey
@@ -58,12 +58,8 @@ def semi_axes_m(site: Site) -> tuple[float, float]:
     return major_m, minor_m
 
 
-def _ellipse_m(site: Site) -> Real:
-    """(points, 2), anticlockwise."""
-    east, north = np.linalg.eigh(site.covariance_m2)[1][:, 1]
-    turns, (major_m, minor_m) = np.linspace(0, 2 * np.pi, _ELLIPSE_POINTS), semi_axes_m(site)
-    points = complex(east, north) * (major_m * np.cos(turns) + 1j * minor_m * np.sin(turns))
-    return np.column_stack([site.x_m + points.real, site.y_m + points.imag])
+def _outline_m(site: Site) -> Real:
+    return ellipse_m((site.x_m, site.y_m), site.covariance_m2, _ELLIPSE_POINTS)
 
 
 def check_export(path: Path, origin_known: bool, force: bool) -> None:
@@ -95,7 +91,7 @@ def _geojson(survey: Survey, origin: GeoOrigin) -> str:
     for site, cells in zip(survey.sites, cells_by_site(survey), strict=True):
         major_m, minor_m = semi_axes_m(site)
         facts = {"site": site.id, "cells": cells, "major_95_m": round(major_m, 1), "minor_95_m": round(minor_m, 1)}
-        ring = [lon_lat(*point_m) for point_m in _ellipse_m(site)[:-1].tolist()]
+        ring = [lon_lat(*point_m) for point_m in _outline_m(site)[:-1].tolist()]
         for kind, coordinates in (("Point", lon_lat(site.x_m, site.y_m)), ("Polygon", [[*ring, ring[0]]])):
             features.append(
                 {"type": "Feature", "properties": facts, "geometry": {"type": kind, "coordinates": coordinates}}
@@ -121,7 +117,7 @@ def _picture(survey: Survey, kind: str) -> bytes:
     axes.margins(0.1)
     axes.autoscale_view()
     for site in survey.sites:  # a vague mast's ellipse should not shrink the map
-        axes.add_artist(Line2D(*_ellipse_m(site).T, color="0.5", linewidth=0.6))
+        axes.add_artist(Line2D(*_outline_m(site).T, color="0.5", linewidth=0.6))
     keys = {
         "surveyed street": Line2D([], [], marker=".", linestyle=""),
         "mast": Line2D([], [], color="k", marker="^", linestyle=""),

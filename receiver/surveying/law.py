@@ -3,12 +3,12 @@
 import numpy as np
 from scipy import optimize
 
+from receiver.position.error_model import USUAL_UNDER_DB, WEAKEST_UNDER_DB
 from receiver.support.arrays import Real
 from receiver.support.kernels import kernel
 from receiver.surveying.model import Law
 
 DEGREES = 3.0  # of freedom
-_USUAL_DB, _WEAKEST_DB = -8.0, -22.0  # under a frame's strongest cell, as in tracking/street.py
 _MOST_LATE_PER_DB = 0.1  # tenfold in 23 dB
 _MOST_FITTED = 4000
 _TAME_SCALES = 5.0
@@ -16,7 +16,7 @@ _TAME_SCALES = 5.0
 
 def scales_m(law: Law, sigmas_m: Real, under_db: Real) -> tuple[Real, Real]:
     """Early and late, for each arrival. A weak cell is late by more, since its early paths are under the floor."""
-    weakness_db = np.nan_to_num(_USUAL_DB - np.maximum(under_db, _WEAKEST_DB))
+    weakness_db = np.nan_to_num(USUAL_UNDER_DB - np.maximum(under_db, WEAKEST_UNDER_DB))
     early_m = np.hypot(law.early_m, sigmas_m)
     return early_m, np.maximum(np.hypot(law.late_m * np.exp(law.late_per_db * weakness_db), sigmas_m), early_m)
 

@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from receiver.position.error_model import USUAL_UNDER_DB, WEAKEST_UNDER_DB
 from receiver.position.ranging import Ranging
 from receiver.support.arrays import Real
 from receiver.tracking.delays import Before
@@ -17,7 +18,7 @@ _CLEAR_SHARE, _MOST_CLEAR, _CLEAR_SIGMA = 0.13, 0.6, 0.04
 _LATE_MEANS, _LATE_SHARES = (0.19, 0.62, 2.8), (0.3, 0.5, 0.2)
 _WILD = 0.005  # the floor of the tempered likelihood, against about 1 for a short delay
 # A weak station is late by more, since its early paths are under the floor: tenfold in this many dB.
-_DECADE_DB, _USUAL_DB, _WEAKEST_DB = 28.0, -8.0, -22.0
+_DECADE_DB = 28.0
 _NEW_LATES, _NEW_S, MOST_NEWS = 0.6, 25.0, 0.5  # the distance and the time that make a delay news again
 _CREEP_OF_MOVE, _CREEP_LATES = 0.3, 0.033  # a lasting delay's sigma: of the distance moved, and in one second
 _JUMPS, _CHANGE_POWER = 0.045, 0.55  # a change's floor; and its power, since one change is much like the next
@@ -29,8 +30,10 @@ _CLEAR_OF_UNSTATED, _FRESH_OF_UNSTATED = 0.1, 0.5
 def usual_delays_m(ranging: Ranging) -> Real:
     """For each station, by its level under the frame's strongest. One that states no level, a NaN, is usual."""
     snrs_db, known = ranging.snrs_db, np.isfinite(ranging.snrs_db)
-    under_db = np.where(known, np.maximum(snrs_db - np.max(snrs_db, where=known, initial=-1e3), _WEAKEST_DB), _USUAL_DB)
-    return np.asarray(ranging.late_m * 10 ** ((_USUAL_DB - under_db) / _DECADE_DB))
+    under_db = np.where(
+        known, np.maximum(snrs_db - np.max(snrs_db, where=known, initial=-1e3), WEAKEST_UNDER_DB), USUAL_UNDER_DB
+    )
+    return np.asarray(ranging.late_m * 10 ** ((USUAL_UNDER_DB - under_db) / _DECADE_DB))
 
 
 def news(moved_m: float, step_s: float, late_m: float) -> float:
