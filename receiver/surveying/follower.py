@@ -75,7 +75,7 @@ class Follower:
         before = self._particles and self._particles.resampled(_needed(self._particles), self._random)
         self._particles = before and before.predicted(step_s, self._map.streets, self._random)
         chances = self._map.spot_chances(frame.arrivals)
-        around_m = self._particles.moments()[0][:2] if self._particles else self._map.spots_m[np.argmax(chances)]
+        around_m = self._particles.moments[0][:2] if self._particles else self._map.spots_m[np.argmax(chances)]
         around_m = around_m if frame.known_m is None else frame.known_m
         followed = Followed(identify(self._map, frame.arrivals, around_m))
         cells = {name: cell for name, cell in followed.cells.items() if self._map.survey.cells[cell].id not in excluded}
@@ -91,7 +91,7 @@ class Follower:
         if frame.known_m is None and (misfit := self._trust.misfit):
             followed.reason, followed.fix = misfit, None
         elif self._particles:
-            state, covariance = self._particles.moments()
+            state, covariance = self._particles.moments
             followed.track = state, covariance + linalg.block_diag(self._lasting.covariance_m2, 0.01 * np.eye(2))
         return followed
 
@@ -108,7 +108,7 @@ class Follower:
     ) -> None:
         old, power, shift_m = self._particles, _MOST_NEWS, timings.step_m
         if old and before:
-            (clock_m, clock_sigma_m), (state, covariance) = old.clock_moments(), old.moments()
+            (clock_m, clock_sigma_m), (state, covariance) = old.clock_moments(), old.moments
             shift_m += clock_m
             old = old.with_clock_moved(shift_m, abs(timings.step_m) > _JUMP_M + _JUMP_SIGMAS * clock_sigma_m)
             moved_m = distance_moved_m(state, covariance, step_s)
@@ -125,7 +125,7 @@ class Follower:
         if frame.known_m is not None:
             everyone = everyone.weighed(-np.sum((everyone.places_m - frame.known_m) ** 2, axis=1) / SIGMA_M**2 / 2)
         self._particles, self._taken_s, followed.taken = everyone, frame.time_s, True
-        self._lasting.note(timings, match.doubts @ everyone.weights, everyone.moments()[0][:2], power if old else 1.0)
+        self._lasting.note(timings, match.doubts @ everyone.weights, everyone.moments[0][:2], power if old else 1.0)
         if not followed.reason:
             own = slice(-len(fresh.logs), None)
             followed.fix = self._fix(fresh, _MOST_NEWS * (fits[:, own].sum(axis=0) + match.other_logs[own]))
@@ -149,7 +149,7 @@ class Follower:
         anywhere = Particles.around(self._map.spots_m[spots], streets, random)
         if old is None:
             return anywhere
-        state, covariance = old.moments()
+        state, covariance = old.moments
         wider_m2 = _LOCAL_SPREADS**2 * covariance[:2, :2] + (_LOCAL_LATES * self._law.late_m) ** 2 * np.eye(2)
         return anywhere.joined(Particles.near(state[:2], wider_m2, count // 2, streets, random))
 
@@ -169,7 +169,7 @@ class Follower:
 
     def _fix(self, fresh: Particles, logs: Real) -> tuple[Real, Real]:
         """The fewer guesses share the weight, the more the best may have missed by."""
-        state, covariance = replace(fresh, logs=logs).moments()
+        state, covariance = replace(fresh, logs=logs).moments
         sparse_m2 = self._law.late_m**2 * float(np.sum(special.softmax(logs) ** 2))
         return state[:2], covariance[:2, :2] + self._lasting.covariance_m2 + sparse_m2 * np.eye(2)
 
@@ -202,4 +202,4 @@ class Follower:
 
 
 def _needed(particles: Particles) -> int:
-    return int(np.clip(_PARTICLES_PER_M2 * np.trace(particles.moments()[1][:2, :2]), _FEWEST, _MOST))
+    return int(np.clip(_PARTICLES_PER_M2 * np.trace(particles.moments[1][:2, :2]), _FEWEST, _MOST))

@@ -88,6 +88,7 @@ class Particles:
     def weights(self) -> Real:
         return np.asarray(special.softmax(self.logs))
 
+    @cached_property
     def moments(self) -> tuple[Real, Real]:
         weights, states = self.weights, np.array([*self.places_m.T, *self.velocities_m_s.T])
         offsets = states - (mean := states @ weights)[:, None]
