@@ -14,7 +14,7 @@ from receiver.support.endpoints import is_endless
 from receiver.support.text import printable
 from receiver.support.units import format_hz
 
-_MOST_HEADLINE_PIXELS = 86
+_MOST_HEADLINE_PIXELS, _MOST_NAME_CHARACTERS = 86, 45
 _NEXT_STEP = (
     "For a position, place their masts and calibrate, or make a survey. Network \u25b8 Listen deeper may find more."
 )
@@ -41,9 +41,13 @@ def _summary(report: Report) -> str:
         return f"{place}   \u00b1{radius_m:.2f} m (95 %){speed}   by GNSS"
     late = [s.id for s in report.stations if s.note and s.note.startswith(("late", "outlier"))]
     used = f"{sum(station.used for station in report.stations)} of {len(report.stations)} stations"
-    return f"{place}   \u00b1{radius_m:.2f} m (95 %){speed}   DOP {fix.dop:.1f}   {used}" + (
-        f"; distrusts {', '.join(late[:4])}{' and more' * (len(late) > 4)}" if late else ""
-    )
+    return f"{place}   \u00b1{radius_m:.2f} m (95 %){speed}   DOP {fix.dop:.1f}   {used}{_distrusted(late)}"
+
+
+def _distrusted(names: list[str]) -> str:
+    """Long names are only counted, since a headline that wraps makes every view lay itself out again."""
+    named = ", ".join(names)
+    return f"; distrusts {named if len(named) <= _MOST_NAME_CHARACTERS else len(names)}" if names else ""
 
 
 def _listening(model: Model) -> str:
