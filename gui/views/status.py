@@ -45,7 +45,7 @@ def _summary(report: Report) -> str:
 
 
 def _distrusted(names: list[str]) -> str:
-    """Long names are only counted, since a headline that wraps makes every view lay itself out again."""
+    """Long names are only counted, so that the headline stays short."""
     named = ", ".join(names)
     return f"; distrusts {named if len(named) <= _MOST_NAME_CHARACTERS else len(names)}" if names else ""
 
@@ -72,6 +72,7 @@ class Headline(QtWidgets.QWidget):
         self._model = model
         self.label, self.news = plain_label(), plain_label()
         self._texts: dict[QtWidgets.QLabel, str] = {}
+        self._tallest = (0, 0)  # the width, and the most height that a frame's summary has needed at it
         for label in (self.label, self.news):
             label.setWordWrap(True)
             label.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Preferred)
@@ -80,24 +81,28 @@ class Headline(QtWidgets.QWidget):
     def draw(self, error: str | None, news: str | None) -> None:
         model = self._model
         report, stale = model.report, model.staleness()
-        text, background = "", theme.PANEL
+        text, background, summary = "", theme.PANEL, False
         if error or (stale and report):
             text, background = error or f"STALE: {stale}. The plots show the last frame received.", theme.ALERT
         elif model.listening and model.view:
             text = _listening(model)
         elif report:
-            text, background = _summary(report), theme.PANEL if report.fix else theme.WARNING
+            text, background, summary = _summary(report), theme.PANEL if report.fix else theme.WARNING, True
         _colour(self.label, background, "font-size: 15px;")
         _colour(self.news, theme.BACKGROUND, "font-size: 12px;")
-        height = 0
+        heights = []
         for label, words in ((self.label, text), (self.news, f"{news}  (Esc dismisses this.)" if news else "")):
             if words != self._texts.get(label):
                 self._texts[label] = words
                 label.setText(in_window_terms(words))
                 label.setVisible(bool(words))
             # A layout would size wrapped text for its narrowest width.
-            height += min(label.heightForWidth(self.width()), _MOST_HEADLINE_PIXELS) if words else 0
-        self.setFixedHeight(height)
+            heights.append(min(label.heightForWidth(self.width()), _MOST_HEADLINE_PIXELS) if words else 0)
+        # Each change of height lays every view out again, so summaries that wrap by turns keep the taller one's.
+        if summary and self._tallest[0] == self.width():
+            heights[0] = max(heights[0], self._tallest[1])
+        self._tallest = (self.width(), heights[0] * summary)
+        self.setFixedHeight(sum(heights))
 
 
 class StatusBar(QtWidgets.QStatusBar):
