@@ -26,7 +26,7 @@ _LARGEST_VALUE = 1e12  # its square, summed over a frame, still fits float32
 def clean(samples: Samples, clip_level: float | None, counters: StreamCounters) -> Samples:
     """Zeroes samples that are not numbers or stand far above the rest, and counts clipped ones."""
     values = samples.view(np.float32)
-    peak = float(np.int32(_largest_size(np.ascontiguousarray(values).view(np.int32))).view(np.float32))
+    peak = float(np.int32(_largest_size(values.view(np.int32))).view(np.float32))
     # The median ignores the junk itself. For Gaussian I and Q, it is 0.674 of each one's rms.
     some = np.abs(values[:: len(values) // 512 | 1])
     typical = float(np.sort(some)[len(some) // 2])

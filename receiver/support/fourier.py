@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from receiver.support.arrays import Complex, Real, Samples
+from receiver.support.arrays import Complex, Integers, Real, Samples
+from receiver.support.kernels import kernel
 
 _BLOCK = 2**14  # values: the two blocks fill half of a small second-level cache
 _LONGEST = 2**18  # a longer FFT is seldom repeated, and its plan is large
@@ -75,6 +76,24 @@ def in_blocks(
         fill(rows, given)
         execute()
         yield rows, result
+
+
+def of_windows(samples: Samples, starts: Integers, size: int) -> Iterator[tuple[slice, Samples]]:
+    """The FFT of `size` samples from each start, as `in_blocks` gives it."""
+    return in_blocks(len(starts), size, lambda rows, into: _copy_windows(samples, starts[rows], into))
+
+
+@kernel("c8[:] i8[:] c8[:,:]!")
+def _copy_windows(samples: Samples, starts: Integers, windows: Samples) -> None:
+    for row in range(len(starts)):
+        source, window = samples[starts[row] :], windows[row]
+        for at in range(len(window)):
+            window[at] = source[at]
+
+
+def filtered(spectra: Samples, gains: Samples) -> Iterator[tuple[slice, Samples]]:
+    """The inverse FFT of each row times the gains, as `in_blocks` gives it."""
+    return in_blocks(len(spectra), len(gains), lambda rows, into: np.multiply(spectra[rows], gains, out=into), True)
 
 
 def gathered(blocks: Iterator[tuple[slice, Samples]], shape: tuple[int, ...]) -> Samples:

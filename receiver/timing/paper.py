@@ -5,7 +5,6 @@ from collections.abc import Callable, Collection
 
 import numpy as np
 
-from receiver.support.spectra import power
 from receiver.timing.arrival import wrap
 from receiver.timing.joint import Heard
 from receiver.timing.snapshots import Snapshots
@@ -28,7 +27,7 @@ def strongest_peaks(
         delays_s = wrap(np.arange(size) * item.period_s / size, item.period_s)
         near = np.abs(delays_s) <= item.reach_s
         for station, code in ((at, code) for at, code in enumerate(item.codes) if code in codes):
-            profile = power(item.responses(station, size)).mean(axis=0)
+            profile = item.profile(station, size) / (len(item.values) * item.antennas)
             profiles[code] = (profile[near], item.origin_s + delays_s[near])
     serving = max(profiles, key=lambda code: profiles[code][0].max())
     serving_s = profiles[serving][1][np.argmax(profiles[serving][0])]

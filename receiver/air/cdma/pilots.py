@@ -26,7 +26,7 @@ class Pilots:
         return np.arange(-highest, highest + 1)
 
     def lines(self, chips: Complex) -> Complex:
-        """The Fourier series, over `harmonics`, of one period of chips after pulse shaping."""
+        """The Fourier series, over `harmonics`, of each row's period of chips after pulse shaping."""
         harmonics = self.harmonics
         shape: Real = pulse_spectrum(harmonics / self.period_s)
-        return np.asarray(np.fft.fft(chips)[harmonics] * (shape / self.period_chips))
+        return np.asarray(np.fft.fft(chips)[..., harmonics] * (shape / self.period_chips))

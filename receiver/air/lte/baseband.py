@@ -12,9 +12,9 @@ from receiver.air.lte.frame import FRAME_S, SMALLEST_FFT, SPACING_HZ, Format, bi
 from receiver.air.lte.resample import resample
 from receiver.iq.framing import Chunk
 from receiver.support.arrays import Complex, Integers, Real, Samples
-from receiver.support.fourier import in_blocks
+from receiver.support.fourier import in_blocks, of_windows, transform
 from receiver.support.kernels import kernel
-from receiver.support.spectra import phasors, power
+from receiver.support.spectra import phasors, power, to_delays
 from receiver.timing.snapshots import Passband
 
 _USABLE_SHARE = 0.95  # of a sample rate; a radio's filter and its aliases take the rest
@@ -81,6 +81,11 @@ class Baseband:
         """Of a time counted from the first sample."""
         return self.index + time_s * self.clock.true_rate_hz
 
+    def narrowed(self, size: int, count: int, bins: Integers) -> Samples:
+        """The first `count` samples at the rate of a smaller FFT, with only these bins of their spectrum."""
+        whole = count * self.grid.size // size
+        return to_delays(transform(self.samples, whole)[bins] / whole, bins, count)
+
 
 class Symbols:
     """One cell's symbols, numbered from the start of the first frame that begins in the samples."""
@@ -114,8 +119,7 @@ class Symbols:
     def spectra(self, numbers: Integers, samples: Samples | None = None) -> Iterator[tuple[slice, Samples]]:
         """Blocks of (symbols, FFT bins), from the baseband's samples or from others like them."""
         starts = self._bodies[numbers - self.numbers[0]] - self._early
-        source = self.baseband.samples if samples is None else samples
-        return in_blocks(len(numbers), self._size, lambda rows, into: _copy_windows(source, starts[rows], into))
+        return of_windows(self.baseband.samples if samples is None else samples, starts, self._size)
 
     def read(
         self, numbers: Integers, samples: Samples | None = None, columns: Integers | slice = slice(None)
@@ -148,14 +152,6 @@ def _frames_of_symbols(form: Format, size: int, frames: int) -> tuple[Integers, 
     """Where each symbol's body starts, and its prefix's length, from the frame before frame 0."""
     starts = np.arange(-1, frames) * round(FRAME_S * size * SPACING_HZ)
     return np.add.outer(starts, form.body_starts(size)).ravel(), np.tile(form.prefixes(size), frames + 1)
-
-
-@kernel("c8[:] i8[:] c8[:,:]!")
-def _copy_windows(samples: Samples, starts: Integers, windows: Samples) -> None:
-    for row in range(len(starts)):
-        source, window = samples[starts[row] :], windows[row]
-        for at in range(len(window)):
-            window[at] = source[at]
 
 
 @kernel("c8[:,:] i8[:] i8[:] c8[:]!")

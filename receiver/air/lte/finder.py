@@ -14,9 +14,7 @@ from receiver.air.lte.nomination import FrameSearch, Nominee, nominate_near
 from receiver.air.lte.reference import ALWAYS_ON
 from receiver.air.lte.scene import KnownCell, Scene, Sighted
 from receiver.air.lte.sync import RATE_HZ, find_by_sync
-from receiver.support.fourier import transform
 from receiver.support.progress import Progress, no_progress
-from receiver.support.spectra import to_delays
 from receiver.timing.arrival import wrap
 from receiver.timing.snapshots import MAX_DOPPLER_HZ
 
@@ -46,8 +44,7 @@ class Finder:
         """Each of these returns how many cells it added."""
         baseband = self._baseband
         count = round(min(baseband.length_s, 4 * FRAME_S) * RATE_HZ)
-        kept, size = np.arange(-round(0.3 * count), round(0.3 * count)), count * baseband.grid.size // SMALLEST_FFT
-        samples = to_delays(transform(baseband.samples, size)[kept] / size, kept, count)
+        samples = baseband.narrowed(SMALLEST_FFT, count, np.arange(-round(0.3 * count), round(0.3 * count)))
         hits = find_by_sync(samples, np.zeros(1), np.zeros(1), (False,), _SYNC_PEAKS)
         wide = self.band.around(-MAX_DOPPLER_HZ / 2).around(MAX_DOPPLER_HZ / 2)
         return self._admit(

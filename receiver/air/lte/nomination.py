@@ -13,9 +13,9 @@ from receiver.air.lte.reference import Downlink, element_noise, reference_symbol
 from receiver.air.lte.scene import Sighted
 from receiver.air.lte.symbols import crs
 from receiver.support.arrays import Integers, Mask, Real, Samples
-from receiver.support.fourier import in_blocks, transform
+from receiver.support.fourier import filtered, transform
 from receiver.support.progress import Progress, no_progress
-from receiver.support.spectra import add_powers, column_energies, phasors, power, to_delays
+from receiver.support.spectra import add_powers, column_energies, phasors, power
 from receiver.timing.snapshots import SNAPSHOT_S
 
 _NOMINAL_CHANCE = 1e-8  # only ranks the nominees, which are appraised afterwards
@@ -69,11 +69,7 @@ class FrameSearch:
         """(Doppler bins, delays), over the ports."""
         profiles = np.zeros(self._rows.shape, np.float32)
         for reference in references / np.float32(references.shape[1]):
-
-            def fill(rows: slice, into: Samples, reference: Samples = reference) -> None:
-                np.multiply(self._rows[rows], reference, out=into)
-
-            for rows, responses in in_blocks(len(profiles), len(reference), fill, inverse=True):
+            for rows, responses in filtered(self._rows, reference):
                 add_powers(responses, rows.start, 1, profiles)
         return profiles
 
@@ -82,9 +78,7 @@ def _quiet_spectrum(baseband: Baseband, like: Sighted, frames: int, size: int, l
     """Of the middle of the band, with each moment weighted inversely as its power, and TDD's uplink left out."""
     count = round(frames * FRAME_S * size * SPACING_HZ)
     per_line = round(6 * SPACING_HZ * frames * FRAME_S)
-    kept = np.arange(lines.start * per_line, lines.stop * per_line)
-    whole = count * baseband.grid.size // size
-    samples = to_delays(transform(baseband.samples, whole)[kept] / whole, kept, count)
+    samples = baseband.narrowed(size, count, np.arange(lines.start * per_line, lines.stop * per_line))
     powers = running_mean(power(samples).astype(float), size // 2)
     weights = 1 / (powers + 0.1 * powers.mean() + 1e-30)
     if baseband.form.tdd:

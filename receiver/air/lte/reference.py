@@ -9,7 +9,7 @@ import numpy as np
 
 from receiver.air.lte.baseband import Symbols
 from receiver.air.lte.frame import SPACING_HZ, SUBFRAMES, Format, comb_shift
-from receiver.air.lte.symbols import cell_crs
+from receiver.air.lte.symbols import all_crs
 from receiver.support.arrays import Complex, Integers, Real, Samples
 from receiver.support.kernels import kernel
 
@@ -69,7 +69,7 @@ class References:
         self._layout = _layout(form, ports, downlink, int(symbols.numbers[0]), len(symbols.numbers))
         self.numbers = self._layout.numbers
         self.times_s = symbols.times_s(self.numbers)
-        self._sequences = np.vstack([cell_crs(pci, form.extended, late > 0, lines) for late in range(0, ports, 2)])
+        self._sequences = all_crs(pci, form.extended, ports, lines)
         self._columns = [slice(int(comb_shift(pci, half)), None, 6) for half in range(2)]
         self._places, self._from_spectra, self._to_spectra = (
             np.array([part[columns] for columns in self._columns])

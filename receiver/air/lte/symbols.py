@@ -66,6 +66,11 @@ def crs(pcis: Integers, extended: bool, symbols: Integers, lines: range) -> Samp
 
 
 @lru_cache(maxsize=256)
+def all_crs(pci: int, extended: bool, ports: int, lines: range) -> Samples:
+    """`cell_crs` for the first two ports, and under it that for any others."""
+    return np.vstack([cell_crs(pci, extended, late > 0, lines) for late in range(0, ports, 2)])
+
+
 def cell_crs(pci: int, extended: bool, late_ports: bool, lines: range) -> Samples:
     """(symbols, lines) in one frame, for ports 0 and 1, or with `late_ports` for 2 and 3."""
     return np.asarray(crs(np.array([pci]), extended, Format(extended=extended).crs_symbols(2 * late_ports), lines)[0])

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from receiver.air.lte.frame import FRAME_S, SMALLEST_FFT, SPACING_HZ, Format, bins_of
 from receiver.air.lte.symbols import PSS_ROOTS, SYNC_SUBCARRIERS, pss, sss_table
 from receiver.support.arrays import Complex, Integers, Real, Samples
-from receiver.support.fourier import in_blocks, transform
+from receiver.support.fourier import filtered, transform
 from receiver.support.kernels import kernel
 from receiver.support.spectra import phasors, power, to_delays
 
@@ -91,11 +91,7 @@ def _pss_peaks(samples: Samples, shifts_hz: Real, drifts: Real, senses: tuple[bo
             )
         filters = transform(waves * phasors(np.arange(_SIZE) * (shift_hz / RATE_HZ)) / _BLOCK, _BLOCK).conj()
         for own, meanings in zip(filters, roots.values(), strict=True):
-
-            def fill(rows: slice, into: Samples, own: Samples = own) -> None:
-                np.multiply(blocks[rows], own, out=into)
-
-            for rows, responses in in_blocks(len(blocks), _BLOCK, fill, inverse=True):
+            for rows, responses in filtered(blocks, own):
                 _weigh(responses, rows.start, _BLOCK - _SIZE, weights, reach, powers)
             _fold(powers, slips, profile, chosen)
             for _ in range(_PEAKS_PER_PROFILE):

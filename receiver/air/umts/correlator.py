@@ -15,7 +15,7 @@ from receiver.air.umts.lock import find_lock
 from receiver.air.umts.spectrum import Sighting, Spectrum, cells_by_sch
 from receiver.air.umts.symbols import UMTS
 from receiver.iq.framing import Chunk
-from receiver.support.spectra import peak_position, power
+from receiver.support.spectra import delay_powers, peak_position
 from receiver.timing.arrival import wrap
 from receiver.timing.detection import threshold_over_mean
 from receiver.timing.path_model import Fit
@@ -188,7 +188,7 @@ def _has_second(snapshots: Snapshots) -> bool:
     if snapshots.antennas == 1:
         return False
     some = snapshots.part(slice(100))
-    first, second = power(some.responses(0, 256)).reshape(-1, 2, 256).sum(axis=0)
+    first, second = delay_powers(some.values.swapaxes(0, 1), some.bins, 256, some.templates[0].conj())
     top = int(np.argmax(first + second))
     # Cross-talk repeats every frame, so one frame's snapshots are all that are independent.
     floor = float(np.median(second))

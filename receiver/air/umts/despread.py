@@ -95,11 +95,11 @@ class Despreader:
 
     def _reference(self, code: int, antenna: int, diverse: bool, delay_s: float) -> Samples:
         """(2, BLOCKS, lines, bins in a line): the spectra of a cell's pilot and SCH."""
-        harmonics = UMTS.harmonics[np.abs(UMTS.harmonics) < (total := BLOCKS * self._length) // 2]
-        gains = phasors(harmonics * (-delay_s / UMTS.period_s)) * pulse_spectrum(harmonics / UMTS.period_s)
         sync = antenna_sync_chips(code, antenna) if diverse else sync_chips(code)
-        series = transform(np.array([antenna_pilot_chips(code, antenna), sync]))[:, harmonics]
-        waves = to_delays(series * (gains / UMTS.period_chips), harmonics, total).reshape(2, BLOCKS, self._length)
+        harmonics, total = UMTS.harmonics, BLOCKS * self._length
+        series = UMTS.lines(np.array([antenna_pilot_chips(code, antenna), sync]))
+        series, sampled = series * phasors(harmonics * (-delay_s / UMTS.period_s)), np.abs(harmonics) < total // 2
+        waves = to_delays(series[:, sampled], harmonics[sampled], total).reshape(2, BLOCKS, self._length)
         return self._in_band(transform(waves, self._size)).reshape(2, BLOCKS, len(self._lines), self._width)
 
     def _in_band(self, spectra: Samples) -> Samples:
