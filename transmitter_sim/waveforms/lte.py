@@ -28,6 +28,17 @@ def _with_prefixes(bodies: Samples, starts: Integers, prefixes: Integers, sample
                 result[at] = part[at]
 
 
+@kernel("f4[:,:] f4 f4[:,:]!")
+def _around_carrier(values: Real, gain: float, spectra: Real) -> None:
+    """Subcarriers into FFT bins, both as I and Q. Bin 0 stays empty."""
+    half = values.shape[1] // 2
+    for row in range(len(values)):
+        below, above = values[row], values[row, half:]
+        last, first = spectra[row, spectra.shape[1] - half :], spectra[row, 2:]
+        for at in range(half):
+            last[at], first[at] = below[at] * gain, above[at] * gain
+
+
 class LteWaveform:
     """Only the subcarriers that can reach the radio are modulated."""
 
@@ -57,12 +68,10 @@ class LteWaveform:
         grid, half = self._cells[station].frame(number, self._half), self._half
         ports, symbols = len(grid), grid.reshape(-1, 2 * half)
         samples, prefixes = np.empty(ports * self._length, np.complex64), np.tile(self._prefixes, ports)
-        starts, gain = np.cumsum(prefixes + self._size) - prefixes - self._size, np.float32((2 * self._whole) ** -0.5)
+        starts, gain = np.cumsum(prefixes + self._size) - prefixes - self._size, (2 * self._whole) ** -0.5
 
         def fill(rows: slice, spectra: Samples) -> None:
-            values, parts = symbols[rows].view(np.float32), spectra.view(np.float32)
-            np.multiply(values[:, : 2 * half], gain, out=parts[:, -2 * half :])
-            np.multiply(values[:, 2 * half :], gain, out=parts[:, 2 : 2 * half + 2])
+            _around_carrier(symbols[rows].view(np.float32), gain, spectra.view(np.float32))
 
         for rows, bodies in in_blocks(len(symbols), self._size, fill, inverse=True, blank=True):
             _with_prefixes(bodies, starts[rows], prefixes[rows], samples)

@@ -39,7 +39,6 @@ _SPECIAL_SYMBOLS = 10  # of a TDD special subframe that are downlink: configurat
 _SIB1_BITS = 144
 _SIB1_BLOCKS = 4
 _SIB1_CYCLE = 8  # frames, after which its redundancy version repeats
-_QPSK = qpsk(np.array([0, 0, 0, 1, 1, 0, 1, 1]))
 
 
 def downlink_symbols(lte: Lte) -> Integers:
@@ -72,20 +71,22 @@ def _riv(first: int, count: int, blocks: int) -> int:
     )
 
 
-@kernel("c8[:,:,:] b1[:,:] b1[:,:] u1[:,:,:] c8[:] c8[:,:,:]!")
-def _with_traffic(fixed: Samples, free: Mask, busy: Mask, drawn: Integers, points: Samples, grid: Samples) -> None:
-    """The middle subcarriers. `free` is by symbol and `busy` by subframe."""
+@kernel("u8[:,:,:] b1[:,:] b1[:,:] u1[:,:,:] u8 u8[:,:,:]!")
+def _with_traffic(fixed: Integers, free: Mask, busy: Mask, drawn: Integers, point: int, grid: Integers) -> None:
+    """The middle subcarriers. `free` is by symbol and `busy` by subframe.
+
+    Values come as their bits, so that the loop is vectorised: a drawn byte's top two are the signs of the point.
+    """
     first = (fixed.shape[2] - grid.shape[2]) // 2
     for port in range(len(grid)):
         for symbol in range(len(free)):
-            known, open_, used = (
-                fixed[port, symbol, first:],
-                free[symbol, first:],
-                busy[symbol * len(busy) // len(free), first:],
-            )
+            known, open_ = fixed[port, symbol, first:], free[symbol, first:]
+            used = busy[symbol * len(busy) // len(free), first:]
             choices, result = drawn[port, symbol, first:], grid[port, symbol]
             for at in range(len(result)):
-                result[at] = points[choices[at]] if open_[at] & used[at] else known[at]
+                choice, plain = np.uint64(choices[at]), known[at]
+                signs = (choice >> np.uint64(7)) << np.uint64(31) | (choice >> np.uint64(6)) << np.uint64(63)
+                result[at] = np.uint64(point) ^ signs if open_[at] & used[at] else plain
 
 
 class LteTransmitter:
@@ -104,6 +105,9 @@ class LteTransmitter:
         subframes, within = np.divmod(self._symbols, self.form.subframe_symbols)
         self._sending = within < downlink_symbols(lte)[subframes]
         self._fixed, self._free = self._fixed_signals()
+        self._point = int((qpsk(np.zeros(2, int)) / np.float32(np.sqrt(lte.ports))).view(np.uint64)[0])
+        rows, columns = np.nonzero(pbch_mask(self.form, self.pci))
+        self._pbch = pbch_symbols(self.form)[rows], PBCH_SUBCARRIERS[columns]
         self._sib1 = cache(self._sib1_elements)
 
     def _fixed_signals(self) -> tuple[Samples, Mask]:
@@ -140,13 +144,12 @@ class LteTransmitter:
         random = generator(self._scenario.seed, Draw.DATA, self.pci, number)
         first = middle - half
         kept = slice(first, 2 * middle - first)
-        busy = random.random((SUBFRAMES, form.blocks)) < self._scenario.load
-        busy, points = busy.repeat(12, axis=1), _QPSK / np.float32(np.sqrt(mib.ports))
+        busy = (random.random((SUBFRAMES, form.blocks)) < self._scenario.load).repeat(12, axis=1)
+        drawn = random.bit_generator.random_raw(self._fixed.size // 8).view(np.uint8).reshape(self._fixed.shape)
         grid = np.empty((*self._fixed.shape[:2], kept.stop - first), np.complex64)
-        _with_traffic(self._fixed, self._free, busy, random.integers(0, 4, self._fixed.shape, np.uint8), points, grid)
-        rows, columns = np.nonzero(pbch_mask(form, self.pci))
-        sent = precode(qpsk(pbch_bits(mib, self.pci, 2 * len(rows))), mib.ports)
-        grid[:, pbch_symbols(form)[rows], middle - first + PBCH_SUBCARRIERS[columns]] = sent
+        _with_traffic(self._fixed.view(np.uint64), self._free, busy, drawn, self._point, grid.view(np.uint64))
+        symbols, subcarriers = self._pbch
+        grid[:, symbols, half + subcarriers] = precode(qpsk(pbch_bits(mib, self.pci, 2 * len(symbols))), mib.ports)
         for elements, sent in self._sib1(mib.sfn % _SIB1_CYCLE) if mib.sfn % 2 == 0 else ():
             rows, columns = np.divmod(elements, len(self._subcarriers))
             inside = (columns >= kept.start) & (columns < kept.stop)

@@ -5,12 +5,11 @@ from functools import cache, partial
 from typing import Protocol
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.polynomial import legendre
 from scipy import fft
 
 from receiver.support.arrays import Real, Samples
-from receiver.support.fourier import in_blocks, transform
+from receiver.support.fourier import of_windows, transform
 from receiver.support.kernels import kernel
 from receiver.support.spectra import line_phasors, phasors, power
 from transmitter_sim.channel import Medium, Rays
@@ -114,13 +113,15 @@ class BlockChannel:
             paths = line_phasors(late_s * (-self._rate_hz / self._size), self._bins) * self._filters[station]
             length = (self._BLOCKS * self._hop + spare) // step
             for antenna, values in enumerate(sent(int(station), (first - spare) // step, length)):
-                self._add(values, _summed(fading(antenna)[station, heard] * sizes, paths), total)
+                by_block, by_bin = _factors(fading(antenna)[station, heard] * sizes, paths)
+                self._add(values, by_block, by_bin, total)
         return self._clock.sampled((transform(total, inverse=True)[:, spare:] / self._size).ravel(), count)
 
-    def _add(self, values: Samples, gains: Samples, total: Samples) -> None:
-        blocks = sliding_window_view(values, self._size // self._step)[:: self._hop // self._step]
-        for rows, spectra in in_blocks(len(blocks), blocks.shape[1], lambda rows, into: np.copyto(into, blocks[rows])):
-            _add_filtered(spectra, gains[rows], -int(self._bins[0]), total[rows])
+    def _add(self, values: Samples, by_block: Real | Samples, by_bin: Real | Samples, total: Samples) -> None:
+        """The gains are the product of those two, made a few blocks at a time so that they stay in cache."""
+        starts = np.arange(self._BLOCKS) * (self._hop // self._step)
+        for rows, spectra in of_windows(values, starts, self._size // self._step):
+            _add_filtered(spectra, (by_block[rows] @ by_bin).view(np.complex64), -int(self._bins[0]), total[rows])
 
 
 @cache
@@ -129,15 +130,18 @@ def _polynomials(count: int) -> Real:
     return np.asarray(np.linalg.qr(legendre.legvander(np.linspace(-1, 1, count), _MOST_ORDER))[0], np.float32)
 
 
-def _summed(fading: Samples, paths: Samples) -> Samples:
-    """fading.T @ paths, for (paths, blocks) and (paths, bins). A few polynomials in time hold many paths' fading."""
+def _factors(fading: Samples, paths: Samples) -> tuple[Real, Real] | tuple[Samples, Samples]:
+    """Two whose product is fading.T @ paths, for (paths, blocks) and (paths, bins); if real, it has I and Q in turn.
+
+    A few polynomials in time hold many paths' fading.
+    """
     basis = _polynomials(fading.shape[1])
     weights = fading @ basis
     sizes = power(weights).sum(axis=0)
     count = int(np.max(np.flatnonzero(sizes > _NEGLIGIBLE * sizes.sum()), initial=0)) + 1
     if count >= min(len(paths), _MOST_ORDER - 2):
-        return np.asarray(fading.T @ paths)
-    return np.asarray(basis[:, :count] @ (weights[:, :count].T @ paths).view(np.float32)).view(np.complex64)
+        return fading.T, paths
+    return basis[:, :count], (weights[:, :count].T @ paths).view(np.float32)
 
 
 @kernel("c8[:,:] c8[:,:] i8 c8[:,:]!")
