@@ -4,11 +4,13 @@ A clear path errs either way by about its stated sigma. A blocked path is late, 
 A wild arrival, such as a wrong peak, may be anywhere.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from receiver.support.arrays import Real
+from receiver.support.kernels import kernel
 
 ROUGH_SHARE, ROUGH_WIDTH = 0.04, 4.0  # of clear paths: an echo too close to resolve
 # A blocked path's delay is one of three gamma laws, for a near, a usual and a distant reflector.
@@ -16,8 +18,9 @@ LATE_SIZES = np.array([1 / 3, 1.0, 3.0])
 USUAL_UNDER_DB, WEAKEST_UNDER_DB = -8.0, -22.0  # beside a frame's strongest, in the ray-traced cities
 _WILD_SHARE = 0.002
 _WILD_WIDTHS = 30.0  # in usual delays
-_EDGE_SLOPE = 0.85  # (1 + tanh(0.85 z)) / 2 is within 0.01 of the normal distribution function
+_EDGE_SLOPE = 1.7  # 1 / (1 + exp(-1.7 z)) is within 0.01 of the normal distribution function
 _REACH_LIMITS = (0.4, 1.6)  # so that a very near or far mast is not taken for always clear or always wild
+_BEFORE_SIZES = 6  # the kernel's other results
 _MEMORY = 0.97  # a frame
 _PRIOR_COUNT = 4.0  # the starting delay weighs as much as this many arrivals
 _FIRM_PRIOR_COUNT = 15.0  # likewise for the finer points, which need more evidence
@@ -53,35 +56,45 @@ def reaches(ranges_m: Real) -> Real:
 
 
 def densities(residuals_m: Real, sigmas_m: Real, lates_m: Real, model: ErrorModel) -> Densities:
-    """Residuals are (guesses, stations), and the others (stations,).
+    """Residuals are (guesses, stations), and the others (stations,)."""
+    shares = np.array(model.late_shares)
+    parts = _densities(np.ascontiguousarray(residuals_m.T), sigmas_m, lates_m, model.blocked_share, shares)
+    clear, late, wild, clear_weights, late_weights, peaks_m = parts[:_BEFORE_SIZES].swapaxes(1, 2)
+    return Densities(clear, late, wild, parts[_BEFORE_SIZES:].swapaxes(1, 2), clear_weights, late_weights, peaks_m)
+
+
+@kernel("f8[:,:] f8[:] f8[:] f8 f8[:]")
+def _densities(residuals_m: Real, sigmas_m: Real, lates_m: Real, blocked: float, shares: Real) -> Real:
+    """(parts, stations, guesses), with the sizes' chances last.
 
     Clear is a normal law with a wider one mixed in, late is r exp(-r / s) / s^2 for each size s, and wild is Cauchy.
     """
-    normalised = residuals_m / sigmas_m
-    squares = np.minimum(normalised**2, 1e4)
-    fine = (1 - ROUGH_SHARE) * np.exp(-np.minimum(squares / 2, 400))
-    rough = ROUGH_SHARE / ROUGH_WIDTH * np.exp(squares * (-0.5 / ROUGH_WIDTH**2))
-    clear = fine + rough
-    clear_weights = (fine + rough / ROUGH_WIDTH**2) / (clear * sigmas_m**2)
-    # Each law has shape 2, and its edge at zero is blurred by the timing noise.
-    sizes = LATE_SIZES[:, None, None]
-    positive_m = np.maximum(residuals_m, np.minimum(0.6 * sigmas_m, lates_m / 2))
-    ratios = np.minimum(positive_m / (sizes * lates_m / 2), 300)
-    parts = np.reshape(model.late_shares, sizes.shape) / (sizes * lates_m / 2) * ratios * np.exp(-ratios)
-    late = parts.sum(axis=0)
-    size_chances = parts / late
-    peaks_m = lates_m / 2 / (size_chances / sizes).sum(axis=0)
-    plausible = 1 / (1 + ((residuals_m / (8 * lates_m + 3 * sigmas_m)) ** 2) ** 2)
-    wild_m = _WILD_WIDTHS * (lates_m + sigmas_m)
-    return Densities(
-        (1 - model.blocked_share) / np.sqrt(2 * np.pi) * clear / sigmas_m,
-        model.blocked_share * (0.5 + 0.5 * np.tanh(_EDGE_SLOPE * normalised)) * late,
-        _WILD_SHARE / (np.pi * wild_m * (1 + (residuals_m / wild_m) ** 2)),
-        size_chances,
-        clear_weights,
-        plausible / (peaks_m * np.maximum(positive_m, 0.25 * peaks_m) + sigmas_m**2),
-        peaks_m,
-    )
+    parts = np.empty((_BEFORE_SIZES + len(shares), *residuals_m.shape))
+    for station in range(len(sigmas_m)):
+        sigma_m, late_m = sigmas_m[station], lates_m[station]
+        wild_m = _WILD_WIDTHS * (late_m + sigma_m)
+        for guess in range(residuals_m.shape[1]):
+            residual_m, own = residuals_m[station, guess], parts[:, station, guess]
+            square = min((residual_m / sigma_m) ** 2, 1e4)
+            fine = (1 - ROUGH_SHARE) * math.exp(-min(square / 2, 400))
+            rough = ROUGH_SHARE / ROUGH_WIDTH * math.exp(square * (-0.5 / ROUGH_WIDTH**2))
+            # Each law has shape 2, and its edge at zero is blurred by the timing noise.
+            positive_m, late, steepness = max(residual_m, min(0.6 * sigma_m, late_m / 2)), 0.0, 0.0
+            for size in range(len(shares)):
+                scale_m = LATE_SIZES[size] * late_m / 2
+                ratio = min(positive_m / scale_m, 300)
+                own[_BEFORE_SIZES + size] = part = shares[size] / scale_m * ratio * math.exp(-ratio)
+                late, steepness = late + part, steepness + part / scale_m
+            for size in range(len(shares)):
+                own[_BEFORE_SIZES + size] /= late
+            peak_m, plausible = late / steepness, 1 / (1 + (residual_m / (8 * late_m + 3 * sigma_m)) ** 4)
+            own[0] = (1 - blocked) / math.sqrt(2 * math.pi) * (fine + rough) / sigma_m
+            own[1] = blocked * late / (1 + math.exp(min(-_EDGE_SLOPE * residual_m / sigma_m, 300)))
+            own[2] = _WILD_SHARE / (math.pi * wild_m * (1 + (residual_m / wild_m) ** 2))
+            own[3] = (fine + rough / ROUGH_WIDTH**2) / ((fine + rough) * sigma_m**2)
+            own[4] = plausible / (peak_m * max(positive_m, 0.25 * peak_m) + sigma_m**2)
+            own[5] = peak_m
+    return parts
 
 
 @dataclass(frozen=True, slots=True)

@@ -46,9 +46,9 @@ class Geometry:
         return ranges_m, flat * ((ranges_m > 5 * _ON_MAST_M) / ranges_m)[..., None]
 
     def distances(self, xy_m: Real, least_m: float = 0.0) -> Real:
-        """The ranges alone, which is quicker for many points."""
-        east, north = (xy_m[..., axis, None] - self.masts_m[:, axis] for axis in (0, 1))
-        return np.asarray(np.sqrt(east**2 + north**2 + (self._up(xy_m) ** 2 + least_m**2)))
+        """The ranges alone. Each station's lie together, so that NumPy's inner loops run over the many points."""
+        east, north = (np.subtract(xy_m[..., axis, None], self.masts_m[:, axis], order="F") for axis in (0, 1))
+        return np.asarray(np.sqrt(np.add(east**2 + north**2, self._up(xy_m) ** 2 + least_m**2, order="F")))
 
     def _up(self, xy_m: Real) -> Real:
         up = self.height_m - self.masts_m[:, 2]
@@ -59,6 +59,12 @@ class Geometry:
         ranges_m, gradients = self.ranges(states_m[..., :2])
         design = np.concatenate([gradients, np.ones((*ranges_m.shape, 1))], axis=-1)
         return wrap(self.pseudoranges_m - ranges_m - states_m[..., 2:], self.period_m), design
+
+    def misses_m(self, states_m: Real) -> Real:
+        """The residuals alone."""
+        return wrap(
+            self.pseudoranges_m - self.distances(states_m[..., :2], _ON_MAST_M) - states_m[..., 2:], self.period_m
+        )
 
     def excesses_m(self, xy_m: Real) -> Real:
         """Pseudoranges less the ranges from that point, unwrapped together."""

@@ -38,7 +38,7 @@ class ListError:
             self._frames.clear()
             self._confirmed -= 1
             self.sigma_m *= self._confirmed > 0
-        self._frames.append((xy_m, even.residuals(even.state_at(xy_m))[0][order]))
+        self._frames.append((xy_m, even.misses_m(even.state_at(xy_m))[order]))
         while len(self._frames) > _FEWEST_FRAMES and math.dist(self._frames[1][0], xy_m) > _MOVED_LATES * late_m:
             self._frames.popleft()
         if len(self._frames) < _FEWEST_FRAMES or math.dist(self._frames[0][0], xy_m) < _MOVED_LATES * late_m:

@@ -55,7 +55,7 @@ def solve_plainly(geometry: Geometry, used_count: int) -> Solved:
     notes = [
         None if at < used_count else f"not among the {used_count} strongest" for at in range(len(geometry.masts_m))
     ]
-    return Solved(fix, geometry.residuals(used.state_at(xy_m))[0], notes)
+    return Solved(fix, geometry.misses_m(used.state_at(xy_m)), notes)
 
 
 def _posteriors(geometry: Geometry, model: ErrorModel) -> list[Posterior]:

@@ -78,7 +78,7 @@ class _Guesses:
         self.ranges_m = geometry.ranges(start_m)[0]
         self.reaches = reaches(self.ranges_m)
         self.lates_m = np.maximum(model.late_m * self.reaches, 2 * self.sigmas_m)
-        guessed = np.lexsort((geometry.residuals(self.start)[0], self.sigmas_m))[:_GUESSED_STATIONS]
+        guessed = np.lexsort((geometry.misses_m(self.start), self.sigmas_m))[:_GUESSED_STATIONS]
         self.may_be_clear = np.ones((2 ** len(guessed), len(self.sigmas_m)), bool)
         self.may_be_blocked = self.may_be_clear.copy()
         self.may_be_blocked[:, guessed] = _guesses(len(guessed))
@@ -86,14 +86,14 @@ class _Guesses:
         # A faint pull to the start gives a guess with nothing to hold it a finite volume.
         self.anchor = np.array([1, 1, 1e-2]) / geometry.extent_m**2
 
-    def judge(self, states: Real, which: Integers | slice) -> tuple[Real, Real, Densities, Real, Real, Real]:
-        """Residuals, design matrix, densities, chances of being clear and wild, and the log posterior."""
-        residuals_m, design = self.geometry.residuals(states)
+    def judge(self, states: Real, residuals_m: Real, which: Integers | slice) -> tuple[Densities, Real, Real, Real]:
+        """Densities, chances of being clear and wild, and the log posterior."""
         density = densities(residuals_m, self.sigmas_m, self.lates_m, self.model)
-        clear, blocked = density.clear * self.may_be_clear[which], self.may_be_blocked[which]
+        may_be_clear, blocked = (np.asfortranarray(part[which]) for part in (self.may_be_clear, self.may_be_blocked))
+        clear = density.clear * may_be_clear
         total = clear + (density.late + density.wild) * blocked
         logs = np.log(total).sum(axis=1) - (states - self.start) ** 2 @ self.anchor / 2
-        return residuals_m, design, density, clear / total, density.wild * blocked / total, logs
+        return density, clear / total, density.wild * blocked / total, logs
 
     def share_logs(self, clear: Real, wild: Real) -> Real:
         """(guesses, shares): how much likelier each guess would be under each of BLOCKED_SHARES."""
@@ -111,7 +111,8 @@ class _Guesses:
         """Each guess's likeliest state, its covariance there, and Laplace's estimate of its log evidence."""
         states = np.tile(self.start, (len(self.may_be_clear), 1))
         for iteration in range(_ITERATIONS + 1):
-            residuals_m, design, density, clear, _, logs = self.judge(states, slice(None))
+            residuals_m, design = self.geometry.residuals(states)
+            density, clear, _, logs = self.judge(states, residuals_m, slice(None))
             late_weights = (1 - clear) * density.late_weights
             weights = clear * density.clear_weights + late_weights
             information = (design * weights[..., None]).swapaxes(1, 2) @ design
@@ -164,8 +165,8 @@ def weigh_guesses(geometry: Geometry, start_m: Real, model: ErrorModel) -> Poste
     return Posterior(
         xy_m,
         covariance_m2,
-        float(special.logsumexp(logs)),
-        geometry.residuals(np.append(xy_m, states[nearest, 2]))[0],
+        float(np.logaddexp.reduce(logs)),
+        geometry.misses_m(np.append(xy_m, states[nearest, 2])),
         cloud.weights @ cloud.clear,
         cloud.weights @ cloud.wild,
         _evidence(guesses, cloud, logs),
@@ -177,7 +178,8 @@ def _draw_cloud(guesses: _Guesses, which: Integers, states: Real, covariances: R
     variances, axes = np.linalg.eigh(covariances)
     scales = _PROPOSAL_WIDTH * np.sqrt(np.maximum(variances, 1e-18))
     points = states[:, None] + (_sample_points() * scales[:, None]) @ axes.swapaxes(1, 2)
-    residuals_m, _, density, clear, wild, logs = guesses.judge(points.reshape(-1, 3), np.repeat(which, _SAMPLES))
+    residuals_m = guesses.geometry.misses_m(flat := points.reshape(-1, 3))
+    density, clear, wild, logs = guesses.judge(flat, residuals_m, np.repeat(which, _SAMPLES))
     logs = logs.reshape(-1, _SAMPLES) + np.sum(_sample_points() ** 2, axis=1) / 2 + np.log(scales).sum(axis=1)[:, None]
     return _Cloud(points, logs, residuals_m, density, clear, wild)
 
@@ -192,7 +194,7 @@ def _moments(cloud: _Cloud, peaks: Real, laplace: Real) -> tuple[Real, Real, Rea
     # With few points carrying the weight, their spread says little, and Laplace's fills in.
     doubt = np.sum(shares**2, axis=1)[:, None, None]
     covariances = (offsets * shares[..., None]).swapaxes(1, 2) @ offsets + doubt * laplace
-    return states, covariances, special.logsumexp(cloud.logs, axis=1) - np.log(_SAMPLES)
+    return states, covariances, cloud.logs.max(axis=1) - np.log(_SAMPLES * shares.max(axis=1))
 
 
 def _evidence(guesses: _Guesses, cloud: _Cloud, logs: Real) -> Evidence:
@@ -205,7 +207,7 @@ def _evidence(guesses: _Guesses, cloud: _Cloud, logs: Real) -> Evidence:
     # The fit's own degrees of freedom say nothing of sigma, and would only slow the learning.
     fitted = min(_UNKNOWNS, clear_count)
     return Evidence(
-        special.logsumexp(logs[:, None] + guesses.share_logs(weights @ clear, weights @ wild), axis=0),
+        np.logaddexp.reduce(logs[:, None] + guesses.share_logs(weights @ clear, weights @ wild)),
         late.sum(axis=2) @ weights,
         float(weights @ (late * scaled_m).sum(axis=(0, 2))),
         max(squares - fitted, 0) * guesses.model.sigma_scale**2,

@@ -1,6 +1,6 @@
 """A bank of Kalman filters over place, velocity and clock, with one or more members for each pair of kinds."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -28,10 +28,6 @@ class Bank:
         means[:, :4], covariances[:, :4, :4] = state, covariance
         covariances[:, VELOCITY, VELOCITY] *= SPEED_SCALES[kinds // len(CLOCK.first), None, None] ** 2
         return cls(logs, kinds, means, covariances)
-
-    @classmethod
-    def joined(cls, banks: list["Bank"]) -> "Bank":
-        return cls(*(np.concatenate([getattr(bank, part.name) for bank in banks]) for part in fields(cls)))
 
     @property
     def weights(self) -> Real:

@@ -6,17 +6,16 @@ Each arrival splits every member of the bank in two, for its path being clear or
 import copy
 
 import numpy as np
-from scipy import special
 
 from receiver.position.error_model import LATE_SIZES, ROUGH_SHARE, ROUGH_WIDTH, reaches
 from receiver.position.geometry import Geometry
 from receiver.position.ranging import Ranging
-from receiver.support.arrays import Mask, Real
+from receiver.support.arrays import Integers, Mask, Real
 from receiver.timing.arrival import wrap
 from receiver.tracking.bank import DRIFT, OFFSET, PLACE, Bank
 from receiver.tracking.delays import Before, delays_at
 from receiver.tracking.dynamics import FIRST_DRIFT_M_S
-from receiver.tracking.steps import Law, Step
+from receiver.tracking.steps import range_spreads, weigh_misses
 
 _MEMBERS = 64
 _FREE_LATES = 100.0  # the sigma of an unknown clock, in usual delays
@@ -51,7 +50,7 @@ class Kalman:
         """How well one frame suits a guess at the place, with nothing known of the clock."""
         covariance = np.eye(4)
         covariance[:2, :2] = covariance_m2
-        return float(special.logsumexp(Kalman(np.append(xy_m, [0.0, 0.0]), covariance, ranging)._bank.logs))
+        return float(np.logaddexp.reduce(Kalman(np.append(xy_m, [0.0, 0.0]), covariance, ranging)._bank.logs))
 
 
 def _take(bank: Bank, ranging: Ranging, free: Mask) -> Bank:
@@ -71,37 +70,38 @@ def _take_in_order(bank: Bank, ranging: Ranging) -> Bank:
     sigmas_m = geometry.sigmas_m * np.where(ranging.unstated_m > 0, 1, max(model.sigma_scale, 1))
     scales = LATE_SIZES[:, None] / 2
     shares = np.array(model.late_shares) @ ((_LATE_MEANS / scales) ** 2 * np.exp(-_LATE_MEANS / scales))
+    clear_shares = (1 - model.blocked_share) * np.array([1 - ROUGH_SHARE, ROUGH_SHARE])
+    late_shares = model.blocked_share * shares / shares.sum()
     for at, usual_m in enumerate(model.late_m * reaches(ranges_m)):
         noise_m2, means_m = float(sigmas_m[at]) ** 2, usual_m * _LATE_MEANS
-        clear = Law(
-            (1 - model.blocked_share) * np.array([1 - ROUGH_SHARE, ROUGH_SHARE]),
-            np.zeros(2),
-            noise_m2 * np.array([1, ROUGH_WIDTH**2]),
-        )
-        late = Law(model.blocked_share * shares / shares.sum(), means_m, (_LATE_SPREAD * means_m) ** 2 + noise_m2)
-        bank = _likeliest(_split(bank, geometry.only(np.array([at])), clear, late, _WILD_WIDTHS * model.late_m))
+        clear = np.array([clear_shares, (0, 0), (noise_m2, noise_m2 * ROUGH_WIDTH**2)])
+        late = np.array([late_shares, means_m, (_LATE_SPREAD * means_m) ** 2 + noise_m2])
+        bank = _split(bank, geometry.only(np.array([at])), clear, late, _WILD_WIDTHS * model.late_m)
     return bank
 
 
-def _split(bank: Bank, geometry: Geometry, clear: Law, late: Law, wild_m: float) -> Bank:
+def _split(bank: Bank, geometry: Geometry, clear: Real, late: Real, wild_m: float) -> Bank:
+    """The laws are as `weigh_misses` takes them."""
     ranges_m, gradients = (part[:, 0] for part in geometry.ranges(bank.means[:, PLACE]))
-    row = np.zeros_like(bank.means)
-    row[:, PLACE], row[:, OFFSET] = gradients, 1
     misses_m = wrap(geometry.pseudoranges_m[0] - ranges_m - bank.means[:, OFFSET], geometry.period_m)
-    crossed, place_m2 = (bank.covariances @ row[..., None])[..., 0], bank.covariances[:, PLACE, PLACE]
-    # A range is not linear across its line of sight, which adds the variance of that second-order term.
-    across_m2 = np.maximum(np.trace(place_m2, 0, 1, 2) - np.einsum("ni,nij,nj->n", gradients, place_m2, gradients), 0)
-    spreads_m2 = np.maximum(np.sum(row * crossed, axis=1), 0) + np.minimum((across_m2 / ranges_m) ** 2 / 2, across_m2)
+    crossed, spreads_m2 = range_spreads(bank.covariances, ranges_m, gradients, OFFSET)
     widths_m = wild_m + np.sqrt(spreads_m2)
-    wild_logs = np.log(_WILD_SHARE / (np.pi * widths_m) / (1 + (misses_m / widths_m) ** 2))
-    steps = (Step.of(misses_m, spreads_m2, clear), Step.of(misses_m, spreads_m2, late).or_wild(wild_logs))
-    return Bank.joined([step.taken(bank, crossed) for step in steps])
+    wilds = _WILD_SHARE / (np.pi * widths_m) / (1 + (misses_m / widths_m) ** 2)
+    both = weigh_misses(misses_m, spreads_m2, clear, 0 * wilds), weigh_misses(misses_m, spreads_m2, late, wilds)
+    logs, pulls, shrinks = np.concatenate(both, axis=1)
+    parents = np.arange(len(logs)) % len(bank.logs)
+    chosen = _likeliest(logs + bank.logs[parents], bank.kinds[parents])
+    bank, crossed = bank.only(parents[chosen]), crossed[parents[chosen]]
+    lost = (crossed * shrinks[chosen, None])[:, :, None] * crossed[:, None]
+    return Bank(
+        bank.logs + logs[chosen], bank.kinds, bank.means + crossed * pulls[chosen, None], bank.covariances - lost
+    )
 
 
-def _likeliest(bank: Bank) -> Bank:
+def _likeliest(logs: Real, kinds: Integers) -> Integers:
     """A rare kind is marked up by half its handicap, so that a sudden turn lives to meet its evidence."""
-    best = np.full(bank.kinds.max() + 1, -np.inf)
-    np.maximum.at(best, bank.kinds, bank.logs)
-    ranks = bank.logs - (best[bank.kinds] + best.max()) / 2
+    best = np.full(kinds.max() + 1, -np.inf)
+    np.maximum.at(best, kinds, logs)
+    ranks = logs - (best[kinds] + best.max()) / 2
     chosen = np.argsort(-ranks, kind="stable")[:_MEMBERS]
-    return bank.only(chosen[ranks[chosen] > _HOPELESS])
+    return np.asarray(chosen[ranks[chosen] > _HOPELESS])

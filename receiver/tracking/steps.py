@@ -1,52 +1,51 @@
-"""A Kalman step for one measurement whose error is a sum of normal laws, collapsed to one Gaussian."""
+"""A Kalman step for one arrival, whose error is a sum of normal laws if its path is clear, and another if not."""
 
-from dataclasses import dataclass
+import math
 
 import numpy as np
-from scipy import special
 
 from receiver.support.arrays import Real
-from receiver.tracking.bank import Bank
+from receiver.support.kernels import kernel
 
 
-@dataclass(frozen=True, slots=True)
-class Law:
-    weights: Real
-    means_m: Real
-    variances_m2: Real
+@kernel("f8[:] f8[:] f8[:,:] f8[:]")
+def weigh_misses(misses_m: Real, spreads_m2: Real, law: Real, wilds: Real) -> tuple[Real, Real, Real]:
+    """Each member's log likelihood, pull and shrink: mean += P h pull, and P -= P h h' P shrink.
+
+    The law's rows are its parts' weights, means and variances. `wilds` is the density of an arrival that says nothing.
+    With z = miss / variance under each part, pull = E z and shrink = E (1 / variance) - var z.
+    """
+    count, parts = len(misses_m), law.shape[1]
+    logs, pulls, shrinks, powers = np.empty(count), np.empty(count), np.empty(count), np.empty(parts)
+    for member in range(count):
+        top = wild = math.log(wilds[member]) if wilds[member] else -math.inf
+        for part in range(parts):
+            powers[part] = -((misses_m[member] - law[1, part]) ** 2) / (2 * (spreads_m2[member] + law[2, part]))
+            top = max(top, powers[part])
+        total, pull, bend = math.exp(wild - top), 0.0, 0.0
+        for part in range(parts):
+            variance_m2 = spreads_m2[member] + law[2, part]
+            share = law[0, part] * math.exp(powers[part] - top) / math.sqrt(2 * math.pi * variance_m2)
+            score = (misses_m[member] - law[1, part]) / variance_m2
+            total, pull, bend = total + share, pull + share * score, bend + share * (1 / variance_m2 - score**2)
+        logs[member], pulls[member] = top + math.log(total), pull / total
+        shrinks[member] = bend / total + pulls[member] ** 2
+    return logs, pulls, shrinks
 
 
-@dataclass(frozen=True, slots=True)
-class Step:
-    """mean += P h pull, and P -= P h h' P shrink. Arrays are (members,)."""
+@kernel("f8[:,:,:] f8[:] f8[:,:] i8")
+def range_spreads(covariances: Real, ranges_m: Real, gradients: Real, offset: int) -> tuple[Real, Real]:
+    """P h and h' P h for a pseudorange. The state begins with the place, and has the clock at `offset`.
 
-    logs: Real  # of the likelihood
-    pulls: Real
-    shrinks: Real
-
-    @classmethod
-    def of(cls, misses_m: Real, spreads_m2: Real, law: Law) -> "Step":
-        """With z = miss / variance under each part of the law, pull = E z and shrink = E (1 / variance) - var z."""
-        misses, totals = misses_m[:, None] - law.means_m, spreads_m2[:, None] + law.variances_m2
-        logs = np.log(law.weights) - (misses**2 / totals + np.log(2 * np.pi * totals)) / 2
-        top = logs.max(axis=1)
-        shares = np.exp(logs - top[:, None])
-        sums, scores = shares.sum(axis=1), misses / totals
-        pulls = np.sum(shares * scores, axis=1) / sums
-        return cls(
-            top + np.log(sums), pulls, np.sum(shares * (1 / totals - (scores - pulls[:, None]) ** 2), axis=1) / sums
-        )
-
-    def or_wild(self, wild_logs: Real) -> "Step":
-        """Mixed with a measurement that says nothing."""
-        tame = special.expit(self.logs - wild_logs)
-        return Step(
-            np.logaddexp(self.logs, wild_logs), tame * self.pulls, tame * (self.shrinks - (1 - tame) * self.pulls**2)
-        )
-
-    def taken(self, bank: Bank, crossed: Real) -> Bank:
-        """`crossed` is P h."""
-        shrinks = (crossed * self.shrinks[:, None])[:, :, None] * crossed[:, None]
-        return Bank(
-            bank.logs + self.logs, bank.kinds, bank.means + crossed * self.pulls[:, None], bank.covariances - shrinks
-        )
+    A range is not linear across its line of sight, which adds the variance of that second-order term.
+    """
+    crossed, spreads_m2 = np.empty(covariances.shape[:2]), np.empty(len(covariances))
+    for member in range(len(covariances)):
+        own, result, east, north = covariances[member], crossed[member], gradients[member, 0], gradients[member, 1]
+        for at in range(len(own)):
+            result[at] = own[at, 0] * east + own[at, 1] * north + own[at, offset]
+        along_m2 = own[0, 0] * east**2 + 2 * own[0, 1] * east * north + own[1, 1] * north**2
+        across_m2 = max(own[0, 0] + own[1, 1] - along_m2, 0.0)
+        spreads_m2[member] = max(result[0] * east + result[1] * north + result[offset], 0.0)
+        spreads_m2[member] += min((across_m2 / ranges_m[member]) ** 2 / 2, across_m2)
+    return crossed, spreads_m2

@@ -56,7 +56,7 @@ def delay_logs(ranging: Ranging, delays_m: Real, power: float) -> Real:
     spikes = (clear * usual_m / (sigmas_m * math.sqrt(2 * np.pi))).astype(np.float32) * np.exp(-(scores**2) / 2)
     # The normal distribution function, by a logistic one with the same tail out to five sigmas.
     edges = (1 - clear).astype(np.float32) / (1 + np.exp(np.minimum(-scores * (1.6 + 0.07 * scores**2), 80)))
-    return np.asarray(np.log((spikes + edges * late) ** np.float32(power) + _WILD).sum(axis=-1))
+    return np.asarray(np.log(np.exp(np.float32(power) * np.log(spikes + edges * late)) + _WILD).sum(axis=-1))
 
 
 def creeps_m(ranging: Ranging, before: list[Before], moved_m: float, step_s: float) -> Real:
@@ -73,4 +73,5 @@ def creeps_m(ranging: Ranging, before: list[Before], moved_m: float, step_s: flo
 
 def change_logs(changes_m: Real, sigmas_m: Real) -> Real:
     """Student's law with three degrees of freedom, over a floor for the delays that jump."""
-    return np.asarray(_CHANGE_POWER * np.log((1 + (changes_m / sigmas_m) ** 2 / 3) ** -2 + _JUMPS).sum(axis=-1))
+    falls = (3 / (3 + (changes_m / sigmas_m) ** 2)).astype(np.float32)
+    return np.asarray(_CHANGE_POWER * np.log(falls**2 + _JUMPS).sum(axis=-1))

@@ -12,9 +12,11 @@ from receiver.air.clock import Clock
 from receiver.air.lte.reference import QUIETEST, element_noise
 from receiver.air.lte.resample import resample
 from receiver.iq.framing import Chunk
+from receiver.position.error_model import LATE_SIZES, ROUGH_SHARE, ROUGH_WIDTH, ErrorModel, densities
 from receiver.surveying import fields
 from receiver.surveying.law import mixture_terms
 from receiver.timing.path_kernels import solve_amplitudes
+from receiver.tracking.steps import range_spreads, weigh_misses
 
 RANDOM = np.random.default_rng
 
@@ -67,6 +69,39 @@ def test_a_mixture_of_two_sided_laws():
     found = mixture_terms(misses, np.full(50, 15.0), shares, (early, late), 1e-3)
     assert found[0] == pytest.approx(logs(15.0), abs=1e-4)
     assert found[1] == pytest.approx((logs(np.float64(15.001)) - logs(np.float64(14.999))) / 0.002, abs=1e-3)
+
+
+def test_the_laws_of_clear_and_late_arrivals():
+    model, sigmas_m, lates_m = ErrorModel(0.3), np.array([1.0, 4.0]), np.array([80.0, 30.0])
+    residuals_m = np.linspace(-30, 300, 100)[:, None] * [1, 1]
+    found, beyond_edge = densities(residuals_m, sigmas_m, lates_m, model), residuals_m > 6 * sigmas_m
+    fine, rough = (stats.norm.pdf(residuals_m, scale=width * sigmas_m) for width in (1, ROUGH_WIDTH))
+    assert found.clear == pytest.approx(0.7 * ((1 - ROUGH_SHARE) * fine + ROUGH_SHARE * rough))
+    sizes = zip(model.late_shares, LATE_SIZES, strict=True)
+    lates = np.array([share * stats.gamma.pdf(residuals_m, 2, scale=size * lates_m / 2) for share, size in sizes])
+    assert (found.late * found.size_chances)[:, beyond_edge] == pytest.approx(0.3 * lates[:, beyond_edge], rel=1e-4)
+    assert found.late[residuals_m < -6 * sigmas_m].max() < 1e-6
+
+
+@pytest.mark.parametrize("wild", [0.0, 1e-3])
+@pytest.mark.parametrize("miss_m", [-20.0, 1.0, 35.0])
+def test_a_kalman_step_has_the_posteriors_mean_and_variance(miss_m, wild):
+    law, prior_m2 = np.array([(0.5, 0.3, 0.2), (0, 10, 50), (4, 30, 400)]), 25.0
+    states_m, step_m = np.linspace(-80, 80, 4001, retstep=True)
+    likelihoods = stats.norm.pdf(miss_m - states_m[:, None], law[1], np.sqrt(law[2])) @ law[0] + wild
+    joint = likelihoods * stats.norm.pdf(states_m, scale=np.sqrt(prior_m2))
+    log, pull, shrink = np.ravel(weigh_misses(np.array([miss_m]), np.array([prior_m2]), law, np.array([wild])))
+    assert np.exp(log) == pytest.approx(joint.sum() * step_m)
+    assert prior_m2 * pull == pytest.approx(np.average(states_m, weights=joint))
+    assert prior_m2 - prior_m2**2 * shrink == pytest.approx(np.cov(states_m, aweights=joint, bias=True))
+
+
+def test_a_pseudoranges_spread_is_that_of_drawn_states():
+    covariance = np.array([(4.0, 10, 1), (10, 900, 5), (1, 5, 2)])  # x, y and the clock, 300 m east of the mast
+    states_m = RANDOM(6).multivariate_normal([300, 0, 0], covariance, 200_000)
+    drawn = np.cov(states_m.T, np.hypot(*states_m.T[:2]) + states_m[:, 2])
+    crossed, spreads_m2 = range_spreads(covariance[None], np.array([300.0]), np.array([(1.0, 0)]), 2)
+    assert [*crossed[0], spreads_m2[0]] == pytest.approx(drawn[3], rel=0.03)
 
 
 def test_a_map_is_read_bilinearly_and_holds_beyond_its_edge():
