@@ -103,7 +103,6 @@ def write_figures(case: Case, frames: list[ScoredFrame], folder: Path, force: bo
         alone.suptitle(title)
         for own, whole_network in zip(alone.subplots(1, 2), (True, False), strict=True):
             _draw(own, panel, frames, whole_network)
-        for suffix in _PICTURES:
-            finish(alone, alone.axes[0], folder / (stem + suffix))
+        finish(alone, alone.axes[0], *(folder / (stem + suffix) for suffix in _PICTURES))
         storage.write_text(folder / f"{stem}.csv", _data(panel, frames), force)
     finish(together, together.axes[0], folder / file_names(case)[0])

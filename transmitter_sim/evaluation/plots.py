@@ -18,10 +18,12 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")  # a file's name is not mathematics
 
 
-def finish(figure: Figure, axes: Axes, path: Path) -> None:
+def finish(figure: Figure, axes: Axes, *paths: Path) -> None:
     axes.grid(alpha=0.3)
     axes.legend(fontsize=8)
-    figure.savefig(path, dpi=_DPI)
+    for path in paths:
+        figure.savefig(path, dpi=_DPI)
+        figure.set_layout_engine(None)  # laying out takes longer than drawing, and the first format's serves all
 
 
 def error_distributions(cases: list[Case], runs: list[list[list[ScoredFrame]]], path: Path) -> None:
