@@ -17,7 +17,9 @@ $(VENV)/.dev-installed: $(VENV)/.installed
 demo: $(VENV)/.installed
 	@$(BIN)/eotd-gui --demo || { echo "Running in the terminal instead."; $(BIN)/eotd-tx demo; }
 
+# The tests start many processes, and each would compile the source anew where Python is told to keep no bytecode.
 test: $(VENV)/.dev-installed
+	$(BIN)/python -m compileall -q receiver transmitter_sim gui
 	$(BIN)/python -m pytest -n logical --maxprocesses 8 --dist worksteal
 
 lint: $(VENV)/.dev-installed

@@ -3,6 +3,7 @@
 import _thread
 import contextlib
 import errno
+import gc
 import logging
 import os
 import signal
@@ -19,6 +20,7 @@ from receiver.support.text import printable
 
 PARENT_VARIABLE = "EOTD_PARENT_PID"  # set for a child process that must not outlive its parent
 WATCHED_VARIABLE = "EOTD_WATCHED"  # set for one that tells its progress, and takes a byte of input as Ctrl-C
+_OBJECTS_BETWEEN_SWEEPS = 20_000  # Python's 700 makes it sweep the libraries many times as they load
 _STOP_WITHIN_S, _AGAIN_S = 0.7, 0.02
 _deadlines: list[threading.Timer] = []  # empty unless the program is stopping
 
@@ -126,6 +128,7 @@ def run_program(name: str, load: Callable[[], Callable[[], object]]) -> None:
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
     sys.unraisablehook, sys.excepthook = _on_unraisable, _on_exception
+    gc.set_threshold(_OBJECTS_BETWEEN_SWEEPS)
     try:
         _catch_signals()
         if (parent := os.environ.pop(PARENT_VARIABLE, "")).isdecimal():
@@ -145,3 +148,5 @@ def run_program(name: str, load: Callable[[], Callable[[], object]]) -> None:
     except Exception:
         if not _deadlines:  # an import or a lock that a Stop cuts short may raise something else in its place
             raise
+    finally:
+        gc.freeze()  # or Python takes a quarter of a second to sweep what it is about to give up

@@ -1,7 +1,7 @@
 """The law of an arrival's delay over its range: Student's, with one scale on the early side and one on the late."""
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from receiver.position.error_model import USUAL_UNDER_DB, WEAKEST_UNDER_DB
 from receiver.support.arrays import Real
@@ -95,7 +95,7 @@ def fit_law(delays_m: Real, sigmas_m: Real, under_db: Real, news: Real, noise_m:
     size_m = float(np.median(np.abs(delays_m))) + least_early_m
     first = np.array([np.log(size_m / 4), np.log(size_m), 0.4, 0.0])
     simplex = np.vstack([first, first + np.diag([1, 1, 0.4, -0.4])])
-    found = optimize.minimize(
+    found = scipy.optimize.minimize(
         cost, first, method="Nelder-Mead", options={"initial_simplex": simplex, "xatol": 0.02, "maxfev": 300}
     )
     return law_of(found.x)

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from scipy import special
-from scipy.spatial.distance import cdist
 
 from receiver.network.stations import Station
 from receiver.support.arrays import Integers, Real
@@ -117,7 +117,9 @@ class SiteView:
             between = np.argmin(np.linalg.norm(points_m - (mirror_m + here_m) / 2, axis=1))
             mirror_m = mirror_m if logs[between] < logs[~side].max() - 2 else None
         own = side | (mirror_m is None)
-        nearer = np.log1p((cdist(points_m[own], places_m).min(axis=1) / _NEAR_M) ** 2) * (self.listed is None)
+        nearer = np.log1p((scipy.spatial.distance.cdist(points_m[own], places_m).min(axis=1) / _NEAR_M) ** 2) * (
+            self.listed is None
+        )
         xy_m = special.softmax(_SHARPENING * logs[own] - nearer + 2 * np.log(sizes_m[own])) @ points_m[own]
         offsets_m = points_m - xy_m
         covariance_m2 = (offsets_m.T * weights) @ offsets_m + np.eye(2) * (weights @ sizes_m**2 / 12)

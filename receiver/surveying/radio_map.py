@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import scipy
 from scipy import sparse, special
-from scipy.spatial import KDTree
 
 from receiver.network.stations import Station
 from receiver.support.arrays import Integers, Real
@@ -62,7 +62,7 @@ class RadioMap:
             self.named.setdefault(cell.name, []).append(number)
         frame_spots, visits = fields.binned(readings.places_m, _SPOT_M)
         self.spots_m = np.column_stack([np.bincount(frame_spots, axis_m) / visits for axis_m in readings.places_m.T])
-        self._tree, self._spots = KDTree(self.spots_m), frame_spots[readings.frames]
+        self._tree, self._spots = scipy.spatial.KDTree(self.spots_m), frame_spots[readings.frames]
         cells = np.array(survey.arrival_cells)
         self._arrivals = members(cells, len(survey.cells))
         self._delays_m, self._snrs_db = np.array(survey.arrival_delays_m), readings.snrs_db
@@ -114,7 +114,7 @@ class RadioMap:
     def _mast_doubts_m2(self, cell: int, places_m: Real, nodes_m: Real) -> Real:
         """A misplaced mast costs nothing where the cell was heard, and elsewhere by how far its bearing has turned."""
         mast_m, covariance_m2 = self.masts_m[cell], self._mast_covariances_m2[cell]
-        distances_m, nearest = KDTree(places_m).query(nodes_m, eps=0.2)
+        distances_m, nearest = scipy.spatial.KDTree(places_m).query(nodes_m, eps=0.2)
         here, there = ((m - mast_m[:2]) / ranges_m(m, mast_m)[:, None] for m in (nodes_m, places_m[nearest]))
         return np.asarray(np.minimum(np.sum((here - there) @ covariance_m2 * (here - there), axis=1), distances_m**2))
 

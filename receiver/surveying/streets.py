@@ -3,7 +3,7 @@
 from itertools import pairwise
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from receiver.support.arrays import Real
 from receiver.surveying.readings import Readings
@@ -20,7 +20,7 @@ class Streets:
         breaks = np.flatnonzero((steps_m > _LONGEST_STEP_M) | (np.diff(readings.drives) != 0)) + 1
         lines = [_line(places_m[first:end]) for first, end in pairwise([0, *breaks, len(places_m)])]
         self.points_m, self.tangents = (np.vstack(part) for part in zip(*lines, strict=True))
-        self._tree = KDTree(self.points_m)
+        self._tree = scipy.spatial.KDTree(self.points_m)
 
     def nearest(self, places_m: Real) -> tuple[Real, Real]:
         """For (places, 2): a point of the nearest street, and its direction."""

@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from receiver.support.arrays import Integers, Real
 from receiver.surveying.readings import Readings
@@ -184,7 +184,7 @@ class _Joiner:
         own, meetings = self._outline(number), []
         for other in self._joined[self._stretches[number].name]:
             theirs = self._outline(other)
-            distances_m, nearest = KDTree(self._places_m[theirs]).query(self._places_m[own])
+            distances_m, nearest = scipy.spatial.KDTree(self._places_m[theirs]).query(self._places_m[own])
             close = np.argsort(distances_m, kind="stable")[:5]
             here, there = own[close], theirs[nearest[close]]
             if (apart_m := float(distances_m[close[0]])) < _REUSE_M:

@@ -1,8 +1,7 @@
 """How a quantity varies along the streets: its covariance, from a variogram of all the cells together."""
 
 import numpy as np
-from scipy import optimize
-from scipy.spatial.distance import cdist, pdist
+import scipy
 
 from receiver.support.arrays import Integers, Real
 from receiver.surveying.model import Variation
@@ -24,7 +23,10 @@ def fit_variation(
     for own in by_cell[:: len(by_cell) // _MOST_CELLS + 1]:
         own = own[known[own]]
         own = own[:: len(own) // _MOST_POINTS + 1]
-        apart_m, halves = pdist(places_m[own]), pdist(values[own, None], "sqeuclidean") / 2
+        apart_m, halves = (
+            scipy.spatial.distance.pdist(places_m[own]),
+            scipy.spatial.distance.pdist(values[own, None], "sqeuclidean") / 2,
+        )
         weights, bins = np.outer(news[own], news[own])[np.triu_indices(len(own), 1)], np.digitize(apart_m, _EDGES_M)
         sums += [np.bincount(bins, weights * part, sums.shape[1]) for part in (1, apart_m, halves)]
     weights, apart_m, halves = sums[:, 1:-1][:, sums[0, 1:-1] > 0]
@@ -32,7 +34,7 @@ def fit_variation(
     if len(weights):
         apart_m, halves = apart_m / weights, halves / weights + least_variance
         design = np.column_stack([np.ones(len(weights)), -np.expm1(-apart_m[:, None] / _LENGTHS_M)]) / halves[:, None]
-        parts = optimize.nnls(design, np.ones(len(weights)))[0]
+        parts = scipy.optimize.nnls(design, np.ones(len(weights)))[0]
     total = max(float(parts.sum()), least_variance)
     return Variation(
         mean=mean,
@@ -43,7 +45,7 @@ def fit_variation(
 
 
 def covariances(variation: Variation, ones_m: Real, others_m: Real) -> Real:
-    apart_m = cdist(ones_m, others_m).astype(np.float32)
+    apart_m = scipy.spatial.distance.cdist(ones_m, others_m).astype(np.float32)
     total = np.zeros_like(apart_m)
     for variance, length_m in zip(variation.variances, variation.lengths_m, strict=True):
         total += variance * np.exp(apart_m * (-1 / length_m))
