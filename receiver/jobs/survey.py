@@ -27,7 +27,7 @@ from receiver.support import storage
 from receiver.support.program import Stop, carry_on
 from receiver.support.progress import Progress
 from receiver.surveying.drives import is_same, placed_drives
-from receiver.surveying.exports import check_export, export
+from receiver.surveying.exports import check_export, export, semi_axes_m
 from receiver.surveying.files import is_survey, write_survey
 from receiver.surveying.fit import fit_survey
 from receiver.surveying.model import Survey
@@ -37,6 +37,7 @@ log = logging.getLogger("eotd")
 _GATHERING = 0.9  # of the work, when the source is samples
 _TELL_EVERY_S = 10.0
 _LEAST_TRAVEL_M = 100.0
+_VAGUE_M = 1000.0  # the half length of a mast's 95 % ellipse
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -153,7 +154,10 @@ def survey_of(gathered: Gathered, guide: Guide, progress: Progress) -> Survey:
         log.info("the survey had this drive already, and has it once")
     drives += new
     travel_m = float(np.linalg.norm(np.ptp(np.vstack([drive.places_m for drive in drives]), axis=0)))
+    listed = dict.fromkeys([*guide.on_axes(gathered.listed).stations, *(old.listed if old else ())])
+    survey = fit_survey(drives, terms, list(listed), progress)
     if travel_m < _LEAST_TRAVEL_M:
         log.warning("the receiver moved only %.0f m, which says little of the masts; see `eotd-rx calibrate`", travel_m)
-    listed = dict.fromkeys([*guide.on_axes(gathered.listed).stations, *(old.listed if old else ())])
-    return fit_survey(drives, terms, list(listed), progress)
+    elif 2 * sum(semi_axes_m(site)[0] > _VAGUE_M for site in survey.sites) > len(survey.sites):
+        log.warning("most masts may be over 1 km out, so keep to the surveyed streets; more corners would place them")
+    return survey

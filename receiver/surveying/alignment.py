@@ -7,7 +7,7 @@ fits best when the stops and turns of the log fall where the arrivals show them.
 import numpy as np
 
 from receiver.network.gnss.path import GnssPath
-from receiver.support.arrays import Integers, Real
+from receiver.support.arrays import Integers, Mask, Real
 from receiver.surveying.readings import Readings
 from receiver.surveying.stretches import find_stretches
 
@@ -19,6 +19,7 @@ _MOST_TRIES = 50_000
 _LEAST_S = 0.5  # a smaller offset is not worth the risk of a wrong one
 _SURE = 3.0  # Student's t, over the windows, of one offset's gain on another
 _PLAIN_S, _LIKELY = 2.0, 1.3  # the best offset is good to about 0.6 s in a city, so a larger one needs less proof
+_LONG_FRAMES = 120  # but not on a shorter drive, where that moves one right log in five
 _RIVAL_S = 10.0
 _FEWEST_FRAMES = 3 * _WINDOW_FRAMES  # fewer give too few windows for a t test
 _LEAST_KEPT = 0.75  # of the frames that the stated offset places; frames off the log's end can never misfit
@@ -46,11 +47,14 @@ class Alignment:
         """The offset: the stated one, unless the arrivals speak for another. `two_clocks` make that likely."""
         if len(self._times_s) < _FEWEST_FRAMES:
             return stated_s
-        tries_s, least = stated_s + np.arange(-_NEAR_S, _NEAR_S + 1, _COARSE_S), _LEAST_KEPT * self._placed(stated_s)
-        tries_s = tries_s[[self._placed(offset_s) >= least for offset_s in tries_s]]
+        tries_s = stated_s + np.arange(-_NEAR_S, _NEAR_S + 1, _COARSE_S)
+        least = _LEAST_KEPT * self._placed(stated_s).sum()
+        tries_s = tries_s[[self._placed(offset_s).sum() >= least for offset_s in tries_s]]
         best_s = self._refined(float(tries_s[np.argmax(self._scores(tries_s, _MOST_CHANGES).sum(axis=1))]))
-        sure = _LIKELY if two_clocks and abs(best_s - stated_s) > _PLAIN_S else _SURE
-        return best_s if abs(best_s - stated_s) >= _LEAST_S and self._beats(best_s, stated_s, sure) else stated_s
+        likely = two_clocks and abs(best_s - stated_s) > _PLAIN_S and len(self._times_s) >= _LONG_FRAMES
+        both = self._placed(best_s) & self._placed(stated_s)
+        moved = abs(best_s - stated_s) >= _LEAST_S and self._beats(best_s, stated_s, _LIKELY if likely else _SURE, both)
+        return best_s if moved else stated_s
 
     def anywhere(self) -> float | None:
         """The offset, if one stands out among all at which the log and the frames overlap by half."""
@@ -64,24 +68,26 @@ class Alignment:
         rival = np.argmax(np.where(np.abs(tries_s - best_s) > _RIVAL_S, scores, -np.inf))
         return best_s if self._beats(best_s, float(tries_s[rival])) else None
 
-    def _placed(self, offset_s: float) -> int:
-        return int(np.isfinite(self._path.motion(self._times_s + offset_s)[0][:, 0]).sum())
+    def _placed(self, offset_s: float) -> Mask:
+        return np.asarray(np.isfinite(self._path.motion(self._times_s + offset_s)[0][:, 0]))
 
     def _refined(self, around_s: float) -> float:
         tries_s = around_s + np.arange(-2 * _COARSE_S, 2 * _COARSE_S, _FINE_S)
         return float(tries_s[np.argmax(self._scores(tries_s, _MOST_CHANGES).sum(axis=1))])
 
-    def _beats(self, one_s: float, other_s: float, sure: float = _SURE) -> bool:
-        gains = np.subtract(*self._scores(np.array([one_s, other_s]), _MOST_CHANGES))
+    def _beats(self, one_s: float, other_s: float, sure: float = _SURE, among: Mask | None = None) -> bool:
+        gains = np.subtract(*self._scores(np.array([one_s, other_s]), _MOST_CHANGES, among))
         return bool(gains.sum() > sure * np.sqrt(len(gains)) * gains.std() > 0)
 
-    def _scores(self, offsets_s: Real, most: int) -> Real:
-        """(offsets, windows): the log evidence of that fit, for u of unit variance.
+    def _scores(self, offsets_s: Real, most: int, among: Mask | None = None) -> Real:
+        """(offsets, windows): the log evidence of that fit, for u of unit variance, `among` some frames or all.
 
         With A = noise + sum(step step') and b = sum(step change), it is b' A^-1 b / (2 noise) - log det(A / noise) / 2.
         """
         blocks = self._frames // (4 * _WINDOW_FRAMES)
         chosen = blocks % (len(blocks) // most + 1) == 0
+        if among is not None:
+            chosen &= among[self._frames] & among[self._frames - 1]
         frames, changes_m = self._frames[chosen], np.tile(self._changes_m[chosen], 2)
         # Two sets of windows, half a window apart, so that no turn is lost on an edge.
         halves = np.append(frames // _WINDOW_FRAMES * 2, (frames + _WINDOW_FRAMES // 2) // _WINDOW_FRAMES * 2 - 1) + 1

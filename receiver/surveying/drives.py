@@ -56,7 +56,10 @@ def _drive(frames: Sequence[Measurement], gnss: Gnss, path: GnssPath, terms: Ter
         offset_s = stated_s
     elif stated_s is not None and np.isfinite(path.motion(times_s + stated_s)[0]).any():
         if (offset_s := alignment.near(stated_s, bool(path.times_s[0] > FIRST_UTC_S))) != stated_s:
-            log.info("the arrivals show the log's time to be %+.1f s from the source's; corrected", offset_s - stated_s)
+            words = (
+                "the arrivals suggest the log's time to be %+.1f s from the source's; --gnss-offset 0 overrules them"
+            )
+            log.info(words, offset_s - stated_s)
     elif (found_s := alignment.anywhere()) is not None:
         offset_s = found_s
         log.info("by the arrivals, the first frame is %.1f s into the log", times_s[0] + offset_s - path.times_s[0])

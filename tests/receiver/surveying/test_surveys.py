@@ -9,6 +9,10 @@ import pytest
 
 import eotd
 from receiver.errors import InputError
+from receiver.network.gnss.path import GnssPath
+from receiver.surveying.alignment import Alignment
+from receiver.surveying.readings import Readings, drive_of
+from receiver.timing.arrival import Arrival
 from tests.helpers import C, read_rows, rx
 from tests.towns import BLOCK, PERIOD_S, RING, Town, route, track_errors, write_arrivals, write_way
 
@@ -179,6 +183,24 @@ def test_a_short_drive_keeps_its_logs_time(tmp_path, frames):
     rows = Town().rows(WAY[:frames], steps_s=lambda time_s, cell: leaps_s[int(time_s), cell])
     (drive,) = surveyed(tmp_path, None, WAY[:frames], rows=rows).drives
     assert len(drive.times_s) == frames
+
+
+def test_a_right_log_in_utc_is_not_moved_by_a_minute_of_leaping_delays():
+    random, offsets_s = np.random.default_rng(2), []
+    for first in range(0, 200, 10):
+        way = WAY[first : first + 55]
+        rows = Town().rows(way, steps_s=lambda time_s, cell: random.exponential(60e-9))
+        frames = [(t, np.zeros(2), [Arrival(*row[1:3]) for row in rows if row[0] == t]) for t in way[:, 0]]
+        alignment = Alignment(Readings.of([drive_of(frames, None)]), PERIOD_S * C, GnssPath(way[:, 0], way[:, 1:]))
+        offsets_s.append(alignment.near(0.0, two_clocks=True))
+    assert offsets_s == [0] * 20
+
+
+def test_a_drive_that_cannot_place_its_masts_says_so(tmp_path, caplog):
+    surveyed(tmp_path, Town())
+    assert "most masts" not in caplog.text
+    surveyed(tmp_path, Town(reach_m=2000), WAY[:25])
+    assert "most masts may be over 1 km out" in caplog.text
 
 
 def test_a_file_with_long_pauses_is_one_survey(tmp_path):
