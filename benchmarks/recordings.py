@@ -8,7 +8,6 @@ from collections import Counter, defaultdict
 from pathlib import Path
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 import eotd
 from receiver.timing.arrival import wrap
@@ -121,5 +120,4 @@ def main(data: Path) -> None:
 
 
 if __name__ == "__main__":
-    with threadpool_limits(1):
-        main(Path(sys.argv[1]))
+    main(Path(sys.argv[1]))

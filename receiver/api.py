@@ -35,6 +35,7 @@ from receiver.settings import Settings, check_offset
 from receiver.support import storage
 from receiver.support.arguments import checked_arguments
 from receiver.support.progress import Progress, no_progress
+from receiver.support.threads import on_one_thread
 from receiver.surveying.model import Survey
 
 __all__ = [
@@ -57,6 +58,7 @@ File = str | os.PathLike[str]
 _SCAN_RATE_HZ = 19.2e6  # of a radio: it holds the widest LTE carrier whole, as SIB1 needs
 
 
+@on_one_thread
 @checked_arguments
 def locate(
     source: object,
@@ -112,6 +114,7 @@ def locate(
         yield from map(attrgetter("report"), job.outcomes())  # a loop's variable would hold a whole frame
 
 
+@on_one_thread
 @checked_arguments
 def solve(
     measurements: File,
@@ -141,6 +144,7 @@ def solve(
     return (report for report, _ in steps)
 
 
+@on_one_thread
 @checked_arguments
 def survey(
     source: object,
@@ -189,6 +193,7 @@ def survey(
     return make_survey(source, stations, options, progress)
 
 
+@on_one_thread
 @checked_arguments
 def scan(
     source: object,
@@ -228,6 +233,7 @@ def scan(
     return cells
 
 
+@on_one_thread
 @checked_arguments
 def calibrate(
     source: object,

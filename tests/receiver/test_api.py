@@ -5,6 +5,7 @@ import sys
 import msgspec
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import eotd
 import receiver
@@ -33,6 +34,23 @@ def test_the_commands_start_without_numpy():
 def test_scan_and_info_give_what_their_commands_print():
     assert msgspec.to_builtins(eotd.scan(CAPTURES / "umts")) == rx("scan", CAPTURES / "umts", "--json").lines
     assert msgspec.to_builtins(eotd.info(PAPER)) == rx("info", PAPER, "--json").lines
+
+
+def test_blas_has_one_thread_while_eotd_works_and_the_callers_own_between():
+    def threads():
+        return {item["num_threads"] for item in threadpool_info() if item["user_api"] == "blas"}
+
+    def stations():
+        inside.append(threads())
+        yield from STATIONS
+
+    inside, calibrate = [], eotd.calibrate  # which loads BLAS
+    with threadpool_limits(2):
+        calibrate(PAPER, stations(), at=(400, 400), duration_s=1)
+        between = [threads() for _ in eotd.locate(PAPER, stations(), duration_s=2)]
+        with pytest.raises(eotd.InputError):
+            eotd.scan("absent.sigmf-meta")
+        assert (inside, between, threads()) == ([{1}, {1}], [{2}, {2}], {2})
 
 
 def test_stations_as_objects_or_dicts_give_what_the_file_does():

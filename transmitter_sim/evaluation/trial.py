@@ -7,8 +7,6 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from threadpoolctl import threadpool_limits
-
 from receiver.errors import InputError
 from receiver.iq.block import StreamCounters
 from receiver.iq.files.sidecars import TRUTH, sidecar
@@ -28,6 +26,7 @@ from receiver.stages.navigator import Navigator
 from receiver.stages.reference_feed import ReferenceFeed
 from receiver.stages.timer import Target
 from receiver.support.arrays import Real
+from receiver.support.threads import on_one_thread
 from receiver.surveying.model import Survey
 from receiver.tracking.history import SmoothedTrack
 from transmitter_sim.evaluation.bound import fix_bound_m2
@@ -67,15 +66,14 @@ class ScoredFrame:
         return math.dist(place if isinstance(place, tuple) else (place.x_m, place.y_m), self.truth_m)
 
 
+@on_one_thread  # so that every worker gives the same result
 def run_trial(trial: Trial) -> list[ScoredFrame]:
-    # One BLAS thread, so that sums run in the same order on any worker.
-    with threadpool_limits(1):
-        settings = Settings(method=trial.method, signal=trial.signal, period_s=trial.period_s)
-        survey = trial.first.survey(settings) if trial.first else None
-        if isinstance(trial.subject, Scenario):
-            frames = _simulated(trial, trial.subject, replace(settings, frame_s=trial.subject.frame_s), survey)
-        else:
-            frames = _recorded(trial.subject, settings, GuideOptions(survey))
+    settings = Settings(method=trial.method, signal=trial.signal, period_s=trial.period_s)
+    survey = trial.first.survey(settings) if trial.first else None
+    if isinstance(trial.subject, Scenario):
+        frames = _simulated(trial, trial.subject, replace(settings, frame_s=trial.subject.frame_s), survey)
+    else:
+        frames = _recorded(trial.subject, settings, GuideOptions(survey))
     if not frames:
         raise InputError("no frame is left to score: GNSS never stopped for a whole one")
     if trial.first and survey:
