@@ -100,7 +100,7 @@ class Window(QtWidgets.QMainWindow):
                 self._laid_out = True
             self.docks.draw()
         elif model.view is None:
-            self.waiting.draw(self._link.endpoint, model.status, None if failure else self.launch.name)
+            self.waiting.draw(self._link.endpoint, model.status, self.launch.name, failure is not None)
         if self._link.unreadable and model.status is None:
             failure = failure or f"{self._link.endpoint} sends something other than a receiver's reports."
         warning = self._warning()

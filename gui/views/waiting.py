@@ -35,8 +35,9 @@ class WaitingPage(QtWidgets.QWidget):
         layout.addLayout(row)
         layout.addStretch()
 
-    def draw(self, reports: str, status: Status | None, starting: str | None) -> None:
-        """`status` is the receiver's, once one has answered; `starting` is what the window itself launched."""
+    def draw(self, reports: str, status: Status | None, launched: str | None, stopped: bool) -> None:
+        """`status` is the receiver's, once one has answered; `launched` is what the window itself started."""
+        starting = None if stopped else launched
         source, share = (status.source, status.searched_share) if status else (None, None)
         show_share(self.bar, share)
         for widget in (self.bar, self.cancel):
@@ -45,6 +46,8 @@ class WaitingPage(QtWidgets.QWidget):
             button.setVisible(not starting)
         if starting:
             heading, advice = f"Starting {starting}", "The plots follow the first whole frame."
+        elif stopped:
+            heading, advice = "Stopped", "F5 tries again. Or choose below."
         elif source:
             heading = f"The receiver is waiting for samples on {source}"
             advice = "Run  eotd-tx run  in a terminal, or start the flowgraph that feeds it."

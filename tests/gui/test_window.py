@@ -261,6 +261,7 @@ def test_errors_appear_in_the_window(window, tmp_path, until, monkeypatch):
     monkeypatch.setattr("gui.window.check_capture", lambda launch: None)  # so that the receiver meets the fault
     window.start(slow)
     until(lambda: "The receiver stopped: a sample rate of 1 Msps" in window.headline.label.text())
+    assert "F5" in window.waiting.advice.text() and "tcp:" not in window.waiting.heading.text()
 
 
 def test_a_scenario_is_started_recorded_and_stopped(window, qtbot, until, tmp_path):
