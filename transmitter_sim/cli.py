@@ -169,7 +169,7 @@ def scenarios(
 def demo(
     duration: Annotated[float, typer.Option(metavar="S", callback=opt.positive, help="Of the run.")] = 12.0,
 ) -> None:
-    """Run the transmitter and the receiver live in this terminal, then give the error."""
+    """Run a live demonstration in this terminal, and give its error."""
     from transmitter_sim.demo import run_demo
 
     raise typer.Exit(run_demo(duration))

@@ -272,7 +272,7 @@ def survey(
     force: Annotated[bool, opt.flag("--force", "Overwrite existing files, and so start the survey anew.")] = False,
     gain: opt.Gain = None,
 ) -> None:
-    """Learn the masts, their clocks and the streets from a drive with GNSS."""
+    """Learn the masts and their clocks from a drive with GNSS."""
     from receiver.cli.survey_view import print_survey
 
     if gnss is not None and out is None:

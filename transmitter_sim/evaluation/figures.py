@@ -73,7 +73,10 @@ def _draw(axes: Axes, panel: Panel, frames: list[ScoredFrame], whole_network: bo
     for track, points in panel.points.items():
         points_m = np.array(points).reshape(-1, 3)[:, 1:]
         outside += int(np.any(np.abs(points_m - (x_m, y_m)) > half_m, axis=1).sum())
-        axes.plot(*points_m.T, "." if track is None else ".-", linewidth=1, color="#0072B2" if track is None else None)
+        if track is None:
+            axes.plot(*points_m.T, ".", color="#0072B2", label=_TITLES[panel.number])
+        else:
+            axes.plot(*points_m.T, ".-", linewidth=1)
     axes.plot(*truth_m.T, "k-", linewidth=1, label="true path")
     axes.plot(*np.reshape(list(masts_m.values()), (-1, 2)).T, "^", color="#D55E00", label="mast")
     for name, place_m in masts_m.items() if len(masts_m) <= _MOST_NAMED else ():
