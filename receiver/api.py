@@ -81,6 +81,8 @@ def locate(
     channel: int | None = None,
     conjugate: bool = False,
     gain_db: float | None = None,
+    antenna: str | None = None,
+    bias_tee: bool = False,
     origin: Place | None = None,
     near: Place | None = None,
     radius_m: float = 5000.0,
@@ -102,7 +104,7 @@ def locate(
             paper_stations=paper_stations,
             excluded=frozenset(map(str, exclude)),
         ),
-        source=SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db),
+        source=SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, antenna, bias_tee),
         lists=ListOptions(encoding, origin, near, radius_m, operator),
         start_s=start_s,
         duration_s=duration_s,
@@ -154,6 +156,7 @@ def survey(
     out: File | None = None,
     survey: File | Survey | None = None,
     export: Iterable[File] = (),
+    remove_drives: Iterable[int] = (),
     force: bool = False,
     gnss_offset_s: float | None = None,
     period_s: float | None = None,
@@ -168,6 +171,8 @@ def survey(
     channel: int | None = None,
     conjugate: bool = False,
     gain_db: float | None = None,
+    antenna: str | None = None,
+    bias_tee: bool = False,
     origin: Place | None = None,
     near: Place | None = None,
     radius_m: float = 5000.0,
@@ -177,17 +182,18 @@ def survey(
 ) -> Survey:
     """The network as learnt from samples or measurements with a GNSS log. It extends `survey`, or else one at `out`.
 
-    A survey as the source is only read, for its exports.
+    A survey as the source is only read, for its exports, unless `remove_drives` names some of its drives, from 1.
     """
     _check_span(duration_s)
     options = SurveyOptions(
         settings=Settings(signal=signal, frame_s=frame_s, offset_hz=offset_hz, height_m=height_m, period_s=period_s),
-        source=SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db),
+        source=SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, antenna, bias_tee),
         lists=ListOptions(encoding, origin, near, radius_m, operator),
         guiding=GuideOptions(survey, gnss, gnss_offset_s),
         duration_s=duration_s,
         out=None if out is None else Path(out),
         exports=tuple(map(Path, export)),
+        remove_drives=tuple(remove_drives),
         force=force,
     )
     return make_survey(source, stations, options, progress)
@@ -208,6 +214,8 @@ def scan(
     channel: int | None = None,
     conjugate: bool = False,
     gain_db: float | None = None,
+    antenna: str | None = None,
+    bias_tee: bool = False,
     progress: Progress = no_progress,
     band: int | None = None,
     out: File | None = None,
@@ -221,7 +229,9 @@ def scan(
         check_export(Path(stations))
     storage.check_writable([] if out is None else [Path(out)], force)
     settings = Settings(signal=signal, offset_hz=offset_hz)
-    options = SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, _SCAN_RATE_HZ)
+    options = SourceOptions(
+        sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, antenna, bias_tee, _SCAN_RATE_HZ
+    )
     if band is not None:
         cells = sweep_band(source, band, options, signal, deep, progress)
     else:
@@ -253,6 +263,8 @@ def calibrate(
     channel: int | None = None,
     conjugate: bool = False,
     gain_db: float | None = None,
+    antenna: str | None = None,
+    bias_tee: bool = False,
     origin: Place | None = None,
     near: Place | None = None,
     radius_m: float = 5000.0,
@@ -265,9 +277,8 @@ def calibrate(
     settings = Settings(signal=signal, frame_s=frame_s, offset_hz=offset_hz, height_m=height_m)
     storage.check_writable([] if out is None else [Path(out)], force)
     lists = ListOptions(encoding, origin, at if near is None else near, radius_m, operator)
-    with closing(
-        open_source(source, SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db))
-    ) as opened:
+    options = SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, antenna, bias_tee)
+    with closing(open_source(source, options)) as opened:
         network = calibrate_source(
             opened, Choice(opened, stations, lists, settings), settings, at, duration_s, progress
         )
@@ -287,12 +298,14 @@ def info(
     channel: int | None = None,
     conjugate: bool = False,
     gain_db: float | None = None,
+    antenna: str | None = None,
+    bias_tee: bool = False,
 ) -> list[Fact]:
     """What a source holds, and where each fact was read. With no source, the radios attached."""
     if source is None:
         return attached_radios()
     check_offset(offset_hz)
-    options = SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db)
+    options = SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, antenna, bias_tee)
     with closing(open_source(source, options)) as opened:
         return describe_source(opened, options, offset_hz)
 
@@ -312,12 +325,14 @@ def record(
     channel: int | None = None,
     conjugate: bool = False,
     gain_db: float | None = None,
+    antenna: str | None = None,
+    bias_tee: bool = False,
     progress: Progress = no_progress,
 ) -> Path:
     """Writes a source as a SigMF recording, and returns the path of its metadata."""
     _check_span(duration_s)
     check_offset(offset_hz)
-    options = SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db)
+    options = SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, antenna, bias_tee)
     return record_source(source, options, offset_hz, duration_s, Path(to), to_datatype, force, progress)
 
 

@@ -64,6 +64,8 @@ def run(
     gnss: opt.Gnss = None,
     gnss_offset: opt.GnssOffset = None,
     gain: opt.Gain = None,
+    antenna: opt.Antenna = None,
+    bias_tee: opt.BiasTee = False,
     listen: Annotated[bool, opt.flag("--listen", "Time every cell that is heard, with no list and no fix.")] = False,
     deep: Annotated[bool, opt.flag("--deep", "With --listen, start by trying every code.")] = False,
 ) -> None:
@@ -85,7 +87,7 @@ def run(
             paper_stations=paper_stations,
             excluded=frozenset(exclude or ()),
         ),
-        source=SourceOptions(rate, datatype, freq, channel, conjugate, gain),
+        source=SourceOptions(rate, datatype, freq, channel, conjugate, gain, antenna, bias_tee),
         lists=ListOptions(encoding, origin, near, radius, operator),
         start_s=start,
         duration_s=duration,
@@ -115,6 +117,8 @@ def scan(
     channel: opt.Channel = None,
     conjugate: opt.Conjugate = False,
     gain: opt.Gain = None,
+    antenna: opt.Antenna = None,
+    bias_tee: opt.BiasTee = False,
     band: Annotated[int | None, typer.Option(metavar="N", help="Sweep a radio across this 3GPP band.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="MASTS.csv", help="Write a station list to fill in.")] = None,
     force: opt.Force = False,
@@ -138,6 +142,8 @@ def scan(
             channel=channel,
             conjugate=conjugate,
             gain_db=gain,
+            antenna=antenna,
+            bias_tee=bias_tee,
             progress=progress,
         )
     print_cells(cells, deep, json, out)
@@ -169,6 +175,8 @@ def calibrate(
     conjugate: opt.Conjugate = False,
     force: opt.Force = False,
     gain: opt.Gain = None,
+    antenna: opt.Antenna = None,
+    bias_tee: opt.BiasTee = False,
 ) -> None:
     """Measure the stations' RTDs at a known place."""
     from receiver.cli.tables import print_calibration
@@ -191,6 +199,8 @@ def calibrate(
             channel=channel,
             conjugate=conjugate,
             gain_db=gain,
+            antenna=antenna,
+            bias_tee=bias_tee,
             origin=origin,
             near=near,
             radius_m=radius,
@@ -269,8 +279,13 @@ def survey(
     offset: opt.Offset = 0.0,
     channel: opt.Channel = None,
     conjugate: opt.Conjugate = False,
-    force: Annotated[bool, opt.flag("--force", "Overwrite existing files, and so start the survey anew.")] = False,
+    remove_drive: Annotated[
+        list[int] | None, typer.Option(metavar="N", help="Take a drive out of the survey given as SOURCE. Repeatable.")
+    ] = None,
+    force: Annotated[bool, opt.flag("--force", "Start the survey anew, and keep the old file beside it.")] = False,
     gain: opt.Gain = None,
+    antenna: opt.Antenna = None,
+    bias_tee: opt.BiasTee = False,
 ) -> None:
     """Learn the masts and their clocks from a drive with GNSS."""
     from receiver.cli.survey_view import print_survey
@@ -285,6 +300,7 @@ def survey(
             out=out,
             survey=earlier,
             export=export or (),
+            remove_drives=remove_drive or (),
             force=force,
             gnss_offset_s=gnss_offset,
             period_s=period,
@@ -299,6 +315,8 @@ def survey(
             channel=channel,
             conjugate=conjugate,
             gain_db=gain,
+            antenna=antenna,
+            bias_tee=bias_tee,
             origin=origin,
             near=near,
             radius_m=radius,
@@ -323,6 +341,8 @@ def record(
     conjugate: opt.Conjugate = False,
     force: opt.Force = False,
     gain: opt.Gain = None,
+    antenna: opt.Antenna = None,
+    bias_tee: opt.BiasTee = False,
 ) -> None:
     """Write any source as a SigMF recording."""
     with progress_bar(to.name, _has_end(source, duration)) as progress:
@@ -339,6 +359,8 @@ def record(
             channel=channel,
             conjugate=conjugate,
             gain_db=gain,
+            antenna=antenna,
+            bias_tee=bias_tee,
             progress=progress,
         )
 
@@ -354,6 +376,8 @@ def info(
     channel: opt.Channel = None,
     conjugate: opt.Conjugate = False,
     gain: opt.Gain = None,
+    antenna: opt.Antenna = None,
+    bias_tee: opt.BiasTee = False,
 ) -> None:
     """Show what a source holds, and where each fact was read."""
     from receiver.cli.tables import print_facts
@@ -368,6 +392,8 @@ def info(
             channel=channel,
             conjugate=conjugate,
             gain_db=gain,
+            antenna=antenna,
+            bias_tee=bias_tee,
         ),
         json,
     )

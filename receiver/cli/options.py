@@ -84,6 +84,8 @@ Format = Annotated[
 ]
 Channel = Annotated[int | None, typer.Option("--channel", metavar="N", help="Of a recording with several, from 0.")]
 Gain = Annotated[float | None, typer.Option("--gain", metavar="DB", help="A radio's. By default it follows the level.")]
+Antenna = Annotated[str | None, typer.Option("--antenna", metavar="PORT", help="A radio's input, such as LNAW or RX2.")]
+BiasTee = Annotated[bool, flag("--bias-tee", "Power an active antenna through its cable.")]
 Conjugate = Annotated[bool, flag("--conjugate", "The spectrum is inverted.")]
 Duration = Annotated[
     float | None, typer.Option("--duration", metavar="S", callback=positive, help="Stop after this much of the stream.")

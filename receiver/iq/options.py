@@ -18,6 +18,8 @@ class SourceOptions:
     channel: int | None = None
     conjugate: bool = False
     gain_db: float | None = None  # a radio's; by default it follows the level
+    antenna: str | None = None  # a radio's port, by its driver's name for it
+    bias_tee: bool = False  # a radio powers an amplifier through the antenna's cable
     wanted_rate_hz: float = 7.68e6  # of a radio that is given none: enough for W-CDMA, and 5 MHz of LTE
 
     def __post_init__(self) -> None:

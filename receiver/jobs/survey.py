@@ -49,6 +49,7 @@ class SurveyOptions:
     duration_s: float | None = None
     out: Path | None = None
     exports: tuple[Path, ...] = ()
+    remove_drives: tuple[int, ...] = ()
     force: bool = False
 
 
