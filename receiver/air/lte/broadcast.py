@@ -53,7 +53,7 @@ def pbch_soft(
     return numbers[:, 0] // form.frame_symbols, {ports: bits.reshape(len(numbers), -1) for ports, bits in soft.items()}
 
 
-def read_mib(scene: Scene, cell: KnownCell, any_bandwidth: bool = False) -> KnownCell:
+def read_mib(scene: Scene, cell: KnownCell) -> KnownCell:
     """The cell, or one in its place with the right ports. Its `mib` is set if that decodes."""
     if cell.share < _WEAKEST_MIB:
         return cell
@@ -63,7 +63,7 @@ def read_mib(scene: Scene, cell: KnownCell, any_bandwidth: bool = False) -> Know
         four = KnownCell(scene.baseband, replace(cell.sighted, ports=4))
         four.borrow(cell)
         mib = decode_mib(pbch_soft(four, (1, 2, 4) if cell.sighted.ports == 1 else (4,))[1], cell.pci)
-    if mib is None or not (any_bandwidth or mib.blocks == scene.baseband.form.blocks):
+    if mib is None or mib.blocks < scene.baseband.form.blocks:
         return cell
     if mib.ports != cell.sighted.ports:
         cell = scene.add(replace(cell.sighted, ports=mib.ports))
@@ -151,9 +151,9 @@ def _guess_grants(subframes: list[_Subframe], read: list[_Granted], form: Format
 def read_identity(cell: KnownCell) -> Identity | None:
     """From SIB1, whose repeats are combined. It is then subtracted, for the cells under it."""
     grid, pci, mib = cell.symbols.baseband.grid, cell.pci, cell.mib
-    form = grid.form
-    if mib is None or len(grid.lines) < _LEAST_BAND_SHARE * 2 * form.blocks:
+    if mib is None or len(grid.lines) < _LEAST_BAND_SHARE * 2 * mib.blocks:
         return None
+    form = replace(grid.form, blocks=mib.blocks)
     numbers = cell.symbols.in_each_frame(SIB1_SUBFRAME * form.subframe_symbols + np.arange(form.subframe_symbols))
     subframes = [_Subframe(cell, mib, row) for row in numbers if (mib.sfn + row[0] // form.frame_symbols) % 2 == 0]
     if not (read := _read_grants(subframes, form, pci)):

@@ -13,7 +13,8 @@ from receiver.air.lte.broadcast import read_mib, subtract_pbch
 from receiver.air.lte.continuity import FrameMark, doubtful_span_s, find_jump, report_loss
 from receiver.air.lte.finder import MOST_CELLS, Finder
 from receiver.air.lte.frame import PCI_COUNT
-from receiver.air.lte.lock import Lock, find_lock
+from receiver.air.lte.lock import find_lock
+from receiver.air.lte.refinement import Lock
 from receiver.air.lte.reference import References
 from receiver.air.lte.scene import Dopplers, Scene, Sighted
 from receiver.air.lte.snapshots import Subframes, carrier_of, snapshots_of, subframes_of

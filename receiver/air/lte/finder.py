@@ -45,7 +45,7 @@ class Finder:
         baseband = self._baseband
         count = round(min(baseband.length_s, 4 * FRAME_S) * RATE_HZ)
         samples = baseband.narrowed(SMALLEST_FFT, count, np.arange(-round(0.3 * count), round(0.3 * count)))
-        hits = find_by_sync(samples, np.zeros(1), np.zeros(1), (False,), _SYNC_PEAKS)
+        hits = find_by_sync(samples, np.zeros(1), 0.0, (False,), _SYNC_PEAKS)
         wide = self.band.around(-MAX_DOPPLER_HZ / 2).around(MAX_DOPPLER_HZ / 2)
         return self._admit(
             [(hit.sigmas / _SYNC_SIGMAS, hit.pci, baseband.start_s + hit.start_s) for hit in hits], 1.0, wide

@@ -25,7 +25,7 @@ class Format:
 
     tdd: bool = False
     extended: bool = False  # the cyclic prefix
-    blocks: int = 6
+    blocks: int = 6  # at least: until a MIB is read, as many as the reference signals show
     heard_lines: tuple[int, int] = (110, 110)  # of a comb, below and above the carrier, that the radio's filter passes
 
     @property

@@ -1,9 +1,9 @@
 """Finding cells by their synchronisation signals, at 1.92 Msps."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
-from itertools import product
+from itertools import islice, product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,6 +14,7 @@ from receiver.support.arrays import Complex, Integers, Real, Samples
 from receiver.support.fourier import filtered, transform
 from receiver.support.kernels import kernel
 from receiver.support.spectra import phasors, power, to_delays
+from receiver.timing.arrival import wrap
 
 RATE_HZ = SMALLEST_FFT * SPACING_HZ
 _HALF_FRAME = round(RATE_HZ * FRAME_S / 2)
@@ -25,7 +26,9 @@ _FORMATS = [Format(tdd, extended) for extended in (False, True) for tdd in (Fals
 _SMOOTHING = (np.abs(np.subtract.outer(_BINS, _BINS)) <= 4).astype(np.float32)
 _PEAKS_PER_PROFILE = 3
 _LEVEL_HOLDS_HZ = 60e3  # of shift, over which the band's power hardly changes
-_FINE_HZ = np.arange(-7500, 7501, 100)
+_SAME_PEAK_HZ, _SAME_PEAK_SAMPLES = 7.5e3, 2  # half a subcarrier, and one over the PSS's width
+_SAME_CELL_S = 30e-6  # beyond any echo
+_MOST_SLIP = 2.5  # samples, from one drift to the next over all the half frames: 0.4 dB lost midway
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,9 +36,17 @@ class SyncHit:
     pci: int
     form: Format  # its bandwidth is not known yet
     start_s: float  # of a frame, after the first sample
-    carrier_hz: Callable[[], float]  # after any conjugation; few hits are worth measuring
+    carrier_hz: float  # after any conjugation, to within a few kilohertz
+    drift: float  # the sample clock's error, to within a sample over the whole
     inverted: bool
     sigmas: float  # of the SSS
+
+    def is_like(self, other: "SyncHit") -> bool:
+        return (
+            (self.pci, self.inverted) == (other.pci, other.inverted)
+            and abs(self.carrier_hz - other.carrier_hz) < SPACING_HZ
+            and abs(wrap(self.start_s - other.start_s, FRAME_S)) < _SAME_CELL_S
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +55,7 @@ class _Peak:
     shift_hz: float
     n2: int
     inverted: bool
+    drift: float
     starts: Integers  # of the PSS's body, in each half frame
 
 
@@ -52,17 +64,35 @@ def _wave(values: Complex | Real) -> Samples:
 
 
 def find_by_sync(
-    samples: Samples, shifts_hz: Real, drifts: Real, senses: tuple[bool, ...], count: int
+    samples: Samples, shifts_hz: Real, most_drift: float, senses: tuple[bool, ...], count: int
 ) -> list[SyncHit]:
     """The SSS's verdict on the `count` highest peaks of the PSS, best first.
 
     The PSS peaks nearly as high at some wrong carriers and times, so it only nominates.
     """
-    peaks = sorted(_pss_peaks(samples, shifts_hz, drifts, senses), key=lambda peak: -peak.height)
-    hits: dict[tuple[int, bool], SyncHit] = {}
-    for hit in sorted(filter(None, (_read_sss(samples, peak) for peak in peaks[:count])), key=lambda hit: -hit.sigmas):
-        hits.setdefault((hit.pci, hit.inverted), hit)
-    return list(hits.values())
+    steps = round(most_drift * len(samples) / _MOST_SLIP)
+    drifts = np.arange(-steps, steps + 1) * most_drift / (steps + 0.5)
+    peaks = islice(_distinct(_pss_peaks(samples, shifts_hz, drifts, senses)), count)
+    hits: list[SyncHit] = []
+    for hit in sorted(filter(None, (_read_sss(samples, peak) for peak in peaks)), key=lambda hit: -hit.sigmas):
+        if not any(hit.is_like(other) for other in hits):
+            hits.append(hit)
+    return hits
+
+
+def _distinct(peaks: Iterable[_Peak]) -> Iterator[_Peak]:
+    """Highest first, without their shoulders at the neighbouring shifts."""
+    kept: list[_Peak] = []
+    for peak in sorted(peaks, key=lambda peak: -peak.height):
+        middle = len(peak.starts) // 2
+        if not any(
+            (peak.n2, peak.inverted) == (other.n2, other.inverted)
+            and abs(peak.shift_hz - other.shift_hz) < _SAME_PEAK_HZ
+            and abs(peak.starts[middle] - other.starts[middle]) <= _SAME_PEAK_SAMPLES
+            for other in kept
+        ):
+            kept.append(peak)
+            yield peak
 
 
 def _pss_peaks(samples: Samples, shifts_hz: Real, drifts: Real, senses: tuple[bool, ...]) -> Iterator[_Peak]:
@@ -78,7 +108,7 @@ def _pss_peaks(samples: Samples, shifts_hz: Real, drifts: Real, senses: tuple[bo
     waves, looped = np.array([_wave(pss(root)) for root in roots]), np.zeros(size + _SIZE, np.complex64)
     looped[: min(len(samples), size)], looped[size:] = samples[:size], samples[:_SIZE]
     blocks = transform(sliding_window_view(looped, _BLOCK)[:: _BLOCK - _SIZE])
-    slips = np.unique(np.rint(np.outer(drifts, np.arange(halves) * _HALF_FRAME)).astype(int), axis=0)
+    slips = np.rint(np.outer(drifts, np.arange(halves) * _HALF_FRAME)).astype(int)
     reach, profile = int(np.abs(slips).max()), np.empty(_HALF_FRAME, np.float32)
     # Each half frame wraps round at both ends. Four are added at once, so rows of zeros make up their number.
     powers = np.zeros((-(-halves // 4) * 4, _HALF_FRAME + 2 * reach), np.float32)
@@ -96,8 +126,8 @@ def _pss_peaks(samples: Samples, shifts_hz: Real, drifts: Real, senses: tuple[bo
             _fold(powers, slips, profile, chosen)
             for _ in range(_PEAKS_PER_PROFILE):
                 top = int(profile.argmax())
-                starts = top + firsts[chosen[top]]
-                yield from (_Peak(float(profile[top]), float(shift_hz), *meaning, starts) for meaning in meanings)
+                height, drift, starts = float(profile[top]), float(drifts[chosen[top]]), top + firsts[chosen[top]]
+                yield from (_Peak(height, float(shift_hz), *meaning, drift, starts) for meaning in meanings)
                 profile[max(top - 3, 0) : top + 4] = 0
 
 
@@ -164,32 +194,13 @@ def _read_sss(samples: Samples, peak: _Peak) -> SyncHit | None:
     best, swapped, group = map(
         int, np.unravel_index(np.argmax(scores - (heard.sum(axis=1) == 0)[:, None, None]), scores.shape)
     )
-    form, pci, used = _FORMATS[best], 3 * group + peak.n2, np.flatnonzero(heard[best])
-    start = peak.starts[0] - form.body_starts(_SIZE)[form.pss_symbol] + swapped * _HALF_FRAME
-
-    def carrier_hz() -> float:
-        pairs = waves[[best, -1]][:, used].swapaxes(0, 1)
-        return peak.shift_hz * (-1 if peak.inverted else 1) + _fine_carrier_hz(pairs, form, pci, (used + swapped) % 2)
-
-    return SyncHit(pci, form, float(start / RATE_HZ), carrier_hz, peak.inverted, float(scores[best].max()))
+    form, carrier_hz = _FORMATS[best], peak.shift_hz * (-1 if peak.inverted else 1)
+    start = peak.starts[0] / (1 + peak.drift) - form.body_starts(_SIZE)[form.pss_symbol] + swapped * _HALF_FRAME
+    sigmas = float(scores[best].max())
+    return SyncHit(3 * group + peak.n2, form, float(start / RATE_HZ), carrier_hz, peak.drift, peak.inverted, sigmas)
 
 
 @cache
 def _sss_leads() -> Integers:
     """In samples before the PSS, for each format."""
     return np.array([np.ptp(form.body_starts(_SIZE)[[form.sss_symbol, form.pss_symbol]]) for form in _FORMATS])
-
-
-def _fine_carrier_hz(waves: Complex, form: Format, pci: int, halves: Integers) -> float:
-    """Where the (half frames, SSS and PSS, samples) correlate best with the two symbols together."""
-    sent = np.stack(
-        [_wave(sss_table(pci % 3)[pci // 3, halves]), np.tile(_wave(pss(PSS_ROOTS[pci % 3])), (len(halves), 1))], axis=1
-    )
-    sums = (waves * sent.conj()).reshape(len(waves), -1) @ _fine_tones(form)
-    return float(_FINE_HZ[np.argmax(power(sums).sum(axis=0))])
-
-
-@cache
-def _fine_tones(form: Format) -> Samples:
-    places = np.add.outer(form.body_starts(_SIZE)[[form.sss_symbol, form.pss_symbol]], np.arange(_SIZE)).ravel()
-    return phasors(np.outer(places, -_FINE_HZ / RATE_HZ))
