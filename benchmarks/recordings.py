@@ -10,6 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import eotd
+from receiver.air.bands import RASTER_HZ
+from receiver.air.cell import by_code
 from receiver.timing.arrival import wrap
 from tests.helpers import MASTS, C, read_rows
 
@@ -18,6 +20,7 @@ UMTS_RATE_HZ, UMTS_PERIOD_S = 7.68e6, 0.01
 # The recording, its cells that get invented masts, and half its length.
 HALVES = [
     ("lte/fdd1867_wide", [54, 48, 203, 190, 248, 283], 0.04),
+    ("lte/tdd2585_wide_b", [307, 397, 207, 144, 62, 199], 0.04),
     ("lte/fdd1860_rtl", [142, 86, 49, 52, 125, 133], 0.5),
     ("umts/megafon5", [30, 225, 463, 212, 338, 129], 0.05),
 ]
@@ -31,7 +34,7 @@ def lte_search(folder: Path) -> None:
     right, all_of, unlisted = Counter(), Counter(), []
     for path in sorted(folder.glob("*.sigmf-meta")):
         known = {int(row["pci"]): row for row in read_rows(path.with_suffix(".cells.csv"))}
-        found = {cell.code: cell for cell in eotd.scan(path, deep=True) if not cell.offset_hz}
+        found = by_code(cell for cell in eotd.scan(path, deep=True) if abs(cell.offset_hz) < RASTER_HZ)
         if not known:
             print(f"{path.stem}, which has no LTE: {len(found)} cells")
             continue

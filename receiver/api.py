@@ -237,6 +237,7 @@ def scan(
     else:
         with closing(open_source(source, options)) as opened:
             cells = scan_source(opened, settings, deep, progress)
+    cells = [cell.in_band(band) for cell in cells]
     cells = cells if stations is None else with_places(cells, Path(stations))
     if out is not None and cells:
         storage.write_text(Path(out), list_to_fill_in(cells), force)

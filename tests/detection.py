@@ -55,7 +55,9 @@ class Air:
 
     def drowned(self, level_db, random):
         """With the white noise that brings its strongest cell down to that level."""
-        return self.with_noise(10 * np.log10(10 ** ((self.level_db - level_db) / 10) - 1), random)
+        cell = self.scan()[0]  # Io is that of the symbols with reference signals, which a scan measures
+        io_db = cell.rsrp_dbfs - cell.rsrq_db + 10 * np.log10(self.rate_hz / 180e3 / self.samples.var())
+        return self.with_noise(io_db + 10 * np.log10(10 ** ((self.level_db - level_db) / 10) - 1), random)
 
     def scan(self, **options):
         return eotd.scan(self.samples, sample_rate_hz=self.rate_hz, centre_hz=self.centre_hz, **options)
@@ -108,7 +110,7 @@ def mixture(airs, count, random):
     return Air(total.astype(np.complex64), NARROW_HZ, 816e6, cells)
 
 
-def equal_cells(count, seed, together, changes=()):
+def equal_cells(count, seed, together, changes=(), length_s=STRETCH_S):
     """Simulated, fully loaded unless changed, and all as far away. `together` is a synchronised network."""
     random = np.random.default_rng(seed)
     pcis, first_s = random.permutation(504)[:count].tolist(), random.uniform(0, FRAME_S)
@@ -126,4 +128,4 @@ def equal_cells(count, seed, together, changes=()):
         pci: ((start_s % FRAME_S + 900 / 3e8) * (1 + ppm * 1e-6), -ppm * 1e-6 * carrier_hz, 0.0)
         for pci, start_s in zip(pcis, starts_s, strict=True)
     }
-    return Air(Simulation(scenario).samples(0, round(STRETCH_S * rate_hz)), rate_hz, carrier_hz, cells)
+    return Air(Simulation(scenario).samples(0, round(length_s * rate_hz)), rate_hz, carrier_hz, cells)

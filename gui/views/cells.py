@@ -4,7 +4,10 @@ from gui.model import Model
 from gui.qt import QtGui, present
 from gui.views.grid import Grid, figure
 
-HEADINGS = ("code", "identity\n(MCC-MNC-TAC-ECI)", "site", "Ec/Io\n(dB)", "SNR\n(dB)", "timing\n(\u00b5s)")
+HEADINGS = (
+    *("code", "identity\n(MCC-MNC-TAC-ECI)", "site", "Ec/Io\n(dB)", "SNR\n(dB)", "timing\n(\u00b5s)"),
+    *("RSRP\n(dBFS)", "RSRQ\n(dB)", "SINR\n(dB)"),
+)
 
 
 class CellTable(Grid):
@@ -26,6 +29,7 @@ class CellTable(Grid):
                     figure(cell.ec_io_db, ".1f"),
                     figure(cell.snr_db, ".1f"),
                     figure(cell.toa_us, "+.3f") or ("not timed" if self._model.report else ""),
+                    *(figure(level, ".1f") for level in (cell.rsrp_dbfs, cell.rsrq_db, cell.sinr_db)),
                 )
                 for cell in cells
             ]

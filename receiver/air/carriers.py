@@ -11,10 +11,10 @@ from receiver.air.interface import AirInterface
 from receiver.support.arrays import Real, Samples
 from receiver.support.spectra import power
 
-RASTER_HZ = 100e3
 _BIN_HZ, _MOST_PIECES = 20e3, 600
 _INSIDE_HZ, _OUTSIDE_HZ = 200e3, 100e3  # over which the level is taken on each side of an edge
 _LEAST_EDGE_DB = 1.0  # a carrier 6 dB under the noise
+_CRYSTAL_ROOM = 0.85  # of a search's reach, so that neighbouring searches overlap
 _USABLE_SHARE = 0.46  # of the rate, either side; beyond it the radio's own filter makes an edge
 
 
@@ -28,11 +28,8 @@ class Candidate:
 
 def candidates(samples: Samples, band: Band, signals: Iterable[AirInterface]) -> list[Candidate]:
     """Those with both edges in sight first, and then by how sharp the lesser edge is."""
-    size = fft.next_fast_len(round(band.sample_rate_hz / _BIN_HZ))
-    pieces = samples[: len(samples) // size * size].reshape(-1, size)
-    pieces = pieces[:: len(pieces) // _MOST_PIECES + 1] * np.hanning(size).astype(np.float32)
-    levels_db = 10 * np.log10(fft.fftshift(power(fft.fft(pieces)).mean(axis=0, dtype=float)) + 1e-30)
-    bins_hz = fft.fftshift(fft.fftfreq(size, 1 / band.sample_rate_hz))
+    bins_hz, powers = _spectrum(samples, band)
+    levels_db = 10 * np.log10(powers + 1e-30)
     inside_db, outside_db = (
         ndimage.median_filter(levels_db, round(span_hz / _BIN_HZ) | 1, mode="nearest")
         for span_hz in (_INSIDE_HZ, _OUTSIDE_HZ)
@@ -60,3 +57,23 @@ def candidates(samples: Samples, band: Band, signals: Iterable[AirInterface]) ->
                     (both, Candidate(signal, float(offsets_hz[middle]), width_hz, float(scores_db[run].max())))
                 )
     return [item for _, item in sorted(found, key=lambda pair: (not pair[0], -pair[1].edge_db))]
+
+
+def blind_offsets_hz(band: Band, signal: AirInterface) -> list[float]:
+    """Where to search so that, with the centre, every carrier whose middle is in the band is within reach of one."""
+    most_hz, step_hz = (band.sample_rate_hz - signal.widths_hz[0]) / 2, 2 * _CRYSTAL_ROOM * signal.reach_hz
+    steps = np.arange(1, np.ceil(most_hz / step_hz + 0.5))
+    return [side * offset_hz for offset_hz in np.minimum(steps * step_hz, most_hz).tolist() for side in (-1, 1)]
+
+
+def power_around(samples: Samples, band: Band, offset_hz: float, width_hz: float) -> float:
+    bins_hz, powers = _spectrum(samples, band)
+    return float(powers[np.abs(bins_hz - offset_hz) < width_hz / 2].mean())
+
+
+def _spectrum(samples: Samples, band: Band) -> tuple[Real, Real]:
+    size = fft.next_fast_len(round(band.sample_rate_hz / _BIN_HZ))
+    pieces = samples[: len(samples) // size * size].reshape(-1, size)
+    pieces = pieces[:: len(pieces) // _MOST_PIECES + 1] * np.hanning(size).astype(np.float32)
+    powers = fft.fftshift(power(fft.fft(pieces)).mean(axis=0, dtype=float))
+    return fft.fftshift(fft.fftfreq(size, 1 / band.sample_rate_hz)), powers

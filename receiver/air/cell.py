@@ -1,5 +1,6 @@
 """What a search says about a cell. This structure is the JSON of `eotd-rx scan`."""
 
+from collections.abc import Iterable
 from typing import Self
 
 import msgspec
@@ -20,6 +21,7 @@ class Cell(msgspec.Struct, frozen=True, kw_only=True):
     lon: float | None = None
     offset_hz: float = 0.0  # of its carrier from the centre of the samples
     carrier_hz: float | None = None  # the same on the air, where the centre is known
+    site: int | None = None  # the lowest code among the cells that seem to share its mast
 
     def later(self, samples: int, period_samples: float) -> Self:
         """Referred to a sample that much earlier. `period_samples` is at the nominal rate."""
@@ -35,6 +37,10 @@ class Cell(msgspec.Struct, frozen=True, kw_only=True):
             clock_error_ppm=round(self.clock_error_ppm, 2),
         )
 
+    def in_band(self, band: int | None) -> Self:
+        """With its channel number, once `carrier_hz` is set. `band` is the 3GPP band that was swept, if one was."""
+        return self
+
     def width_hz(self) -> float | None:
         """Of its carrier, if its signal has several and it has said which."""
         return None
@@ -44,8 +50,11 @@ class Cell(msgspec.Struct, frozen=True, kw_only=True):
         return None
 
     def site_code(self) -> int | None:
-        """The lowest code on its mast, if its search tells which cells share one."""
-        return None
+        return self.site
+
+    def measurements(self) -> tuple[float | None, float | None, float | None]:
+        """RSRP in dBFS, and RSRQ and SINR in dB, if its signal defines them."""
+        return None, None, None
 
     def columns(self) -> dict[str, str]:
         """Its row of a table, by heading."""
@@ -54,5 +63,14 @@ class Cell(msgspec.Struct, frozen=True, kw_only=True):
             "frame start (samples)": f"{self.frame_start_samples:.2f}",
             "Ec/Io (dB)": f"{self.ec_io_db:.1f}",
             "carrier offset (Hz)": f"{self.cfo_hz:.1f}",
+            "site": "" if self.site is None else str(self.site),
             "place": "" if self.lat is None else f"{self.lat:.6f},{self.lon:.6f}",
         }
+
+
+def by_code(cells: Iterable[Cell]) -> dict[int, Cell]:
+    """Of two cells with one code, the first: a search gives the stronger first."""
+    found: dict[int, Cell] = {}
+    for cell in cells:
+        found.setdefault(cell.code, cell)
+    return found

@@ -3,8 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import msgspec
+
 from receiver.air.cell import Cell
 from receiver.air.correlator import SHORTEST_S, Band, Correlator
+from receiver.air.sites import sites_by_steps
 from receiver.errors import InputError
 from receiver.iq.framing import Chunk
 from receiver.support.arrays import Samples
@@ -31,6 +34,8 @@ class AirInterface:
     new_correlator: Callable[[Sequence[int], Band], Correlator]  # for these listed codes
     search: Callable[[Samples, Band, bool, Progress], list[Cell]]  # blind, and deep if asked; unbroken samples
     hears: Callable[[Chunk, Band], bool]  # whether any cell is there, as quickly as can be and never by chance
+    # From samples and their stated rate: the rates at which they seem to hold it, if it shows without a search.
+    sample_rates_hz: Callable[[Samples, float], list[float]] = lambda samples, stated_hz: []
 
     def check_band(self, band: Band) -> None:
         rate, least = format_hz(band.sample_rate_hz, "sps"), format_hz(self.min_rate_hz, "sps")
@@ -47,6 +52,10 @@ class AirInterface:
         self.check_band(band)
         check_length(chunk, band)
         cells = self.search(chunk.samples, band, deep, progress)
+        if self.sector_step_s:
+            starts_s = {c.code: (c.first_path_samples or c.frame_start_samples) / band.sample_rate_hz for c in cells}
+            sites = sites_by_steps(starts_s, self.sector_step_s, self.period_s)
+            cells = [msgspec.structs.replace(cell, site=sites[cell.code]) for cell in cells]
         period_samples = self.period_s * band.sample_rate_hz
         return [cell.later(chunk.index, period_samples) for cell in sorted(cells, key=lambda cell: -cell.ec_io_db)]
 

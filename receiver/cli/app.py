@@ -110,6 +110,7 @@ def scan(
         Path | None, typer.Option(metavar="FILE", help="An OpenCellID export, to look cells up in.")
     ] = None,
     json: opt.Json = False,
+    csv: Annotated[bool, opt.flag("--csv", "Print a CSV table with the same fields.")] = False,
     rate: opt.Rate = None,
     datatype: opt.Format = None,
     freq: opt.Frequency = None,
@@ -126,6 +127,8 @@ def scan(
     """List the carriers and their cells, knowing nothing of them."""
     from receiver.cli.tables import print_cells
 
+    if json and csv:
+        raise InputError("give one of --json and --csv")
     with progress_bar(f"band {band}" if band else "trying every code", deep or band is not None) as progress:
         cells = receiver.scan(
             source,
@@ -146,7 +149,7 @@ def scan(
             bias_tee=bias_tee,
             progress=progress,
         )
-    print_cells(cells, deep, json, out)
+    print_cells(cells, deep, json, out, csv)
 
 
 @app.command()

@@ -1,5 +1,6 @@
 """What state the samples are in: junk, clipping, level and spectrum."""
 
+import logging
 import math
 from dataclasses import dataclass
 
@@ -11,11 +12,15 @@ from receiver.iq.block import Fact, StreamCounters, StreamInfo
 from receiver.support.arrays import Real, Samples
 from receiver.support.kernels import kernel
 
+log = logging.getLogger("eotd")
+
 _JUNK_OVER_RMS = 12.0  # Gaussian noise at the top of a Rayleigh fade stays under this
 _SIDES = np.arange(1, 129) * np.array([[-1], [1]])  # LTE's shortest symbol has 137 samples
 _LOUDEST_BURST = 1e4  # over the limit for junk: beyond any converter's range
 _AT_PEAK = 0.999
 _FORMAT_SAMPLES = 4096
+_OTHER_KIND = {"i": "u", "u": "i"}
+_HOLLOW_SHARE = 0.72  # of values in the outer half of the range. Noise has under 1/2 there, and a full-scale tone 2/3
 _LEVEL_STRIDE = 61
 _SPECTRUM_BINS = 512
 _SPECTRUM_AVERAGES = 128
@@ -70,14 +75,26 @@ def _is_piled_up(sizes: Real, peak: float) -> bool:
 
 
 def check_format(samples: Samples, name: str, datatype: str) -> None:
-    """Integers that are read as floats have their signs and sizes taken for exponents."""
+    """Integers that are read as floats have their signs and sizes taken for exponents.
+
+    Unsigned ones read as signed, or the reverse, lie near both ends of the range, and not round its middle.
+    """
     sizes = np.abs(samples[:_FORMAT_SAMPLES].view(np.float32))
+    if datatype[1] in _OTHER_KIND and len(sizes) > 100 and _is_hollow(samples[:_FORMAT_SAMPLES].view(np.float32)):
+        other = f"c{_OTHER_KIND[datatype[1]]}{datatype[2:]}"
+        log.warning("%s seems to hold %s, and not %s: give --format %s", name, other, datatype, other)
     tiny, huge = np.mean((sizes < 1e-15) & (sizes > 0)), np.mean(~(sizes < 1e15))
     if len(sizes) > 100 and min(tiny, huge) > 0.05:
         raise InputError(
             f"{name} does not hold {datatype}: read so, its values are of every size. "
             "Give its real --format, such as ci16_le, ci8 or cu8"
         )
+
+
+def _is_hollow(values: Real) -> bool:
+    """Clipping fills the two end values alone, so they are left out."""
+    inner = np.abs(values[(values > values.min()) & (values < values.max())])
+    return bool(np.mean(inner > 0.5) > _HOLLOW_SHARE if len(inner) > len(values) / 20 else False)
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,16 +1,17 @@
 """Finding every carrier in one excerpt of samples."""
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import msgspec
 
-from receiver.air.carriers import RASTER_HZ, candidates
+from receiver.air.bands import RASTER_HZ
+from receiver.air.carriers import blind_offsets_hz, candidates, power_around
 from receiver.air.cell import Cell
 from receiver.air.correlator import Band
 from receiver.air.interface import AirInterface, check_length
-from receiver.air.listen import listen, surest_first
+from receiver.air.listen import surest_first
 from receiver.iq.framing import Chunk
 from receiver.support.progress import Progress, no_progress
 from receiver.support.units import format_hz
@@ -18,8 +19,9 @@ from receiver.support.units import format_hz
 log = logging.getLogger("eotd")
 
 _MOST_FAILURES = 8  # of candidates, since fading makes edges too
-_MASTER_CLOCKS_HZ = (200e6, 100e6)  # USRPs divide one of these by a whole number, whatever rate is asked for
-_WIDE_HZ = 4e6
+WIDE_HZ = 4e6  # a narrower band shows no carrier's edges
+_TUNING_STEP_HZ = 1.5e3  # an RTL-SDR misses the frequency that it is set to by up to 875 Hz
+_CLOCK_SLACK = 4e-6  # 50 ms of a weak cell at 1.92 Msps give the sample clock's error to within this
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +34,13 @@ class Carrier:
         own_hz = self.cells[0].width_hz() or self.signal.widths_hz[0]
         return abs(offset_hz - self.offset_hz) < (own_hz + width_hz) / 2 - RASTER_HZ
 
+    def mirrors(self, other: "Carrier") -> bool:
+        return (
+            abs(self.offset_hz + other.offset_hz) < RASTER_HZ / 2
+            and self.cells[0].inverted != other.cells[0].inverted
+            and self.cells[0].code in {cell.code for cell in other.cells}
+        )
+
 
 def carrier_at(
     chunk: Chunk, band: Band, signal: AirInterface, deep: bool, progress: Progress = no_progress, exact: bool = True
@@ -39,14 +48,23 @@ def carrier_at(
     """Unless the band's offset is `exact`, the carrier is put on the raster, allowing for the crystal."""
     if not (cells := signal.scan(chunk, band, deep, progress)):
         return None
-    offset_hz, centre_hz, first = band.offset_hz, band.centre_hz or 0.0, cells[0]
-    if not exact:
-        on_air_hz = centre_hz + offset_hz + first.cfo_hz + first.clock_error_ppm * 1e-6 * centre_hz
-        offset_hz = round(on_air_hz / RASTER_HZ) * RASTER_HZ - centre_hz
-    facts = {"offset_hz": offset_hz, "carrier_hz": centre_hz + offset_hz if centre_hz else None}
-    moved_hz = band.offset_hz - offset_hz
+    offset_hz = band.offset_hz if exact or not signal.export_radio else _offset_on_raster_hz(band, cells[0])
+    carrier_hz = band.centre_hz + offset_hz * (-1 if cells[0].inverted else 1) if band.centre_hz else None
+    facts, moved_hz = {"offset_hz": offset_hz, "carrier_hz": carrier_hz}, band.offset_hz - offset_hz
     cells = [msgspec.structs.replace(cell, cfo_hz=round(cell.cfo_hz + moved_hz, 1), **facts) for cell in cells]
     return Carrier(signal, offset_hz, cells)
+
+
+def _offset_on_raster_hz(band: Band, cell: Cell) -> float:
+    """One crystal drives the tuner and the sample clock, so the clock's error says how far off the tuner is.
+
+    Behind a frequency converter it does not, and a carrier that was found from the centre is then taken to be there.
+    """
+    centre_hz, sense = band.centre_hz or 0.0, -1 if cell.inverted else 1
+    on_air_hz = centre_hz * (1 + cell.clock_error_ppm * 1e-6) + sense * (band.offset_hz + cell.cfo_hz)
+    raster_hz = round(on_air_hz / RASTER_HZ) * RASTER_HZ
+    agrees = centre_hz and abs(on_air_hz - raster_hz) < _TUNING_STEP_HZ + _CLOCK_SLACK * centre_hz
+    return sense * (raster_hz - centre_hz) + 0.0 if band.offset_hz or agrees else 0.0
 
 
 def any_carrier_at(
@@ -63,6 +81,27 @@ def any_carrier_at(
     return next(filter(None, (carrier_at(chunk, band, signal, deep, progress, exact) for signal in heard)), None)
 
 
+def plain_carriers(
+    chunk: Chunk,
+    band: Band,
+    signals: Sequence[AirInterface],
+    stated: AirInterface | None,
+    deep: bool,
+    progress: Progress,
+) -> list[Carrier]:
+    """At the centre, and then where the spectrum's edges point. With an offset, there alone."""
+    exact = bool(band.offset_hz)
+    centre = (
+        carrier_at(chunk, band, stated, deep, progress, exact)
+        if stated
+        else any_carrier_at(chunk, band, signals, deep, progress, exact)
+    )
+    signal, carriers = centre.signal if centre else stated, [centre] if centre else []
+    if exact or (signal and not signal.export_radio):
+        return carriers
+    return carriers + other_carriers(chunk, band, signals, carriers, deep)
+
+
 def other_carriers(
     chunk: Chunk,
     band: Band,
@@ -70,11 +109,11 @@ def other_carriers(
     known: Sequence[Carrier],
     deep: bool,
     centre_tried: bool = True,
-) -> Iterator[Carrier]:
+) -> list[Carrier]:
     """Those that the spectrum's edges point to."""
     found, tried, failures = list(known), [(signal, 0.0) for signal in signals if centre_tried], 0
     signals = [signal for signal in signals if signal.export_radio or not known]  # a test signal has no neighbours
-    for item in candidates(chunk.samples, band, signals) if band.sample_rate_hz >= _WIDE_HZ else ():
+    for item in candidates(chunk.samples, band, signals) if band.sample_rate_hz >= WIDE_HZ else ():
         again = any(s is item.signal and abs(item.offset_hz - at_hz) < s.reach_hz / 2 for s, at_hz in tried)
         if again or any(carrier.overlaps(item.offset_hz, item.width_hz) for carrier in found):
             continue
@@ -82,21 +121,37 @@ def other_carriers(
         tried += [(signal, item.offset_hz) for signal in alike]
         if carrier := any_carrier_at(chunk, there, alike, deep, exact=False):
             found.append(carrier)
-            yield carrier
         elif (failures := failures + 1) == _MOST_FAILURES:
-            return
+            break
+    return _without_images(chunk, band, found[len(known) :], known)
 
 
-def at_true_rate(chunk: Chunk, band: Band, signals: Sequence[AirInterface]) -> tuple[Band, AirInterface] | None:
-    """When nothing is heard at the stated rate, the radio may have given the nearest that it could."""
-    stated_hz = band.sample_rate_hz
-    for rate_hz in dict.fromkeys(clock_hz / max(round(clock_hz / stated_hz), 1) for clock_hz in _MASTER_CLOCKS_HZ):
-        other = replace(band, sample_rate_hz=rate_hz)
-        fitting = [signal for signal in signals if rate_hz >= signal.min_rate_hz]
-        if abs(rate_hz / stated_hz - 1) > 1e-5 and (signal := listen(chunk, other, fitting)):
-            log.warning(
-                "the samples are at %s, and not %s, as a USRP's may be. Give --rate %.1f to every command",
-                *(format_hz(rate_hz, "sps"), format_hz(stated_hz, "sps"), rate_hz),
-            )
-            return other, signal
-    return None
+def blind_carriers(
+    chunk: Chunk, band: Band, signals: Sequence[AirInterface], deep: bool, progress: Progress
+) -> list[Carrier]:
+    """By a search at every offset but the centre, for a carrier whose edges are outside the band or too faint."""
+    tries = [(signal, offset_hz) for signal in signals for offset_hz in blind_offsets_hz(band, signal)]
+    found: list[Carrier] = []
+    for at, (signal, offset_hz) in enumerate(() if band.offset_hz else tries):
+        progress(at / len(tries))
+        if not any(carrier.overlaps(offset_hz, signal.widths_hz[0]) for carrier in found):
+            there = replace(band, offset_hz=offset_hz)
+            found += filter(None, [any_carrier_at(chunk, there, [signal], deep, exact=False)])
+    return _without_images(chunk, band, found, ())
+
+
+def _without_images(chunk: Chunk, band: Band, found: Sequence[Carrier], known: Sequence[Carrier]) -> list[Carrier]:
+    """Unequal I and Q channels add a weak copy of each carrier, mirrored about the centre."""
+
+    def level(carrier: Carrier) -> float:
+        return power_around(chunk.samples, band, carrier.offset_hz, carrier.signal.widths_hz[0])
+
+    kept = []
+    for carrier in found:
+        real = next((other for other in (*known, *found) if carrier.mirrors(other)), None)
+        if real and level(real) > level(carrier):
+            places = (format_hz((band.centre_hz or 0.0) + item.offset_hz) for item in (carrier, real))
+            log.info("the carrier at %s is only the radio's mirror image of the one at %s, and is left out", *places)
+        else:
+            kept.append(carrier)
+    return kept

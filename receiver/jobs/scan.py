@@ -3,11 +3,12 @@
 import logging
 from collections import Counter
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 import msgspec
 
-from receiver.air.cell import Cell
+from receiver.air.cell import Cell, by_code
 from receiver.air.correlator import Band
 from receiver.air.identity import station_name
 from receiver.air.interface import SEARCH_S, AirInterface
@@ -19,8 +20,9 @@ from receiver.iq.framing import Chunk
 from receiver.iq.health import Health, health_facts, inspect
 from receiver.iq.interference import without_interference
 from receiver.iq.stream_log import StreamLog
-from receiver.jobs.carriers import any_carrier_at, at_true_rate, carrier_at, other_carriers
+from receiver.jobs.carriers import WIDE_HZ, Carrier, blind_carriers, plain_carriers
 from receiver.jobs.choice import list_beside, signals_in, stated_signal
+from receiver.jobs.true_rate import carriers_at_shown_rates, carriers_at_usrp_rates, shown_rates_hz
 from receiver.network.export_rows import is_export
 from receiver.network.opencellid import read_cells, site_of
 from receiver.network.station_list import ListOptions, StationList
@@ -51,17 +53,7 @@ def scan_source(source: Source, settings: Settings, deep: bool, progress: Progre
     band = Band.of(info, settings.offset_hz)
     stated = stated_signal(settings.signal, _own_list(source, info), info)
     signals = [stated] if stated else signals_in(band)
-    centre = (
-        carrier_at(chunk, band, stated, deep, progress)
-        if stated
-        else any_carrier_at(chunk, band, signals, deep, progress)
-    )
-    signal, carriers = centre.signal if centre else stated, [centre] if centre else []
-    if not band.offset_hz and (signal is None or signal.export_radio):
-        carriers += other_carriers(chunk, band, signals, carriers, deep)
-    if not carriers and not is_radio(source.name) and inspect(chunk.samples, info).occupied_hz:
-        true = at_true_rate(chunk, band, signals)
-        carriers += filter(None, [true and carrier_at(chunk, *true, deep, progress)])
+    carriers = _carriers(chunk, band, signals, stated, deep, progress, rate_is_sure=is_radio(source.name))
     if not carriers:
         health = inspect(chunk.samples, info)
         log.info(
@@ -74,6 +66,29 @@ def scan_source(source: Source, settings: Settings, deep: bool, progress: Progre
     elif carriers[0].cells[0].inverted:
         log.warning("the spectrum is inverted (I and Q swapped); corrected here. Toggle --conjugate to say so")
     return [cell for carrier in carriers for cell in carrier.cells]
+
+
+def _carriers(
+    chunk: Chunk,
+    band: Band,
+    signals: list[AirInterface],
+    stated: AirInterface | None,
+    deep: bool,
+    progress: Progress,
+    rate_is_sure: bool,
+) -> list[Carrier]:
+    """A test signal is sought last, since what repeats in a real carrier can mimic a short code."""
+    real, rate_hz = [signal for signal in signals if signal.export_radio], band.sample_rate_hz
+    if real and (carriers := plain_carriers(chunk, band, real, stated, deep, progress)):
+        return carriers
+    shown, tests = shown_rates_hz(chunk, rate_hz, signals), [signal for signal in signals if signal not in real]
+    # Trying every offset of a wide band takes seconds, so the signal must first have shown itself.
+    sought = [signal for signal in real if rate_hz < WIDE_HZ or rate_hz in shown[signal]]
+    searches = [partial(blind_carriers, chunk, band, sought)]
+    searches += [partial(carriers_at_shown_rates, chunk, band, shown)] * (not rate_is_sure)
+    searches += [partial(plain_carriers, chunk, band, tests, stated)] * bool(tests)
+    searches += [partial(carriers_at_usrp_rates, chunk, band, signals)] * (not rate_is_sure)
+    return next(filter(None, (search(deep, progress) for search in searches)), [])
 
 
 def _own_list(source: Source, info: StreamInfo) -> StationList | None:
@@ -122,7 +137,6 @@ def list_to_fill_in(cells: list[Cell]) -> str:
     best = Counter((cell.carrier_hz, cell.offset_hz) for cell in cells).most_common(1)[0][0]
     rows = [
         [station_name(cell.code, cell.identity()), cell.lat, cell.lon, cell.code, cell.signal, cell.carrier_hz]
-        for cell in cells
-        if (cell.carrier_hz, cell.offset_hz) == best
+        for cell in by_code(cell for cell in cells if (cell.carrier_hz, cell.offset_hz) == best).values()
     ]
     return format_table(["id", "lat", "lon", "code", "signal", "carrier_hz"], rows[: limits.MAX_STATIONS_IN_USE])

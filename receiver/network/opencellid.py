@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import fmean
 
-from receiver.air.cell import Cell
+from receiver.air.cell import Cell, by_code
 from receiver.air.identity import Identity, operator_name
 from receiver.air.interface import AirInterface
 from receiver.errors import InputError
@@ -131,7 +131,7 @@ def _at_their_sites(cells: list[ExportedCell]) -> list[ExportedCell]:
 
 
 def identities(cells: Iterable[Cell]) -> Heard:
-    return {cell.code: cell.identity() for cell in cells}
+    return {code: cell.identity() for code, cell in by_code(cells).items()}
 
 
 def _matched(cells: list[ExportedCell], heard: Heard) -> dict[int, ExportedCell]:

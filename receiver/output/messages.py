@@ -45,6 +45,9 @@ class HeardCell(msgspec.Struct, frozen=True):
     ec_io_db: float | None  # in the search
     snr_db: float | None  # None if it was not timed in this frame
     toa_us: float | None  # after the first of the cells that are timed
+    rsrp_dbfs: float | None = None  # these three are LTE's, in the search
+    rsrq_db: float | None = None
+    sinr_db: float | None = None
 
 
 class Surveyed(msgspec.Struct, frozen=True):

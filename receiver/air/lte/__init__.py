@@ -4,6 +4,7 @@ from receiver.air.interface import AirInterface
 from receiver.air.lte.correlator import LteCorrelator
 from receiver.air.lte.frame import FRAME_S, PCI_COUNT, SMALLEST_FFT, SPACING_HZ
 from receiver.air.lte.lock import LEAST_REACH_HZ, find_lock
+from receiver.air.lte.rate import sample_rates_hz
 from receiver.air.lte.search import search
 from receiver.air.lte.tables import BANDWIDTHS_RB
 
@@ -21,4 +22,5 @@ AIR = AirInterface(
     new_correlator=LteCorrelator,
     search=search,
     hears=lambda chunk, band: find_lock(chunk, band) is not None,
+    sample_rates_hz=sample_rates_hz,
 )

@@ -9,7 +9,7 @@ import numpy as np
 from receiver.air.lte.baseband import Baseband
 from receiver.air.lte.frame import FRAME_S
 from receiver.air.lte.reference import ALIAS_S, REACH_S, Comb, element_noise
-from receiver.air.lte.scatter import doppler_grid, scatter
+from receiver.air.lte.scatter import doppler_grid, independent_bins, scatter
 from receiver.air.lte.scene import KnownCell, Sighted, read_combs
 from receiver.support.arrays import Complex, Real
 from receiver.timing.arrival import wrap
@@ -22,6 +22,7 @@ _IN_BAND = 0.1  # of the highest Doppler bin's power
 _STILL_BINS = 4  # a band no wider than this many Doppler bins is one tone
 _SIDEBAND_HZ = 200.0  # TDD's pauses put copies of a tone this far either side
 _DELAYS_PER_TAP = 2.4
+_LEVEL_TAPS = 4.0  # an alias turns one half of the band against the other, which moves power between close paths
 _WORST_TRUE_SCORE = 0.5  # under which a level is mostly noise
 
 
@@ -60,7 +61,7 @@ def over_threshold(ratios: Real, dof: float, chance: float) -> Real:
 
 
 class _Verdict(NamedTuple):
-    level: float  # of the best path, which is lower at an alias even where the noise is lower too
+    level: float  # around the best path, which is lower at an alias even where the noise is lower too
     score: float
     delay_s: float
 
@@ -75,9 +76,13 @@ def _judge(
     chance /= baseband.grid.passband.width_hz * FRAME_S
     scores, excess = over_threshold(ratios.max(axis=0), ports, chance / len(ratios)), seen.total - seen.floors[:, None]
     if band.fading:
-        scores = np.maximum(scores, over_threshold(ratios[::2].mean(axis=0), ports * len(ratios[::2]), chance))
+        dof = ports * independent_bins(combs[0].times_s, 1 / baseband.length_s, len(ratios[::2]))
+        scores = np.maximum(scores, over_threshold(ratios[::2].mean(axis=0), dof, chance))
     best = int(np.argmax(scores))
-    level = excess[:, best].sum() if band.fading else excess[:, best].max()
+    near = excess[:, np.abs(seen.delays_s - seen.delays_s[best]) < _LEVEL_TAPS * baseband.grid.passband.tap_s].sum(
+        axis=1
+    )
+    level = near.sum() if band.fading else near[np.argmax(excess[:, best])]
     return _Verdict(float(level), float(scores[best]), float(seen.delays_s[best]))
 
 

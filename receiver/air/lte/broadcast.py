@@ -6,7 +6,6 @@ from itertools import product
 
 import numpy as np
 
-from receiver.air.identity import Identity
 from receiver.air.lte import coding
 from receiver.air.lte.coding import crc_masks, gather, viterbi
 from receiver.air.lte.control import (
@@ -27,7 +26,7 @@ from receiver.air.lte.frame import Format
 from receiver.air.lte.mib import PBCH_SUBCARRIERS, Mib, decode_mib, pbch_bits, pbch_mask, pbch_symbols
 from receiver.air.lte.reference import element_noise, running_mean
 from receiver.air.lte.scene import KnownCell, Scene, Transmission
-from receiver.air.lte.sib1 import gather_pdsch, parse_sib1, pdsch_bits, pdsch_elements
+from receiver.air.lte.sib1 import gather_pdsch, pdsch_bits, pdsch_elements
 from receiver.air.lte.symbols import qpsk
 from receiver.air.lte.turbo import turbo_decode
 from receiver.support.arrays import Integers, Real
@@ -148,8 +147,8 @@ def _guess_grants(subframes: list[_Subframe], read: list[_Granted], form: Format
     return guessed
 
 
-def read_identity(cell: KnownCell) -> Identity | None:
-    """From SIB1, whose repeats are combined. It is then subtracted, for the cells under it."""
+def read_sib1(cell: KnownCell) -> Integers | None:
+    """The message's bits, from all its repeats. It is then subtracted, for the cells under it."""
     grid, pci, mib = cell.symbols.baseband.grid, cell.pci, cell.mib
     if mib is None or len(grid.lines) < _LEAST_BAND_SHARE * 2 * mib.blocks:
         return None
@@ -174,4 +173,4 @@ def read_identity(cell: KnownCell) -> Identity | None:
         cell.subtract(f"sib1 {at}", item.subframe.transmission(own, bits))
         if item.control:
             cell.subtract(f"control {at}", item.subframe.transmission(*item.control))
-    return parse_sib1(message)
+    return message

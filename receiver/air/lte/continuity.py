@@ -10,8 +10,8 @@ from receiver.air.lte.broadcast import pbch_soft, read_mib
 from receiver.air.lte.finder import Finder
 from receiver.air.lte.frame import FRAME_S, SFN_COUNT
 from receiver.air.lte.lock import find_lock
-from receiver.air.lte.refinement import Lock
 from receiver.air.lte.mib import Mib, decode_each, match_sigmas
+from receiver.air.lte.refinement import Lock
 from receiver.air.lte.scene import KnownCell, Scene
 from receiver.iq.framing import Chunk
 from receiver.support.arrays import Integers, Mask

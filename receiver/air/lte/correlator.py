@@ -10,14 +10,16 @@ from itertools import cycle, islice
 from receiver.air.clock import carrier_error_hz
 from receiver.air.correlator import SHORTEST_S, Band, Guess, lock_is_lost
 from receiver.air.lte.broadcast import read_mib, subtract_pbch
+from receiver.air.lte.collisions import rank_by_timing
 from receiver.air.lte.continuity import FrameMark, doubtful_span_s, find_jump, report_loss
+from receiver.air.lte.doppler import carrier_of
 from receiver.air.lte.finder import MOST_CELLS, Finder
 from receiver.air.lte.frame import PCI_COUNT
 from receiver.air.lte.lock import find_lock
-from receiver.air.lte.refinement import Lock
 from receiver.air.lte.reference import References
+from receiver.air.lte.refinement import Lock
 from receiver.air.lte.scene import Dopplers, Scene, Sighted
-from receiver.air.lte.snapshots import Subframes, carrier_of, snapshots_of, subframes_of
+from receiver.air.lte.snapshots import Subframes, snapshots_of, subframes_of
 from receiver.iq.framing import Chunk
 from receiver.timing.path_model import Fit
 from receiver.timing.snapshots import Correlation, FitTuning, Snapshots
@@ -52,6 +54,8 @@ class LteCorrelator:
         self._codes, self._band = tuple(codes), band
         self._lock: Lock | None = None
         self._heard: dict[int, Sighted] = {}  # strongest first
+        self._seconds: dict[int, Sighted] = {}  # second cells with a listed PCI, which are only subtracted
+        self._starts_s: dict[int, float] = {}  # of each cell when it was last followed
         self._expected: dict[int, Sighted] = {}  # listed, and too weak for a search
         self._marks: dict[int, FrameMark] = {}
         self._searched: dict[
@@ -86,7 +90,7 @@ class LteCorrelator:
         scene = self._later_scene(chunk) if self._prepared else self._first_scene(chunk)
         if not self._prepared:
             self._search(scene, chunk.index, guess)
-            self._loud = {cell.pci: cell.dopplers_hz for cell in scene.strongest_first() if cell.channel}
+            self._loud = {cell.code: cell.dopplers_hz for cell in scene.strongest_first() if cell.channel}
             self._prepared = True
         if broken := self._find_break(chunk, scene):
             self._cut(chunk, guess, *broken)
@@ -102,7 +106,7 @@ class LteCorrelator:
             self._failures = 0 if lock else self._failures + 1
         if lock:
             self._lock, self._new_lock, self._searched = lock, True, {}
-            self._heard, self._expected = {lock.cell.pci: lock.cell}, {}
+            self._heard, self._expected, self._seconds = {lock.cell.pci: lock.cell}, {}, {}
             if lock.clock.inverted and not self._warned:
                 log.warning("the spectrum is inverted (I and Q swapped); corrected here, as --conjugate would")
                 self._warned = True
@@ -111,9 +115,9 @@ class LteCorrelator:
     def _first_scene(self, chunk: Chunk) -> Scene:
         assert self._lock is not None
         scene = Scene(chunk, self._lock.clock, self._lock.form, _LEAST_SHARE)
-        for sighted in self._heard.values():
+        for sighted in (self._heard | self._seconds).values():
             cell = scene.add(sighted)
-            if (mark := self._marks.get(cell.pci)) and not self._new_lock:
+            if (mark := self._marks.get(cell.code)) and not self._new_lock:
                 subtract_pbch(cell, mark.predicted(cell))
         return scene
 
@@ -122,9 +126,9 @@ class LteCorrelator:
         assert self._lock is not None
         scene, cells = Scene(chunk, self._lock.clock, self._lock.form), self._heard | self._expected
         elements = scene.baseband.grid.size * self._lock.form.frame_symbols
-        for pci, dopplers_hz in self._loud.items():
-            scene.refit_cell(cell := scene.place(cells[pci], dopplers_hz))
-            cell.mib = mark.predicted(cell) if (mark := self._marks.get(pci)) else None
+        for code, dopplers_hz in self._loud.items():
+            scene.refit_cell(cell := scene.place((cells | self._seconds)[code], dopplers_hz))
+            cell.mib = mark.predicted(cell) if (mark := self._marks.get(code)) else None
             if cell.power * _BROADCAST_ELEMENTS / elements > _LEAST_BROADCAST * min(cell.sighted.ports, 2):
                 cell.subtract_sync()
                 if cell.mib:
@@ -157,9 +161,11 @@ class LteCorrelator:
         if finder.anywhere(missing, _SEARCH_WIDTH) and self._new_lock:
             finder.settle()
             finder.anywhere(missing, _SEARCH_WIDTH)
+        self._resolve_collisions(scene, finder, guess, strangers_due)
         for cell in [cell for cell in scene.strongest_first() if cell.pci not in self._codes][_MOST_STRANGERS:]:
-            scene.remove(cell.pci)
-        self._heard = {cell.pci: cell.sighted for cell in scene.strongest_first()}
+            scene.remove(cell.code)
+        self._heard = {cell.pci: cell.sighted for cell in scene.strongest_first() if not cell.sighted.rank}
+        self._seconds = {code: cell.recentred() for code, cell in scene.cells.items() if cell.sighted.rank}
         self._note_marks(scene)
         # A cell too weak for the search may still be timed, where the station list says it must be.
         self._expected = {}
@@ -167,6 +173,22 @@ class LteCorrelator:
             for code in (code for code in self._codes if code not in scene.cells):
                 if (later_s := guess(serving.pci, code)) is not None and len(scene.cells) < MOST_CELLS:
                     self._expected[code] = scene.add(finder.guessed(code, serving.start_s + later_s)).sighted
+
+    def _resolve_collisions(self, scene: Scene, finder: Finder, guess: Guess, all_due: bool) -> None:
+        """A cell that is being followed keeps its PCI. A new one must first be told from any other with the same."""
+        starts_s = self._starts_s
+
+        def expected_lag_s(first: int, second: int) -> float | None:
+            return starts_s[second] - starts_s[first] if {first, second} <= starts_s.keys() else guess(first, second)
+
+        for cell in [cell for cell in scene.cells.values() if cell.sighted.rank and finder.score(cell) < 1]:
+            scene.remove(cell.code)
+        listed = [pci for pci in self._codes if pci in scene.cells]
+        new = [pci for pci in listed if self._new_lock or pci not in self._heard]
+        finder.collisions(listed if all_due else new)
+        rank_by_timing(scene, listed, new, expected_lag_s)
+        if self._new_lock:  # whose clock starts elsewhere
+            self._starts_s = {}
 
     def _note_marks(self, scene: Scene) -> None:
         marks = {pci: mark for pci, cell in scene.cells.items() if (mark := FrameMark.of(cell))}
@@ -182,7 +204,9 @@ class LteCorrelator:
 
     def _find_break(self, chunk: Chunk, scene: Scene) -> tuple[Lock, int, int] | None:
         """The lock after it, and the samples in the chunk before it and up to a point surely beyond it."""
-        anchor = next((cell for cell in scene.strongest_first() if cell.mib and cell.channel), None)
+        anchor = next(
+            (cell for cell in scene.strongest_first() if cell.mib and cell.channel and not cell.sighted.rank), None
+        )
         span_s = anchor and anchor.mib and doubtful_span_s(anchor, anchor.mib)
         if not anchor or not span_s or not self._due("jump", chunk.index, _SEARCH_EVERY_S):
             return None
@@ -212,7 +236,9 @@ class LteCorrelator:
             if cell.channel:
                 scene.refit_cell(cell)
         self._grid, self._kept_s = scene.baseband.grid, self._kept_s + scene.baseband.length_s
-        parts = [(cell, part) for cell in scene.cells.values() if (part := subframes_of(cell))]
+        parts = [
+            (cell, part) for cell in scene.cells.values() if not cell.sighted.rank and (part := subframes_of(cell))
+        ]
         scene.baseband.samples, self._held_bytes = scene.original, self._held_bytes + scene.original.nbytes
         for cell, part in parts:
             self._parts.setdefault(cell.pci, []).append(part)
@@ -264,6 +290,7 @@ class LteCorrelator:
         for item in (item for item in self._last if item.codes[0] in heard):
             sighted, late_s = cells[item.codes[0]], item.thinned(100).strongest_delay_s(0)
             self._heard[sighted.pci] = replace(sighted, start_s=sighted.start_s + late_s * (abs(late_s) > _RECENTRE_S))
+            self._starts_s[sighted.pci] = sighted.start_s
 
 
 def _as_received(part: Subframes, references: References) -> Subframes:

@@ -33,7 +33,7 @@ class Finder:
         """From the anchor, a strong cell of the scene, the others take their first guess at Doppler and downlink."""
         self._scene, self._baseband, self._wanted = scene, scene.baseband, wanted
         self._like = replace(
-            anchor.sighted, ports=2, downlink=anchor.sighted.downlink if scene.baseband.form.tdd else ALWAYS_ON
+            anchor.sighted, ports=2, rank=0, downlink=anchor.sighted.downlink if scene.baseband.form.tdd else ALWAYS_ON
         )
         self.band = DopplerBand.of(anchor, centre_hz)
 
@@ -66,7 +66,15 @@ class Finder:
             return 0
         return self._admit(FrameSearch(self._baseband, self._like, self.band, widest).nominate(wanted, progress))
 
-    def _admit(self, nominees: list[Nominee], least: float = _WORTH_APPRAISING, band: DopplerBand | None = None) -> int:
+    def collisions(self, pcis: Iterable[int]) -> int:
+        """Second cells with the PCIs of these, on timings of their own."""
+        if not (wanted := [pci for pci in pcis if pci + PCI_COUNT not in self._scene.cells]):
+            return 0
+        return self._admit(FrameSearch(self._baseband, self._like, self.band).nominate(wanted), 1.0, rank=1)
+
+    def _admit(
+        self, nominees: list[Nominee], least: float = _WORTH_APPRAISING, band: DopplerBand | None = None, rank: int = 0
+    ) -> int:
         """Strongest first, so that each is judged with the cells that could mimic it already gone."""
         scene, added, failures = self._scene, 0, 0
         whole = cache(lambda: FrameSearch(self._baseband, self._like, band or self.band))
@@ -77,16 +85,20 @@ class Finder:
         for score, pci, start_s in sorted(nominees, reverse=True):
             if score < least or len(scene.cells) >= MOST_CELLS or (failures >= _PATIENCE and score < 1):
                 break
-            if pci in scene.cells or not self._wanted(pci):
+            guess = replace(self.guessed(pci, start_s), rank=rank)
+            if guess.code in scene.cells or self._is_known(guess) or not self._wanted(pci):
                 continue
-            sighted = appraise(self._baseband, self.guessed(pci, start_s), band or self.band, _FALSE_CELL, elsewhere)
+            sighted = appraise(self._baseband, guess, band or self.band, _FALSE_CELL, elsewhere)
             failures = 0 if sighted else failures + 1
-            if sighted:
+            if sighted and not self._is_known(sighted):
                 if not self._baseband.form.tdd:
                     sighted = replace(sighted, downlink=measure_downlink(self._baseband, sighted) or sighted.downlink)
                 read_mib(scene, scene.add(sighted))
                 added += 1
         return added
+
+    def _is_known(self, sighted: Sighted) -> bool:
+        return any(sighted.is_same(cell.sighted) for cell in self._scene.cells.values())
 
     def settle(self) -> None:
         """Refits every cell now that the others are gone, and drops those that were only another's cross-talk."""
@@ -94,7 +106,7 @@ class Finder:
         for cell in scene.strongest_first():
             scene.refit_cell(cell)
             if cell.mib is None and read_mib(scene, cell).mib is None and self.score(cell) < 1:
-                scene.remove(cell.pci)
+                scene.remove(cell.code)
 
     def score(self, cell: KnownCell) -> float:
         return appraise_known(cell, self.band, _FALSE_CELL)

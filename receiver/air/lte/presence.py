@@ -6,7 +6,7 @@ import numpy as np
 
 from receiver.air.lte.appraisal import over_threshold
 from receiver.air.lte.reference import Comb, element_noise, running_mean
-from receiver.air.lte.scatter import doppler_grid, scatter
+from receiver.air.lte.scatter import doppler_grid, independent_bins, scatter
 from receiver.air.lte.tables import BANDWIDTHS_RB
 from receiver.timing.snapshots import MAX_DOPPLER_HZ
 
@@ -30,7 +30,8 @@ def presence(combs: list[Comb], length_s: float, reach_hz: float, chance: float 
     ratios = (seen.total[:, near] / seen.floors[:, None]).T
     for bins in {max(spread_hz * length_s, 1.0) for spread_hz in _SPREADS_HZ}:
         width = round(bins * _PER_BIN) | 1 if bins > 1 else 1
-        scores = over_threshold(running_mean(ratios, width), len(combs) // 2 * bins, chance)
+        dof = len(combs) // 2 * independent_bins(combs[0].times_s, 1 / (_PER_BIN * length_s), width)
+        scores = over_threshold(running_mean(ratios, width), dof, chance)
         delay, doppler = np.unravel_index(np.argmax(scores), scores.shape)
         found.append(Presence(float(scores.max()), float(dopplers_hz[doppler]), float(seen.delays_s[near[delay]])))
     return max(found)
@@ -41,7 +42,7 @@ def least_blocks(combs: list[Comb], length_s: float) -> int:
     lines, blocks = (np.abs(combs[0].bins) - 1) // 6, BANDWIDTHS_RB[0]
     for wider in BANDWIDTHS_RB[1:]:
         outer = (lines >= blocks) & (lines < wider)
-        own = [comb._replace(bins=comb.bins[outer], values=np.ascontiguousarray(comb.values[:, outer])) for comb in combs]
+        own = [comb._replace(bins=comb.bins[outer], values=comb.values.compress(outer, axis=1)) for comb in combs]
         if outer.sum() < 2 or presence(own, length_s, MAX_DOPPLER_HZ, _FALSE_BLOCKS).score < 1:
             break
         blocks = wider

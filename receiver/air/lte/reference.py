@@ -76,10 +76,11 @@ class References:
             for part in (symbols.baseband.places, symbols.from_spectra, symbols.to_spectra)
         )
 
-    def read(self) -> list[Comb]:
+    def read(self, samples: Samples | None = None) -> list[Comb]:
+        """From the baseband's samples, or from others like them."""
         layout, bins, combs = self._layout, self.symbols.baseband.bins, []
         values = np.empty((sum(map(len, layout.rows)), self._places.shape[1]), np.complex64)
-        for rows, spectra in self.symbols.spectra(self.numbers):
+        for rows, spectra in self.symbols.spectra(self.numbers, samples):
             where = layout.slots[rows], layout.picks[rows], self._places
             _descramble(spectra, *where, self._from_spectra, self._sequences, values)
         for at, rows_of_comb in enumerate(layout.rows):

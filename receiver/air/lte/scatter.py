@@ -9,12 +9,13 @@ from receiver.air.lte.reference import REACH_S, Comb
 from receiver.support.arrays import Real, Samples
 from receiver.support.fourier import fast_size
 from receiver.support.kernels import kernel
-from receiver.support.spectra import delay_powers, peak_position
+from receiver.support.spectra import delay_powers, peak_position, power
 from receiver.timing.detection import threshold_over_mean
 
 _DELAYS_PER_TAP = 1.6  # the worst delay between them loses 1.4 dB
 _MEDIAN_OF_MEAN = {1: 0.693, 2: 0.839, 4: 0.918}  # of the gamma law, by the number of ports added
 _FLOOR_DELAYS = 256  # whose median is the floor
+_FALSE_ROW = 1e-5  # for each delay of a Doppler bin, whose noise would hide a weak path
 _FALSE_POINT = 1e-4  # a point taken for signal by chance costs only a little noise
 
 
@@ -36,7 +37,8 @@ class Scatter:
     def strongest_path(self) -> tuple[float, float]:
         """Its delay, and the Doppler shift at which it is strongest."""
         excess = self.total - self.floors[:, None]
-        profile = np.maximum(excess[excess.max(axis=1) >= excess.max() / 10].sum(axis=0), 0)
+        tops, noise = excess.max(axis=1), self.floors * (threshold_over_mean(len(self.powers), _FALSE_ROW) - 1)
+        profile = np.maximum(excess[tops >= np.clip(noise, tops.max() / 10, tops.max())].sum(axis=0), 0)
         top = int(np.clip(np.argmax(profile), 1, len(profile) - 2))
         place = top - 1 + (peak_position(profile[top - 1 : top + 2]) if top == np.argmax(profile) else 1)
         delay_s = float(np.interp(place, np.arange(len(profile)), self.delays_s))
@@ -103,3 +105,12 @@ def _tones(times_s: Real, first_hz: float, step_hz: float, count: int, gain: flo
 def doppler_grid(length_s: float, low_hz: float, high_hz: float, per_bin: float = 1.5) -> Real:
     step_hz = 1 / (per_bin * length_s)
     return np.arange(np.floor(low_hz / step_hz), np.ceil(high_hz / step_hz) + 1) * step_hz
+
+
+def independent_bins(times_s: Real, step_hz: float, count: int) -> float:
+    """How many independent powers the mean of `count` Doppler bins is worth. TDD's pauses make bins alike.
+
+    That is count^2 over the sum of |W(f_i - f_j)|^2 for all pairs, where W is the spectrum of the symbols' times.
+    """
+    alike = power(_tones(times_s, 0.0, step_hz, count, 1 / max(len(times_s), 1)).sum(axis=1))
+    return count**2 / max(2 * float(alike @ np.arange(count, 0, -1)) - count, count)

@@ -1,13 +1,13 @@
 """The cells known in a chunk, each subtracted from the samples so that the others can be heard."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from receiver.air.clock import Clock
 from receiver.air.lte.baseband import Baseband, Symbols
 from receiver.air.lte.channel import Channel, estimate_channel
-from receiver.air.lte.frame import Format, bins_of
+from receiver.air.lte.frame import FRAME_S, PCI_COUNT, Format, bins_of
 from receiver.air.lte.mib import Mib
 from receiver.air.lte.reference import ALWAYS_ON, Comb, Downlink, References, element_noise, with_values
 from receiver.air.lte.scatter import Scatter, doppler_grid, scatter
@@ -15,8 +15,10 @@ from receiver.air.lte.symbols import PSS_ROOTS, SYNC_SUBCARRIERS, pss, sss_table
 from receiver.iq.framing import Chunk
 from receiver.support.arrays import Complex, Integers, Samples
 from receiver.support.spectra import power
+from receiver.timing.arrival import wrap
 from receiver.timing.snapshots import MAX_DOPPLER_HZ
 
+SAME_CELL_S = 70e-6  # one PCI at two timings nearer than this is an echo, or an alias of the reference signals
 _SYNC_GAIN_VARIANCE = 0.5  # the synchronisation signals may leave by any port, at about the reference signals' power
 _DOPPLER_MARGIN_HZ, _DOPPLER_SHARE = 40.0, 3e-4  # beyond the shifts that have held that share of the strongest's power
 
@@ -32,6 +34,15 @@ class Sighted:
     start_s: float  # of its frames on the strongest path, on the clock and modulo their length
     downlink: Downlink = ALWAYS_ON
     ports: int = 2
+    rank: int = 0  # 1 for a second cell with the same PCI
+
+    @property
+    def code(self) -> int:
+        """What tells it from the other cells of its carrier."""
+        return self.pci + self.rank * PCI_COUNT
+
+    def is_same(self, other: "Sighted") -> bool:
+        return self.pci == other.pci and abs(wrap(self.start_s - other.start_s, FRAME_S)) < SAME_CELL_S
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,6 +71,14 @@ class KnownCell:
         self.level = 0.0  # of its strongest delay
         # Its first two ports' power that is subtracted in one element: over the noise there, and over a sample's power.
         self.share = self.power = 0.0
+
+    @property
+    def code(self) -> int:
+        return self.sighted.code
+
+    def recentred(self) -> Sighted:
+        """On its strongest path at the last refit."""
+        return replace(self.sighted, start_s=self.sighted.start_s + self.seen.strongest_path()[0])
 
     def combs(self) -> tuple[list[Comb], list[Samples]]:
         """With its own signal put back, and what is left without it."""
@@ -182,27 +201,33 @@ class Scene:
         """`least_share` is for every cell's refit but the first's."""
         self.baseband, self._least_share = Baseband(chunk, clock, form), least_share
         self.original = self.baseband.samples.copy()
-        self.cells: dict[int, KnownCell] = {}
+        self.cells: dict[int, KnownCell] = {}  # by code
 
     def add(self, sighted: Sighted) -> KnownCell:
-        """In place of any cell of that PCI."""
+        """In place of any cell of that code."""
         self.refit_cell(cell := self.place(sighted))
         cell.subtract_sync()
         return cell
 
     def place(self, sighted: Sighted, dopplers_hz: Dopplers = ALL_DOPPLERS) -> KnownCell:
         """The same, with nothing measured or subtracted yet."""
-        if old := self.cells.get(sighted.pci):
+        if old := self.cells.get(sighted.code):
             old.restore()
-        cell = self.cells[sighted.pci] = KnownCell(self.baseband, sighted, dopplers_hz)
+        cell = self.cells[sighted.code] = KnownCell(self.baseband, sighted, dopplers_hz)
         return cell
 
     def refit_cell(self, cell: KnownCell) -> None:
-        cell.refit(self._least_share * (cell.pci != next(iter(self.cells))))
+        cell.refit(self._least_share * (cell.code != next(iter(self.cells))))
 
-    def remove(self, pci: int) -> None:
-        if cell := self.cells.pop(pci, None):
+    def remove(self, code: int) -> None:
+        if cell := self.cells.pop(code, None):
             cell.restore()
+
+    def swap_ranks(self, pci: int) -> None:
+        for cell in self.cells.values():
+            if cell.pci == pci:
+                cell.sighted = replace(cell.sighted, rank=1 - cell.sighted.rank)
+        self.cells = {cell.code: cell for cell in self.cells.values()}
 
     def strongest_first(self) -> list[KnownCell]:
         return sorted(self.cells.values(), key=lambda cell: -cell.level)

@@ -11,11 +11,11 @@ from receiver.air.lte.symbols import gold_bits
 from receiver.air.lte.turbo import CRC_BITS, sent_places, turbo_streams
 from receiver.support.arrays import Integers, Real
 
+_HIGHER_BAND = 64  # stands for any band from 65, which an extension names
 _MOST_NETWORKS = 6
 
 
-def parse_sib1(bits: Integers) -> Identity | None:
-    """The first network's identity. None if the message is anything else, or is cut short."""
+def _identity_and_band(bits: Integers) -> tuple[Identity | None, int | None]:
     at = 0
 
     def take(count: int) -> int:
@@ -27,15 +27,29 @@ def parse_sib1(bits: Integers) -> Identity | None:
         return "".join(f"{take(4):x}" for _ in range(count))
 
     if take(2) != 0b01:
-        return None
-    take(4)  # which optional parts follow
+        return None, None
+    has_power, _, has_group = take(1), take(2), take(1)  # which optional parts follow
     networks = []
     for _ in range(take(3) + 1):
         networks.append((digits(3) if take(1) else "", digits(2 + take(1))))
         take(1)  # reserved for the operator
     (mcc, mnc), tac, eci = networks[0], take(16), take(28)
     valid = at <= len(bits) and len(networks) <= _MOST_NETWORKS and mcc.isdecimal() and mnc.isdecimal()
-    return Identity(mcc, mnc, tac, eci) if valid else None
+    if not valid:
+        return None, None
+    take(3 + 27 * has_group)  # barring, reselection and the closed subscriber group
+    take(6 + 3 * take(1) + 6 * has_power)  # the least level for a phone to camp, and the most that it may send
+    band = take(6) + 1
+    return Identity(mcc, mnc, tac, eci), band if at <= len(bits) and band < _HIGHER_BAND else None
+
+
+def parse_sib1(bits: Integers) -> Identity | None:
+    """The first network's identity. None if the message is anything else, or is cut short."""
+    return _identity_and_band(bits)[0]
+
+
+def stated_band(bits: Integers) -> int | None:
+    return _identity_and_band(bits)[1]
 
 
 def pdsch_elements(form: Format, pci: int, ports: int, cfi: int, grant: Grant) -> Integers:

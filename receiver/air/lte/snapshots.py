@@ -3,23 +3,17 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
 
 from receiver.air.clock import Clock
 from receiver.air.lte.baseband import Grid
 from receiver.air.lte.frame import SPACING_HZ, SUBFRAMES, bins_of
 from receiver.air.lte.reference import QUIETEST, REACH_S, Comb
 from receiver.air.lte.scene import KnownCell, Sighted
-from receiver.support.arrays import Complex, Integers, Real, Samples
-from receiver.support.fourier import fast_size
+from receiver.support.arrays import Integers, Real, Samples
 from receiver.support.kernels import kernel
-from receiver.support.spectra import delay_powers, peak_position, phasors, power
-from receiver.timing.arrival import wrap
 from receiver.timing.snapshots import SNAPSHOT_S, Snapshots
 
 PERIOD_S = 1 / SPACING_HZ
-_CARRIER_FLOOR_HZ = 0.3  # a still receiver's cells differ by about this from one 80 ms to the next
-_SIGNIFICANT = 6.0  # a Doppler bin's power over the noise
 
 
 @dataclass(frozen=True, slots=True)
@@ -161,39 +155,9 @@ def snapshots_of(parts: list[Subframes], sighted: Sighted, grid: Grid, clock: Cl
         noises.mean() / noises,
         lines_of(grid, sighted.pci),
         PERIOD_S,
-        (sighted.pci,),
+        (sighted.code,),
         whitening[None].astype(complex),
         grid.passband,
         sighted.start_s + clock.origin_s(centre_index),
         REACH_S,
     )
-
-
-def carrier_of(snapshots: Snapshots) -> tuple[float, float]:
-    """The tone that fits the strongest path best, in Hz from the clock's carrier, and its sigma.
-
-    The sigma is the Cramer-Rao bound for a tone, plus the spread of whatever fading the tone leaves.
-    """
-    steering = snapshots.templates[0].conj() * phasors(
-        snapshots.frequencies_hz * snapshots.thinned(200).strongest_delay_s(0)
-    )
-    times_s, weights = snapshots.times_s, snapshots.weights / snapshots.weights.sum()
-    gains, span_s = snapshots.values @ steering.astype(np.complex64), float(np.ptp(snapshots.times_s)) + SNAPSHOT_S
-    ticks = np.rint((times_s - times_s[0]) / SNAPSHOT_S).astype(int)
-    fine, coarse = (fast_size(per_bin * (int(ticks[-1]) + 1)) for per_bin in (8, 2))
-    frequencies_hz = fft.fftfreq(coarse, SNAPSHOT_S)
-
-    def spectrum(series: Complex, size: int) -> Real:
-        return delay_powers((series * weights[:, None]).T.conj(), ticks, size)
-
-    tone_hz = float(wrap(peak_position(spectrum(gains, fine)) / fine, 1.0)) / SNAPSHOT_S
-    tone = phasors(tone_hz * times_s)[:, None]
-    amplitudes = weights @ (gains * tone.conj())
-    rest, strength = spectrum(gains - amplitudes * tone, coarse), float(power(amplitudes).sum()) + 1e-30
-    noise = float(np.median(rest))
-    fading = np.where(rest > _SIGNIFICANT * noise, rest, 0) / 2
-    total = strength + float(fading.sum())
-    # The tone is another ray's, and so this far off, only as often as the fading outweighs it.
-    spread_hz2 = float(fading @ (frequencies_hz - tone_hz) ** 2) / total * (1 - strength / total) ** 2
-    bound_hz2 = 6 * noise / (2 * np.pi * span_s) ** 2 / strength
-    return tone_hz, float(np.sqrt(bound_hz2 + spread_hz2 + _CARRIER_FLOOR_HZ**2))

@@ -3,6 +3,7 @@ import pytest
 from scipy.signal import resample, resample_poly
 
 import eotd
+from receiver.air.cell import by_code
 from tests.helpers import CAPTURES, read_rows, rx
 from transmitter_sim.scenario_files import load_scenario
 from transmitter_sim.simulation import Simulation
@@ -18,7 +19,15 @@ NARROW = [
     "tdd2645_rtl",
     "testcell_6rb",
 ]
-WIDE = ["alias1871_wide", "fdd1815_wide", "fdd1867_wide", "fdd796_wide", "tdd2360_wide", "tdd2585_wide"]
+WIDE = [
+    "alias1871_wide",
+    "fdd1815_wide",
+    "fdd1867_wide",
+    "fdd796_wide",
+    "tdd2360_wide",
+    "tdd2585_wide",
+    "tdd2585_wide_b",
+]
 
 
 def labels(shared, name):
@@ -26,7 +35,7 @@ def labels(shared, name):
 
 
 def check_against_labels(cells, known, wide):
-    found = {cell.code: cell for cell in cells}
+    found = by_code(cells)
     for pci, row in known.items():
         cell = found.get(pci)
         if row["direct"] or (cell and cell.sfn is not None and row["sfn"]):
@@ -34,7 +43,7 @@ def check_against_labels(cells, known, wide):
             assert (cell.duplex, cell.ports, cell.bandwidth_rb, cell.sfn) == expected, pci
         if row["direct"]:
             assert cell.frame_start_samples == pytest.approx(float(row["frame_start_samples"]), abs=1), pci
-            assert cell.cfo_hz == pytest.approx(float(row["cfo_hz"]), abs=12), pci
+            assert cell.cfo_hz + cell.offset_hz == pytest.approx(float(row["cfo_hz"]), abs=12), pci
         if row["direct"] == "sib1" or (cell and cell.eci and row["eci"]):
             assert (cell.mcc, cell.mnc, cell.tac, cell.eci) == (
                 row["mcc"],
@@ -51,8 +60,9 @@ def check_against_labels(cells, known, wide):
 @pytest.mark.parametrize("name", NARROW + WIDE)
 def test_a_deep_scan_of_real_recordings(shared, name):
     cells = eotd.scan(shared / "lte" / name, deep=True)
-    others = {cell.code for cell in cells if cell.offset_hz}
-    cells = [cell for cell in cells if not cell.offset_hz]
+    offset_hz = -50e3 if name == "alias1871_wide" else 0.0
+    others = {cell.code for cell in cells if cell.offset_hz != offset_hz}
+    cells = [cell for cell in cells if cell.offset_hz == offset_hz]
     if name == "alias1871_wide":  # it also holds most of fdd1867_wide's carrier
         assert len(others & labels(shared, "fdd1867_wide").keys()) >= 5
     else:
