@@ -100,6 +100,7 @@ class Menus:
         menu.addSeparator()
         self._add(menu, "Survey\u2026", "Ctrl+U", steps.survey)
         self._add(menu, "Load a survey\u2026", "Ctrl+Shift+U", steps.load_survey)
+        self._add(menu, "Drives\u2026", "", steps.list_drives)
         self._add(menu, "GNSS\u2026", "Ctrl+G", steps.use_gnss)
         controls.insertActions(controls.steps_end, [self.actions[name] for name in ("Masts", "Calibrate", "Survey")])
 

@@ -8,7 +8,7 @@ from typing import Protocol
 from gui.dialogs.clocks import CalibrateDialog, ReferenceDialog
 from gui.dialogs.form import Form
 from gui.dialogs.masts import MastsDialog
-from gui.dialogs.surveys import GnssDialog, SurveyDialog
+from gui.dialogs.surveys import DrivesDialog, GnssDialog, SurveyDialog
 from gui.launch import Launch
 from gui.mast_list import MastList
 from gui.model import Model
@@ -50,7 +50,9 @@ class Steps:
             raise InputError("Place the masts first, in Network \u25b8 Masts, or load a station list.")
         return StationList(path, self._launch.lists).network(None)
 
-    def _ask(self, dialog: MastsDialog | CalibrateDialog | ReferenceDialog | SurveyDialog | GnssDialog) -> None:
+    def _ask(
+        self, dialog: MastsDialog | CalibrateDialog | ReferenceDialog | SurveyDialog | DrivesDialog | GnssDialog
+    ) -> None:
         def then() -> None:
             self._host.start(dialog.launch)
             self._host.tell(dialog.news)
@@ -82,6 +84,9 @@ class Steps:
 
     def survey(self) -> None:
         self._ask(SurveyDialog(self._parent, self._launch, self._host.release_radio))
+
+    def list_drives(self) -> None:
+        self._ask(DrivesDialog(self._parent, self._host.launch))
 
     def load_survey(self) -> None:
         launch = self._host.launch

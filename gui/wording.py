@@ -38,6 +38,8 @@ _PHRASES = {
     r"`eotd-rx scan`": "Network \u25b8 Listen",
     r"`eotd-rx calibrate`": "Network \u25b8 Calibrate",
     r"`eotd-rx survey`": "Network \u25b8 Survey",
+    r"give --remove-drive (\d+)": "remove drive \\1 in Network \u25b8 Drives",
+    r"To add it: eotd-rx survey .*": "Add it in Network \u25b8 Survey",
     r"`eotd-rx info`": "File \u25b8 Open a radio",
     r" to every command": "",
     r"as in --[a-z]+ (\S+) --[a-z]+": r"such as \1 and",

@@ -282,6 +282,7 @@ def survey(
     offset: opt.Offset = 0.0,
     channel: opt.Channel = None,
     conjugate: opt.Conjugate = False,
+    drives: Annotated[bool, opt.flag("--drives", "List the drives, in place of the sites.")] = False,
     remove_drive: Annotated[
         list[int] | None, typer.Option(metavar="N", help="Take a drive out of the survey given as SOURCE. Repeatable.")
     ] = None,
@@ -292,8 +293,9 @@ def survey(
 ) -> None:
     """Learn the masts and their clocks from a drive with GNSS."""
     from receiver.cli.survey_view import print_survey
+    from receiver.surveying.journal import is_journal
 
-    if gnss is not None and out is None:
+    if out is None and (gnss is not None or (Path(source).is_file() and is_journal(Path(source)))):
         raise InputError("a survey needs --out FILE")
     with progress_bar("surveying", _has_end(source, duration)) as progress:
         made = receiver.survey(
@@ -327,7 +329,7 @@ def survey(
             encoding=encoding,
             progress=progress,
         )
-    print_survey(made, out, json)
+    print_survey(made, out or (Path(source) if remove_drive else None), json, drives)
 
 
 @app.command()

@@ -1,4 +1,4 @@
-"""What `survey` prints: a table of the sites, and a map in characters."""
+"""What `survey` prints: a table of the sites, a map in characters, and a table of the drives."""
 
 import logging
 from pathlib import Path
@@ -10,6 +10,7 @@ from receiver.network.geodesy import ground_lat_lon
 from receiver.output import terminal
 from receiver.support.text import printable
 from receiver.surveying.exports import cells_by_site, semi_axes_m
+from receiver.surveying.listing import summaries
 from receiver.surveying.model import Site, Survey
 
 log = logging.getLogger("eotd")
@@ -18,18 +19,28 @@ _COLUMNS, _ROWS = 76, 22
 _TALL = 2.0  # a character's height over its width
 
 
-def print_survey(survey: Survey, out: Path | None, json: bool) -> None:
-    if json:
+def print_survey(survey: Survey, out: Path | None, json: bool, drives: bool = False) -> None:
+    if drives and json:
+        for summary in summaries(survey):
+            terminal.emit(terminal.json_line(summary))
+    elif drives:
+        terminal.emit(_drives(survey))
+    elif json:
         for at, site in enumerate(survey.sites):
             cells = [cell for cell in survey.cells if cell.site == at]
             terminal.emit(terminal.json_line(msgspec.to_builtins(site) | _on_globe(survey, site) | {"cells": cells}))
     else:
-        terminal.emit(f"{_table(survey)}\n\n{_map(survey)}")
+        terminal.emit(f"{_table(survey)}\n\n{_map(survey)}\n\n{_drives(survey)}")
     frames = sum(len(drive.times_s) for drive in survey.drives)
     counts = (
         f"{len(survey.cells)} cells on {len(survey.sites)} sites, from {frames} frames of {len(survey.drives)} drive(s)"
     )
     log.info("%s%s", counts, f". Wrote {out}, which shows where and when you went" if out else "")
+
+
+def _drives(survey: Survey) -> str:
+    rows = [summary.columns() for summary in summaries(survey)]
+    return terminal.table(list(rows[0]), [list(row.values()) for row in rows])
 
 
 def _on_globe(survey: Survey, site: Site) -> dict[str, float]:

@@ -52,21 +52,30 @@ class Guide:
         if settings.method != "joint":
             raise InputError(f"--method {settings.method} works from a station list, and not with --survey or --gnss")
         survey, gnss = options.survey, options.gnss
-        self.survey = survey if survey is None or isinstance(survey, Survey) else read_survey(Path(survey))
+        survey = survey if survey is None or isinstance(survey, Survey) else read_survey(Path(survey))
         self._settings, self._list_given = settings, list_given
         self._stated = None if lists.origin is None else parse_lat_lon(lists.origin, "--origin")
-        if self.survey and self._stated:
-            if self.survey.terms.origin not in (None, self._stated):
-                raise InputError("--origin is for a survey in metres, and this one is on the globe already")
-            self.survey = self.survey.with_origin(self._stated)
-        self._origin = self.survey.terms.origin if self.survey else self._stated
         self.gnss = None
         if gnss is not None:
             self.gnss = Gnss(
                 gnss if isinstance(gnss, Fixes) else os.fspath(gnss), options.gnss_offset_s, lists.encoding
             )
-        if self.gnss and self.gnss.degrees and self.survey and self._origin is None:
+        try:
+            self.use(survey)
+        except InputError:
             self.close()
+            raise
+
+    def use(self, survey: Survey | None) -> None:
+        """In place of the survey so far, and so on its axes."""
+        if survey and self._stated:
+            if survey.terms.origin not in (None, self._stated):
+                raise InputError("--origin is for a survey in metres, and this one is on the globe already")
+            survey = survey.with_origin(self._stated)
+        self.survey: Survey | None = survey
+        self._origin = survey.terms.origin if survey else self._stated
+        self.__dict__.pop("radio_map", None)
+        if self.gnss and self.gnss.degrees and survey and self._origin is None:
             raise InputError(f"{self.gnss.name} is in degrees and the survey in metres: give --origin LAT,LON")
 
     @cached_property
@@ -105,6 +114,8 @@ class Guide:
         period_s = air_interface(signal).period_s if signal else period_s
         if self.survey is None:
             return Terms(signal=signal, period_s=period_s, origin=self.origin)
+        if signal and self.survey.terms.signal not in (None, signal):
+            raise InputError(f"the survey is of {self.survey.terms.signal}, and this drive of {signal}")
         if period_s not in (None, surveyed_s := self.survey.terms.period_s):
             was = f"a period of {surveyed_s:g} s" if surveyed_s else "no period"
             raise InputError(f"the survey was made with {was}, and these arrivals have one of {period_s:g} s")

@@ -3,41 +3,47 @@
 import logging
 import math
 import os
-from collections.abc import Iterable
-from contextlib import closing
+import shlex
+from contextlib import closing, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
+from receiver.air import air_interface
 from receiver.errors import InputError
+from receiver.iq.array import ArraySource
+from receiver.iq.files.recording import Recording
 from receiver.iq.options import SourceOptions
 from receiver.iq.sources import expected_s, limited, open_source
 from receiver.iq.stream_log import StreamLog
 from receiver.jobs.choice import Choice
+from receiver.jobs.gather import Gathered, gather
 from receiver.jobs.guide import Guide, GuideOptions
+from receiver.jobs.revise import on_carrier, without_drives
 from receiver.jobs.solve import measured_stations
 from receiver.network.measurements import Measurement, is_table, read_measurements
-from receiver.network.station_list import ListOptions, Stations
+from receiver.network.station_list import ListOptions, StationList, Stations
 from receiver.network.stations import Network
 from receiver.pipeline import Pipeline
 from receiver.settings import Settings
-from receiver.stages.timer import TimedFrame
-from receiver.support import storage
-from receiver.support.program import Stop, carry_on
+from receiver.support import locks, storage
 from receiver.support.progress import Progress
-from receiver.surveying.drives import is_same, placed_drives
+from receiver.surveying.carriers import check_carrier, check_drive
+from receiver.surveying.drives import placed_drives
 from receiver.surveying.exports import check_export, export, semi_axes_m
-from receiver.surveying.files import is_survey, write_survey
+from receiver.surveying.files import is_survey, read_survey, write_survey
 from receiver.surveying.fit import fit_survey
-from receiver.surveying.model import Survey
+from receiver.surveying.journal import Journal, Unfinished, is_in_use, is_journal, left_beside, read_journal
+from receiver.surveying.model import Drive, Survey
+from receiver.surveying.repeats import with_drive
 
 log = logging.getLogger("eotd")
 
 _GATHERING = 0.9  # of the work, when the source is samples
-_TELL_EVERY_S = 10.0
 _LEAST_TRAVEL_M = 100.0
 _VAGUE_M = 1000.0  # the half length of a mast's 95 % ellipse
+_PLACED_SHARE = 0.9  # of a live drive's frames. With fewer in the survey, its journal is kept for a better log
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -52,108 +58,214 @@ class SurveyOptions:
     remove_drives: tuple[int, ...] = ()
     force: bool = False
 
+    @property
+    def carrier_hz(self) -> float | None:
+        """As stated."""
+        return self.source.centre_hz and abs(self.source.centre_hz + self.settings.offset_hz)
 
-@dataclass(frozen=True, slots=True)
-class Gathered:
-    frames: list[Measurement]
-    listed: Network
-    signal: str | None = None
-    period_s: float | None = None
+    def extended(self) -> Path | None:
+        """`out`, if it now holds a survey that is to be added to."""
+        meant = _is_same(self.out, self.guiding.survey) if self.guiding.survey else not self.force
+        return self.out if meant and self.out and self.out.is_file() and is_survey(self.out) else None
 
 
 def make_survey(source: object, stations: Stations | None, options: SurveyOptions, progress: Progress) -> Survey:
     """Everything that can be refused is, before a drive is spent on it."""
     path = Path(source) if isinstance(source, str | os.PathLike) and os.path.isfile(source) else None  # noqa: PTH113
-    out, guiding, reading = options.out, options.guiding, path is not None and is_survey(path)
-    if reading == (guiding.gnss is not None):
-        raise InputError(
-            f"{path} is a survey, which is only shown or exported: leave out --gnss"
-            if reading
-            else "a survey needs --gnss LOG: GPX, NMEA, a table of time and place, or gpsd://HOST:PORT"
-        )
-    in_place = out is not None and not reading and _is_extended(out, guiding, options.force)
-    guiding = replace(guiding, survey=path if reading else out if in_place else guiding.survey)
-    storage.check_writable([] if out is None else [out], options.force or in_place)
-    with closing(Guide(guiding, options.lists, options.settings, stations is not None)) as guide:
-        for name in options.exports:
-            if out and name.resolve() == out.resolve():
-                raise InputError(f"{name} is named both for the survey and for an export")
-            check_export(name, guide.origin is not None, options.force)
-        if reading and guide.survey:
-            survey = guide.survey
-        elif path and is_table(path):
-            frames = read_measurements(path, None, options.lists.encoding)
-            frames = [frame for frame in frames if frame.time_s - frames[0].time_s < (options.duration_s or math.inf)]
-            listed = measured_stations(path, stations, options.lists)
-            survey = survey_of(Gathered(frames, listed, None, options.settings.period_s), guide, progress)
-        else:
-            gathered = _gather_source(source, stations, guide, options, lambda share: progress(_GATHERING * share))
-            survey = survey_of(gathered, guide, lambda share: progress(_GATHERING + (1 - _GATHERING) * share))
-    if out:
-        write_survey(out, survey, options.force or in_place)
+    if path and is_survey(path):
+        survey = _stored(path, options, progress)
+    elif options.remove_drives:
+        raise InputError("--remove-drive takes the survey itself as the source, and no log")
+    else:
+        survey = _driven(source, path, stations, options, progress)
     for name in options.exports:
         export(survey, name, options.force)
     return survey
 
 
-def _is_extended(out: Path, guiding: GuideOptions, force: bool) -> bool:
-    if guiding.survey is None:
-        return not force and out.is_file() and is_survey(out)
-    return isinstance(guiding.survey, str | os.PathLike) and Path(guiding.survey).resolve() == out.resolve()
+def _is_same(one: object, other: object) -> bool:
+    if not (isinstance(one, str | os.PathLike) and isinstance(other, str | os.PathLike)):
+        return False
+    one, other = Path(one), Path(other)
+    return one.samefile(other) if one.exists() and other.exists() else one.resolve() == other.resolve()
+
+
+def _check_outputs(options: SurveyOptions, guide: Guide, in_place: bool, inputs: list[object]) -> None:
+    out, force = options.out, options.force
+    for name in filter(None, (out, *options.exports)):
+        if any(_is_same(name, given) for given in inputs):
+            raise InputError(f"{name} is named both to be read and to be written")
+    if out:
+        storage.check_writable([out], force or in_place)
+        if not os.access(out.resolve().parent, os.W_OK):
+            raise InputError(f"cannot write {out}: its folder is read-only")
+    for name in options.exports:
+        if _is_same(name, out) or (name.is_file() and is_survey(name)):
+            raise InputError(f"{name} is named both for the survey and for an export")
+        if in_place and name.is_file() and not force:  # the usual advice would start the survey anew
+            raise InputError(f"{name} exists: remove it, or choose another name for the export")
+        check_export(name, guide.origin is not None, force)
+
+
+def _tell_of_journals(survey: Path, but: Path | None = None) -> None:
+    for journal in left_beside(survey):
+        if not _is_same(journal, but):
+            log.warning("%s holds a drive that is not wholly in the survey. %s", journal, _advice(journal, survey))
+
+
+def _advice(journal: Path, survey: Path) -> str:
+    return f"To add it: eotd-rx survey {shlex.quote(str(journal))} --out {shlex.quote(str(survey))}"
+
+
+def _stored(path: Path, options: SurveyOptions, progress: Progress) -> Survey:
+    """It is written only to `out`, or in place if drives are removed."""
+    if options.guiding.gnss is not None:
+        raise InputError(f"{path} is a survey, which is only shown or exported: leave out --gnss")
+    options = replace(options, out=options.out or (path if options.remove_drives else None))
+    out, in_place = options.out, _is_same(options.out, path)
+    _tell_of_journals(path)
+    storage.check_writable([] if out is None else [out], options.force or in_place)
+    with locks.locked(out) if out else nullcontext():
+        guide = Guide(GuideOptions(path), options.lists, options.settings, False)
+        _check_outputs(options, guide, in_place, [])
+        assert guide.survey is not None
+        survey = without_drives(guide.survey, options.remove_drives, progress)
+        if out:
+            survey = on_carrier(survey, options.carrier_hz) if options.carrier_hz else survey
+            write_survey(out, survey, options.force or in_place, bool(options.remove_drives) or not in_place)
+    return survey
+
+
+def _driven(
+    source: object, path: Path | None, stations: Stations | None, options: SurveyOptions, progress: Progress
+) -> Survey:
+    out, guiding = options.out, options.guiding
+    unfinished = read_journal(path) if path and is_journal(path) else None
+    if unfinished and guiding.gnss is None:
+        guiding = replace(guiding, gnss=unfinished.gnss, gnss_offset_s=unfinished.offset_s)
+    if guiding.gnss is None:
+        raise InputError("a survey needs --gnss LOG: GPX, NMEA, a table of time and place, or gpsd://HOST:PORT")
+    in_place = options.extended() is not None
+    guiding = replace(guiding, survey=out) if in_place else guiding
+    storage.check_writable([] if out is None else [out], options.force or in_place)
+    with closing(Guide(guiding, options.lists, options.settings, stations is not None)) as guide:
+        _check_outputs(options, guide, in_place, [path, guiding.gnss])
+        if guide.survey:
+            check_carrier(guide.survey, options.carrier_hz)
+        if out:
+            _tell_of_journals(out, path)
+        if path and unfinished:
+            survey, whole = _added(_resumed(unfinished, stations, options), guide, options, progress)
+            if out and whole and options.duration_s is None and not is_in_use(path):
+                path.unlink()
+                log.info("%s is now in the survey, and has been removed", path)
+            return survey
+        if path and is_table(path):
+            frames = _first(read_measurements(path, None, options.lists.encoding), options.duration_s)
+            listed = measured_stations(path, stations, options.lists)
+            gathered = Gathered(frames, listed, None, options.settings.period_s, options.carrier_hz)
+            return _added(gathered, guide, options, progress)[0]
+        return _sampled(source, stations, guide, options, progress)
+
+
+def _first(frames: list[Measurement], duration_s: float | None) -> list[Measurement]:
+    return [frame for frame in frames if frame.time_s - frames[0].time_s < (duration_s or math.inf)]
+
+
+def _resumed(drive: Unfinished, stations: Stations | None, options: SurveyOptions) -> Gathered:
+    signal = air_interface(drive.signal)
+    listed = Network(()) if stations is None else StationList(stations, options.lists, any_axes=True).network(signal)
+    return Gathered(_first(drive.frames, options.duration_s), listed, drive.signal, None, drive.carrier_hz)
+
+
+def _sampled(
+    name: object, stations: Stations | None, guide: Guide, options: SurveyOptions, progress: Progress
+) -> Survey:
+    """Samples that cannot be read again have a journal, until their drive is in the survey."""
+    assert guide.gnss is not None
+    out, whole = options.out, False
+    journal = Journal(out, guide.gnss) if out else None
+    try:
+        gathered = _gather_source(name, stations, guide, options, journal, lambda share: progress(_GATHERING * share))
+        survey, whole = _added(gathered, guide, options, lambda share: progress(_GATHERING + (1 - _GATHERING) * share))
+    finally:
+        if out and journal and journal.path:
+            journal.close()
+            if whole:
+                journal.path.unlink(missing_ok=True)
+            else:
+                log.warning("the drive is kept in %s. %s", journal.path, _advice(journal.path, out))
+    return survey
 
 
 def _gather_source(
-    name: object, stations: Stations | None, guide: Guide, options: SurveyOptions, progress: Progress
+    name: object,
+    stations: Stations | None,
+    guide: Guide,
+    options: SurveyOptions,
+    journal: Journal | None,
+    progress: Progress,
 ) -> Gathered:
+    assert guide.gnss is not None
     settings, lists, origin = guide.with_signal(options.settings), options.lists, guide.origin
     if settings.period_s is not None:
         raise InputError("--period is for measurements: samples have their signal's own")
     if lists.near is None and origin:  # narrows an export
         lists = replace(lists, near=(origin.lat, origin.lon))
     with closing(open_source(name, options.source)) as source:
+        passing = not isinstance(source, Recording | ArraySource)
+
+        def keep(frame: Measurement, signal: str, carrier_hz: float | None) -> None:
+            if guide.survey:
+                check_carrier(guide.survey, carrier_hz)
+            if journal and passing:
+                journal.add(frame, signal, carrier_hz)
+
         choice = Choice(source, stations, lists, settings, guide.neighbours())
         frames = Pipeline(settings, source.counters).timed(choice.aim(limited(source.blocks(), options.duration_s)))
-        length_s = expected_s(source, options.duration_s)
+        share = settings.frame_s / expected_s(source, options.duration_s)
         if source.live:
             log.info("surveying from %s; Ctrl-C ends the drive, and the survey is then written", source.name)
-        gathered = gather(frames, lambda done: progress(done * settings.frame_s / length_s), source.live)
+        gathered = gather(frames, lambda done: progress(done * share), source.live, settings.offset_hz, keep)
         StreamLog(source).update(last=True)
-        return gathered
+    if passing:
+        guide.gnss.read_again()
+    return gathered
 
 
-def gather(frames: Iterable[TimedFrame | None], progress: Progress, tell: bool = False) -> Gathered:
-    """`progress` is given the count of frames."""
-    kept: list[Measurement] = []
-    target, names, told_s = None, set[str](), -math.inf
-    try:
-        for done, frame in enumerate(filter(None, frames), 1):
-            progress(done)
-            if not (timing := frame.timing).arrivals:
-                continue
-            if target and frame.stage.signal != target.signal:
-                log.warning("the stream changed its signal: surveying what came before")
-                break
-            target = frame.stage.target
-            kept.append(Measurement(timing.time_s, timing.arrivals, None, timing.unix_s))
-            names |= {arrival.station_id for arrival in timing.arrivals}
-            if tell and not 0 <= timing.time_s - told_s < _TELL_EVERY_S:
-                log.info("%.0f s: %d cells heard, %d in all", told_s := timing.time_s, len(timing.arrivals), len(names))
-    except Stop:
-        carry_on()
-    if target is None:
-        raise InputError("no cell was heard; `eotd-rx scan` shows what is on the air")
-    return Gathered(kept, target.network, target.signal.name)
+def _added(gathered: Gathered, guide: Guide, options: SurveyOptions, progress: Progress) -> tuple[Survey, bool]:
+    """The survey with this drive, written if it is to be, and whether nearly all of the drive is in it."""
+    out = options.out
+    with locks.locked(out) if out else nullcontext():
+        # Another process may have written it while this one was on the road.
+        if extended := options.extended():
+            guide.use(read_survey(extended))
+        drives = _placed(gathered, guide)
+        survey, in_place = _fitted(drives, gathered, guide, progress), extended is not None
+        if out:
+            old = guide.survey.drives if guide.survey else []
+            write_survey(out, survey, options.force or in_place, not in_place or survey.drives[: len(old)] != old)
+    return survey, sum(len(drive.times_s) for drive in drives) >= _PLACED_SHARE * len(gathered.frames)
 
 
 def survey_of(gathered: Gathered, guide: Guide, progress: Progress) -> Survey:
     """The guide's survey, if it has one, extended by this drive."""
+    return _fitted(_placed(gathered, guide), gathered, guide, progress)
+
+
+def _placed(gathered: Gathered, guide: Guide) -> list[Drive]:
     assert guide.gnss is not None
+    terms = guide.terms(gathered.signal, gathered.period_s)
+    return placed_drives(gathered.frames, guide.gnss, terms, gathered.carrier_hz)
+
+
+def _fitted(new: list[Drive], gathered: Gathered, guide: Guide, progress: Progress) -> Survey:
     terms, old = guide.terms(gathered.signal, gathered.period_s), guide.survey
-    new = placed_drives(gathered.frames, guide.gnss, terms)
-    drives = [drive for drive in (old.drives if old else ()) if not any(is_same(drive, other) for other in new)]
-    if old and len(drives) < len(old.drives):
-        log.info("the survey had this drive already, and has it once")
-    drives += new
+    drives = list(old.drives if old else ())
+    for drive in new:
+        count, drives = len(drives), with_drive(drives, drive, terms)
+        if old and len(drives) > count:
+            check_drive(old, drive)
     travel_m = float(np.linalg.norm(np.ptp(np.vstack([drive.places_m for drive in drives]), axis=0)))
     listed = dict.fromkeys([*guide.on_axes(gathered.listed).stations, *(old.listed if old else ())])
     survey = fit_survey(drives, terms, list(listed), progress)

@@ -18,8 +18,8 @@ log = logging.getLogger("eotd")
 PLACE_COLUMNS = {
     "x_m": ("x", "east_m", "east", "easting"),
     "y_m": ("y", "north_m", "north", "northing"),
-    "lat": ("latitude", "lat_deg", "latitude_deg"),
-    "lon": ("longitude", "lng", "long", "lon_deg", "longitude_deg"),
+    "lat": ("latitude", "lat_deg", "latitude_deg", "latitude_degrees"),
+    "lon": ("longitude", "lng", "long", "lon_deg", "longitude_deg", "longitude_degrees"),
 }
 _STRAY_M, _STRAY_SPREADS = 200e3, 30.0  # a mast that is further than both from the others is a slip
 _SAME_PLACE_M, _LOCAL_M = 2.0, 50e3
@@ -54,7 +54,7 @@ def read_places(table: Table, rows: Sequence[Row]) -> Places:
         if not are_degrees(known, table.name):
             return Places(metres, False)
         degrees = [pair and pair[::-1] for pair in metres]
-    elif known and (origin := _shared_origin(metres, degrees)):
+    elif known and (origin := shared_origin(metres, degrees)):
         return Places(metres, False, origin)
     return Places(_without_strays(degrees, rows), True) if degrees else Places(metres, False)
 
@@ -69,7 +69,7 @@ def _degrees(row: Row) -> Pair | None:
     return None if row.is_blank("lat") and row.is_blank("lon") else (row.degrees("lat", "NS"), row.degrees("lon", "EW"))
 
 
-def _shared_origin(metres: list[Pair | None], degrees: list[Pair | None]) -> GeoOrigin | None:
+def shared_origin(metres: list[Pair | None], degrees: list[Pair | None]) -> GeoOrigin | None:
     """If x and y are metres east and north of somewhere near. A national grid is turned and scaled, and far off."""
     both = [(xy_m, place) for xy_m, place in zip(metres, degrees, strict=True) if xy_m and place]
     if not both or math.hypot(*both[0][0]) > _LOCAL_M:

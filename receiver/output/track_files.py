@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from receiver.errors import InputError
+from receiver.network.antimeridian import crossing
 from receiver.network.geodesy import ground_lat_lon
 from receiver.network.stations import GeoOrigin
 from receiver.report import TrackPoint
@@ -32,17 +33,27 @@ class _Csv:
 
 
 class _GeoJson(_Csv):
+    """One line, until it crosses 180 degrees. There it is cut, as RFC 7946 asks, or a map draws it round the world."""
+
+    cut = False
+
     def head(self) -> str:
         return (
             '{"type": "FeatureCollection", "features": [{"type": "Feature",\n'
-            '"properties": {"name": "eotd smoothed track"}, "geometry": {"coordinates": ['
+            '"properties": {"name": "eotd smoothed track"}, "geometry": {"coordinates": [' + "[" * self.cut
         )
 
     def point(self, point: TrackPoint, before: TrackPoint | None) -> str:
         lat, lon = self.lat_lon(point)
-        return f"{',' if before else ''}\n[{lon:.8f}, {lat:.8f}]"
+        text = f"{',' if before else ''}\n"
+        if before and (edge := crossing(self.lat_lon(before)[::-1], (lon, lat))):
+            self.cut = True
+            text += f"[{edge[0]:.1f}, {edge[1]:.8f}]\n], [\n[{-edge[0]:.1f}, {edge[1]:.8f}],\n"
+        return f"{text}[{lon:.8f}, {lat:.8f}]"
 
     def foot(self, count: int) -> str:
+        if self.cut:
+            return '\n]], "type": "MultiLineString"}}]}\n'
         return f'\n], "type": "{"LineString" if count > 1 else "MultiPoint"}"}}}}]}}\n'  # a line needs two points
 
 
@@ -93,9 +104,12 @@ class TrackFile:
         return "".join(map(self._format.point, points, [self._last, *points]))
 
     def write(self, final: Sequence[TrackPoint], tail: Sequence[TrackPoint]) -> None:
-        settled = self._text(final)
+        head, settled = self._format.head(), self._text(final)
         self._last, self._count = final[-1] if final else self._last, self._count + len(final)
-        self._file.write(settled, self._text(tail) + self._format.foot(self._count + len(tail)))
+        rest = self._text(tail) + self._format.foot(self._count + len(tail))
+        if self._format.head() != head:
+            self._file.rewrite(head, self._format.head(), settled + rest)
+        self._file.write(settled, rest)
 
     def close(self) -> None:
         self._file.close()

@@ -22,7 +22,7 @@ from receiver.surveying.fit import fit_survey
 from receiver.surveying.follower import Follower, Frame
 from receiver.surveying.model import Survey, Terms
 from receiver.surveying.radio_map import RadioMap
-from receiver.surveying.readings import drive_of
+from receiver.surveying.readings import Placed, drive_of
 from receiver.timing.arrival import Arrival
 from receiver.tracking.given import Given, GivenMotion
 from receiver.tracking.tracker import Tracker
@@ -68,7 +68,8 @@ class GuidedNavigator(Navigator):
     def step(self, observation: Observation, excluded: frozenset[str] = frozenset()) -> Report:
         arrivals = [a for a in observation.arrivals if self._ids.get(a.station_id, a.station_id) not in excluded]
         state = self._gnss.state(observation.time_s, observation.unix_s) if self._gnss else None
-        frame = Frame(observation.time_s, observation.unix_s, arrivals, None if state is None else state[:2])
+        frame = Frame(observation.time_s, observation.unix_s, arrivals)
+        frame = frame if state is None else replace(frame, known_m=state[:2], doubt_m=float(state[4]))
         if self._learnt and frame.time_s <= self._learnt[-1].time_s:
             self._learnt.clear()
         if self._on_gnss and state is None:
@@ -79,8 +80,9 @@ class GuidedNavigator(Navigator):
         if state is not None:
             self._keep(frame)
             notes = dict.fromkeys((ids.get(a.station_id, a.station_id) for a in arrivals), "GNSS in use")
-            solution = Solution(Fix(state[:2], _GNSS_COVARIANCE[:2, :2], 1.0), notes=notes)
-            given = Given(state, _GNSS_COVARIANCE, True)
+            covariance = _GNSS_COVARIANCE + np.diag([1, 1, 0, 0]) * frame.doubt_m**2
+            solution = Solution(Fix(state[:2], covariance[:2, :2], 1.0), notes=notes)
+            given = Given(state[:4], covariance, True)
         elif self._follower and self._map:
             followed = self._follower.step(frame, excluded)
             ids = ids | {name: self._map.survey.cells[cell].id for name, cell in followed.cells.items()}
@@ -120,7 +122,9 @@ class GuidedNavigator(Navigator):
         return bool(apart_m < _COVERED_M) and 2 * len(names & self._surveyed.named.keys()) > len(names)
 
     def _own_map(self, frames: list[Frame]) -> RadioMap | None:
-        placed = [(f.time_s, f.known_m, f.arrivals) for f in frames if f.known_m is not None and f.arrivals]
+        placed = [
+            Placed(f.time_s, f.known_m, f.arrivals, f.doubt_m) for f in frames if f.known_m is not None and f.arrivals
+        ]
         if len(placed) >= _FEWEST_LEARNT and (self._own is None or self._unfitted > _REFIT_SHARE * len(frames)):
             last = frames[-1]
             drive = drive_of(placed, None if last.unix_s is None else last.unix_s - last.time_s)

@@ -22,11 +22,12 @@ PARENT_VARIABLE = "EOTD_PARENT_PID"  # set for a child process that must not out
 WATCHED_VARIABLE = "EOTD_WATCHED"  # set for one that tells its progress, and takes a byte of input as Ctrl-C
 _OBJECTS_BETWEEN_SWEEPS = 20_000  # Python's 700 makes it sweep the libraries many times as they load
 _STOP_WITHIN_S, _AGAIN_S = 0.7, 0.02
+_HANGUP = [signal.SIGHUP] if sys.platform != "win32" else []
 _deadlines: list[threading.Timer] = []  # empty unless the program is stopping
 
 
 class Stop(BaseException):
-    """Ctrl-C, SIGTERM or a closed pipe. Not KeyboardInterrupt, which the option parser would report as a failure."""
+    """A signal to stop, or a closed pipe. Not KeyboardInterrupt, which the option parser would report as a failure."""
 
 
 class _Formatter(logging.Formatter):
@@ -42,7 +43,7 @@ def _in_a_while(wait_s: float, action: Callable[[], object]) -> threading.Timer:
 
 
 def _on_signal(number: int, frame: object) -> None:
-    for kind in (signal.SIGINT, signal.SIGTERM):
+    for kind in (signal.SIGINT, signal.SIGTERM, *_HANGUP):
         signal.signal(kind, signal.SIG_IGN)
     # Files are whole at every moment, so a hard exit is safe.
     _deadlines.append(_in_a_while(_STOP_WITHIN_S, lambda: os._exit(0)))
@@ -131,6 +132,9 @@ def run_program(name: str, load: Callable[[], Callable[[], object]]) -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_SWEEPS)
     try:
         _catch_signals()
+        for kind in _HANGUP:  # only once, since a closing terminal sends several; and not under nohup
+            if signal.getsignal(kind) == signal.SIG_DFL:
+                signal.signal(kind, _on_signal)
         if (parent := os.environ.pop(PARENT_VARIABLE, "")).isdecimal():
             follow_parent(int(parent))
         if WATCHED_VARIABLE in os.environ:

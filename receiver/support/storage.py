@@ -1,8 +1,12 @@
 """Writing files so that nothing is overwritten by surprise and nothing written is lost."""
 
+import contextlib
 import os
+import stat
+import sys
 from collections.abc import Iterable
 from io import FileIO
+from itertools import count
 from pathlib import Path
 
 from receiver.errors import InputError
@@ -27,6 +31,39 @@ def create(path: Path, force: bool) -> FileIO:
         raise InputError(f"cannot write {path}: {error.strerror}") from error
 
 
+def create_like(path: Path, model: Path) -> FileIO:
+    """A new file that is never open to more people than the model is, if there is one."""
+    if not model.exists():
+        return create(path, force=False)
+    status = model.stat()
+    try:
+        file = FileIO(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600))
+    except (PermissionError, FileExistsError) as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from error
+    if sys.platform != "win32":
+        for owner in (-1, status.st_uid):
+            with contextlib.suppress(OSError):  # only root may give a file away
+                os.fchown(file.fileno(), owner, status.st_gid)
+        with contextlib.suppress(OSError):  # a memory card has no modes
+            os.fchmod(file.fileno(), stat.S_IMODE(status.st_mode))
+    return file
+
+
+def unused_name(path: Path, ending: str) -> Path:
+    """Beside that file: NAME.old, then NAME.old2, and so on."""
+    names = (path.with_name(f"{path.name}{ending}{number if number > 1 else ''}") for number in count(1))
+    return next(name for name in names if not os.path.lexists(name))
+
+
+def copy_beside(path: Path, ending: str) -> Path:
+    copy = unused_name(path, ending)
+    with path.open("rb") as original, create_like(copy, path) as file:
+        while part := original.read(2**20):
+            write_all(file, part)
+        os.fsync(file.fileno())
+    return copy
+
+
 def write_all(file: FileIO, data: bytes | memoryview) -> None:
     remaining = memoryview(data)
     try:
@@ -41,12 +78,15 @@ def write_text(path: Path, text: str, force: bool) -> None:
 
 
 def write_bytes(path: Path, data: bytes, force: bool) -> None:
-    """Replaces the file in one step, so a failure leaves the old one whole."""
+    """Replaces the file in one step, so a failure leaves the old one whole. It keeps its mode, and links to it hold."""
     check_writable([path], force)
+    path = path.resolve() if path.is_symlink() else path
     draft = path.with_name(f".{path.name}.{os.getpid()}")
     try:
-        with create(draft, force=True) as file:
+        draft.unlink(missing_ok=True)
+        with create_like(draft, path) as file:
             write_all(file, data)
+            os.fsync(file.fileno())  # or a power cut may leave the new name with no content
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
@@ -77,6 +117,14 @@ class GrowingFile:
         if room > len(data):
             self._file.truncate(self._settled_bytes + len(data))
         self._settled_bytes += len(added)
+
+    def rewrite(self, old_start: str, new_start: str, tail: str) -> None:
+        """Gives the settled part another start, and the file a tail to suit, in one step."""
+        path = Path(self._file.name)
+        settled = new_start.encode() + path.read_bytes()[len(old_start.encode()) : self._settled_bytes]
+        self._file.close()
+        write_bytes(path, settled + tail.encode(), force=True)
+        self._file, self._settled_bytes = path.open("r+b", buffering=0), len(settled)
 
     def close(self) -> None:
         self._file.close()

@@ -101,8 +101,20 @@ class Row:
 class Table:
     """The rows under the first line that names one of the `layouts` of columns."""
 
-    def __init__(self, text: Text, aliases: Aliases, layouts: Sequence[Sequence[str]], names: str = "") -> None:
-        """`aliases` gives each column's other spellings; `names` is the column that holds text."""
+    def __init__(
+        self,
+        text: Text,
+        aliases: Aliases,
+        layouts: Sequence[Sequence[str]],
+        names: str = "",
+        wanted: str = "",
+        faults: list[InputError] | None = None,
+    ) -> None:
+        """`aliases` gives each column's other spellings; `names` is the column that holds text.
+
+        `wanted` puts the layouts in words. Given `faults`, each line is a row, and one that is spoilt is noted there.
+        """
+        self._wanted, self._faults = wanted or " or ".join(",".join(layout) for layout in layouts), faults
         self.name = text.name
         self.guessed_code_page = text.guessed_code_page
         self._content = text.content
@@ -129,6 +141,8 @@ class Table:
             ):
                 raise InputError(f"{self.name}, line {self._header_line}: convert {cell!r} to {spellings[unit[1]]}")
         self.decimal_mark = self._find_decimal_mark(names)
+        if faults:
+            faults.clear()  # they are met again when the rows are read
 
     def __iter__(self) -> Iterator[Row]:
         for line, cells in self._records(self._delimiter):
@@ -138,8 +152,16 @@ class Table:
                 continue
             row = Row(self, line, {name: cells[at] for name, at in self.columns.items() if at < len(cells)})
             if any(cells[self._width :]):
-                raise row.error(f"{len(cells)} values under {self._width} headings: {self._delimiter.join(cells)!r}")
-            yield row
+                self._note(
+                    row.error(f"{len(cells)} values under {self._width} headings: {self._delimiter.join(cells)!r}")
+                )
+            else:
+                yield row
+
+    def _note(self, fault: InputError) -> None:
+        if self._faults is None:
+            raise fault
+        self._faults.append(fault)
 
     def warn_of_code_page(self, example: str) -> None:
         self._warn_once("%s is not UTF-8: read as Windows-1252, giving %r (see --encoding)", self.name, example)
@@ -155,12 +177,16 @@ class Table:
             self._warned.add(message)
 
     def _records(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-        reader = csv.reader(io.StringIO(self._content), delimiter=delimiter, skipinitialspace=True)
-        try:
-            for cells in reader:
-                yield reader.line_num, [cell.strip().strip("\u200b\ufeff") for cell in cells]
-        except csv.Error as error:
-            raise InputError(f"{self.name}, line {reader.line_num}: {error}") from error
+        lines = io.StringIO(self._content)
+        # A stray quotation mark would otherwise swallow all the lines that follow it.
+        parts: Iterable[Iterable[str]] = [lines] if self._faults is None else ([line] for line in lines)
+        for before, part in enumerate(parts):
+            reader = csv.reader(part, delimiter=delimiter, skipinitialspace=True)
+            try:
+                for cells in reader:
+                    yield before + reader.line_num, [cell.strip().strip("\u200b\ufeff") for cell in cells]
+            except csv.Error as error:
+                self._note(InputError(f"{self.name}, line {before + reader.line_num}: {error}"))
 
     def _find_header(self, spellings: dict[str, str], layouts: Sequence[Sequence[str]]) -> tuple[str, int, list[str]]:
         closest: tuple[int, str] = (0, "is empty" if not self._content.strip() else "has no header line")
@@ -173,8 +199,7 @@ class Table:
                         return delimiter, line, cells
                     if len(layout) - len(missing) > closest[0]:
                         closest = (len(layout) - len(missing), f"has no column {missing[0]} on line {line}")
-        wanted = " or ".join(",".join(layout) for layout in layouts)
-        raise InputError(f"{self.name} {closest[1]}: it needs the columns {wanted}")
+        raise InputError(f"{self.name} {closest[1]}: it needs the columns {self._wanted}")
 
     def _find_decimal_mark(self, names: str) -> str | None:
         for row in self:

@@ -45,7 +45,7 @@ class Alignment:
 
     def near(self, stated_s: float, two_clocks: bool) -> float:
         """The offset: the stated one, unless the arrivals speak for another. `two_clocks` make that likely."""
-        if len(self._times_s) < _FEWEST_FRAMES:
+        if len(self._times_s) < _FEWEST_FRAMES or self._path.is_sparse:
             return stated_s
         tries_s = stated_s + np.arange(-_NEAR_S, _NEAR_S + 1, _COARSE_S)
         least = _LEAST_KEPT * self._placed(stated_s).sum()
@@ -68,6 +68,11 @@ class Alignment:
         rival = np.argmax(np.where(np.abs(tries_s - best_s) > _RIVAL_S, scores, -np.inf))
         return best_s if self._beats(best_s, float(tries_s[rival])) else None
 
+    def beats_path(self, rival: GnssPath) -> bool:
+        """Whether the arrivals surely fit this path better than another, both being on their own time."""
+        own, other = (self._scores(np.zeros(1), _MOST_CHANGES, path=path)[0] for path in (self._path, rival))
+        return len(self._times_s) >= _FEWEST_FRAMES and _is_gain(own - other, _SURE)
+
     def _placed(self, offset_s: float) -> Mask:
         return np.asarray(np.isfinite(self._path.motion(self._times_s + offset_s)[0][:, 0]))
 
@@ -76,10 +81,9 @@ class Alignment:
         return float(tries_s[np.argmax(self._scores(tries_s, _MOST_CHANGES).sum(axis=1))])
 
     def _beats(self, one_s: float, other_s: float, sure: float = _SURE, among: Mask | None = None) -> bool:
-        gains = np.subtract(*self._scores(np.array([one_s, other_s]), _MOST_CHANGES, among))
-        return bool(gains.sum() > sure * np.sqrt(len(gains)) * gains.std() > 0)
+        return _is_gain(np.subtract(*self._scores(np.array([one_s, other_s]), _MOST_CHANGES, among)), sure)
 
-    def _scores(self, offsets_s: Real, most: int, among: Mask | None = None) -> Real:
+    def _scores(self, offsets_s: Real, most: int, among: Mask | None = None, path: GnssPath | None = None) -> Real:
         """(offsets, windows): the log evidence of that fit, for u of unit variance, `among` some frames or all.
 
         With A = noise + sum(step step') and b = sum(step change), it is b' A^-1 b / (2 noise) - log det(A / noise) / 2.
@@ -96,7 +100,7 @@ class Alignment:
         ends, at = np.unique(np.append(frames - 1, frames), return_inverse=True)
         scores = np.zeros((len(offsets_s), int(windows.max(initial=0)) + 1))
         for row, offset_s in enumerate(offsets_s if len(frames) else ()):
-            places_m = self._path.motion(self._times_s[ends] + offset_s)[0]
+            places_m = (path or self._path).motion(self._times_s[ends] + offset_s)[0]
             east, north = np.tile(np.nan_to_num(places_m[at[len(frames) :]] - places_m[at[: len(frames)]]).T, 2)
             products = (east * east, east * north, north * north, east * changes_m, north * changes_m)
             ee, en, nn, ec, nc = (np.bincount(groups, product) / self._noise_m2 for product in products)
@@ -104,3 +108,7 @@ class Alignment:
             explained = ((nn + 1) * ec**2 - 2 * en * ec * nc + (ee + 1) * nc**2) / determinants
             scores[row] = np.bincount(windows, explained - np.log(determinants)) / 2
         return scores
+
+
+def _is_gain(gains: Real, sure: float) -> bool:
+    return bool(gains.sum() > sure * np.sqrt(len(gains)) * gains.std() > 0)

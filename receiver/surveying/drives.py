@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from itertools import pairwise
 
+import msgspec
 import numpy as np
 
 from receiver.errors import InputError
@@ -14,14 +15,14 @@ from receiver.support.constants import FIRST_UTC_S
 from receiver.support.units import format_utc
 from receiver.surveying.alignment import Alignment
 from receiver.surveying.model import Drive, Terms
-from receiver.surveying.readings import Readings, drive_of
+from receiver.surveying.readings import Placed, Readings, drive_of
 
 log = logging.getLogger("eotd")
 
 _SAME_STAMPS_S = 1.0  # a larger change in a stream's UTC starts another drive
 
 
-def placed_drives(frames: Sequence[Measurement], gnss: Gnss, terms: Terms) -> list[Drive]:
+def placed_drives(frames: Sequence[Measurement], gnss: Gnss, terms: Terms, carrier_hz: float | None) -> list[Drive]:
     """One for each run of the stream between restarts."""
     frames, path = [frame for frame in frames if frame.arrivals], gnss.path()
     if not frames or len(path.times_s) < 2:
@@ -44,14 +45,15 @@ def placed_drives(frames: Sequence[Measurement], gnss: Gnss, terms: Terms) -> li
         raise InputError(f"{gnss.name} runs from {logged}, and the arrivals from {heard}: give --gnss-offset S")
     if placed < len(frames):
         log.info("%d of %d frames have no place by GNSS, and are left out", len(frames) - placed, len(frames))
-    return [drive for drive in drives if drive.times_s]
+    return [msgspec.structs.replace(drive, carrier_hz=carrier_hz) for drive in drives if drive.times_s]
 
 
 def _drive(frames: Sequence[Measurement], gnss: Gnss, path: GnssPath, terms: Terms) -> Drive:
     times_s, start_s = np.array([frame.time_s for frame in frames]), frames[0].start_unix_s
-    unplaced = drive_of([(frame.time_s, np.zeros(2), frame.arrivals) for frame in frames], None)
+    unplaced = drive_of([Placed(frame.time_s, np.zeros(2), frame.arrivals) for frame in frames], None)
     alignment = Alignment(Readings.of([unplaced]), terms.period_m, path)
     stated_s = gnss.offset_s(frames[-1].time_s, start_s)
+    slip_s = 0.0  # the sigma of the offset, where that matters
     if stated_s is not None and gnss.stated_offset_s is not None:
         offset_s = stated_s
     elif stated_s is not None and np.isfinite(path.motion(times_s + stated_s)[0]).any():
@@ -61,20 +63,17 @@ def _drive(frames: Sequence[Measurement], gnss: Gnss, path: GnssPath, terms: Ter
             )
             log.info(words, offset_s - stated_s)
     elif (found_s := alignment.anywhere()) is not None:
-        offset_s = found_s
+        offset_s, slip_s = found_s, path.is_sparse * path.wait_s / 2
         log.info("by the arrivals, the first frame is %.1f s into the log", times_s[0] + offset_s - path.times_s[0])
     elif stated_s is None:
         raise InputError(gnss.no_common_time)
     else:
         offset_s = stated_s
-    places_m = path.motion(times_s + offset_s)[0]
-    placed = [(f.time_s, xy_m, f.arrivals) for f, xy_m in zip(frames, places_m, strict=True) if np.isfinite(xy_m[0])]
+    places_m, velocities_m_s = path.motion(times_s + offset_s)
+    doubts_m = np.hypot(path.doubts_m(times_s + offset_s), slip_s * np.linalg.norm(velocities_m_s, axis=1)).tolist()
+    placed = [
+        Placed(frame.time_s, xy_m, frame.arrivals, doubt_m)
+        for frame, xy_m, doubt_m in zip(frames, places_m, doubts_m, strict=True)
+        if np.isfinite(xy_m[0])
+    ]
     return drive_of(placed, offset_s if start_s is None and offset_s > FIRST_UTC_S else start_s)
-
-
-def is_same(one: Drive, other: Drive) -> bool:
-    """Its offset may have been corrected since, which changes its places and may drop frames at its ends."""
-    shared = set(zip(one.names, one.toas_s, strict=True)) & set(zip(other.names, other.toas_s, strict=True))
-    frames = set(one.times_s) & set(other.times_s)
-    most = len(shared) > 0.9 * len(set(zip(one.names, one.toas_s, strict=True)))
-    return most and len(frames) > 0.9 * len(one.times_s)

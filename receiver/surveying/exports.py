@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from receiver.errors import InputError
+from receiver.network.antimeridian import LonLat, cut_ring
 from receiver.network.geodesy import ground_lat_lon
 from receiver.network.station_files import format_network
 from receiver.network.stations import GeoOrigin, Network, Station
@@ -84,15 +85,18 @@ def export(survey: Survey, path: Path, force: bool) -> None:
 def _geojson(survey: Survey, origin: GeoOrigin) -> str:
     """A point and an ellipse for each site. The streets are left out, since they show where someone went."""
 
-    def lon_lat(x_m: float, y_m: float) -> list[float]:
-        return [round(degrees, 7) for degrees in ground_lat_lon(x_m, y_m, origin)[::-1]]
+    def lon_lat(x_m: float, y_m: float) -> LonLat:
+        lat, lon = ground_lat_lon(x_m, y_m, origin)
+        return round(lon, 7), round(lat, 7)
 
     features = []
     for site, cells in zip(survey.sites, cells_by_site(survey), strict=True):
         major_m, minor_m = semi_axes_m(site)
         facts = {"site": site.id, "cells": cells, "major_95_m": round(major_m, 1), "minor_95_m": round(minor_m, 1)}
         ring = [lon_lat(*point_m) for point_m in _outline_m(site)[:-1].tolist()]
-        for kind, coordinates in (("Point", lon_lat(site.x_m, site.y_m)), ("Polygon", [[*ring, ring[0]]])):
+        parts = [[part] for part in cut_ring(ring)]
+        outline = ("Polygon", parts[0]) if len(parts) == 1 else ("MultiPolygon", parts)
+        for kind, coordinates in (("Point", lon_lat(site.x_m, site.y_m)), outline):
             features.append(
                 {"type": "Feature", "properties": facts, "geometry": {"type": kind, "coordinates": coordinates}}
             )

@@ -88,18 +88,22 @@ def binned(places_m: Real, size_m: float) -> tuple[Integers, Integers]:
     return labels, counts
 
 
-def kriged(variation: Variation, places_m: Real, values: Real, nodes_m: Real) -> tuple[Real, Real]:
-    """A Gaussian process at the nodes: mean + k' K^-1 (values - mean), and the doubt 1 - k' K^-1 k / variance."""
-    places_m, values = places_m[np.isfinite(values)], values[np.isfinite(values)]
+def kriged(variation: Variation, places_m: Real, values: Real, worths: Real, nodes_m: Real) -> tuple[Real, Real]:
+    """A Gaussian process at the nodes: mean + k' K^-1 (values - mean), and the doubt 1 - k' K^-1 k / variance.
+
+    A value's worth is 1 where its place is sure, and otherwise the nugget's share of its variance.
+    """
+    places_m, values, worths = (part[np.isfinite(values)] for part in (places_m, values, worths))
     if not len(values):
         return np.full(len(nodes_m), variation.mean), np.ones(len(nodes_m))
     size_m = _FINEST_BIN_M
     while len((bins := binned(places_m, size_m))[1]) > _MOST_POINTS:
         size_m *= 1.3
     labels, counts = bins
-    *axes_m, means = (np.bincount(labels, part) / counts for part in (*places_m.T, values))
+    totals = np.bincount(labels, worths)
+    *axes_m, means = (np.bincount(labels, worths * part) / totals for part in (*places_m.T, values))
     points_m = np.column_stack(axes_m)
-    own = covariances(variation, points_m, points_m) + np.diag(variation.nugget / np.sqrt(counts))
+    own = covariances(variation, points_m, points_m) + np.diag(variation.nugget * np.sqrt(counts) / totals)
     whitening = linalg.solve_triangular(linalg.cholesky(own, lower=True), np.eye(len(own)), lower=True)
     crossed = covariances(variation, nodes_m, points_m) @ whitening.T.astype(np.float32)
     doubts = 1 - np.einsum("np,np->n", crossed, crossed) / max(sum(variation.variances), 1e-12)

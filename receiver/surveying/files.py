@@ -1,6 +1,7 @@
 """A survey's file: gzipped JSON, and so nothing that can run."""
 
 import gzip
+import logging
 import math
 from pathlib import Path
 
@@ -13,6 +14,8 @@ from receiver.support import limits, storage
 from receiver.support.text import read_bytes, unzipped
 from receiver.surveying.model import FORMAT, VERSION, Drive, Survey
 
+log = logging.getLogger("eotd")
+
 _HEAD_BYTES = 200
 
 
@@ -22,17 +25,25 @@ class _Head(msgspec.Struct):
 
 
 def is_survey(path: Path) -> bool:
+    return starts_with_format(path, FORMAT)
+
+
+def starts_with_format(path: Path, name: str) -> bool:
     try:
         with path.open("rb") as file:
-            return f'"{FORMAT}"'.encode() in unzipped(file).read(_HEAD_BYTES)
+            return f'"{name}"'.encode() in unzipped(file).read(_HEAD_BYTES)
     except Exception:  # whatever it is, its own reader will say what is wrong
         return False
 
 
-def write_survey(path: Path, survey: Survey, force: bool) -> None:
+def write_survey(path: Path, survey: Survey, force: bool, keep_old: bool = True) -> None:
+    """Unless this one has all that the file had, that is kept beside it."""
     data = msgspec.json.encode(survey)
     if len(data) > limits.MAX_SURVEY_BYTES:
         raise InputError(f"the survey would be over the limit of {limits.MAX_SURVEY_BYTES // 2**20} MiB: start another")
+    storage.check_writable([path], force)
+    if keep_old and path.exists():
+        log.info("what %s held is kept as %s", path, storage.copy_beside(path, ".old"))
     storage.write_bytes(path, gzip.compress(data, 6, mtime=0), force)
 
 
@@ -82,7 +93,7 @@ def _fault(survey: Survey) -> str | None:
 
 
 def _is_whole(drive: Drive) -> bool:
-    frames = {len(drive.times_s), len(drive.places_m), len(drive.counts)}
+    frames = {len(drive.times_s), len(drive.places_m), len(drive.counts), len(drive.doubts_m)}
     arrivals = {len(drive.names), len(drive.toas_s), len(drive.sigmas_s), len(drive.snrs_db), sum(drive.counts)}
     return len(frames) == len(arrivals) == 1 and bool(drive.counts) and bool(np.all(np.diff(drive.times_s) > 0))
 

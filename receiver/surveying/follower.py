@@ -38,6 +38,11 @@ class Frame:
     unix_s: float | None
     arrivals: Sequence[Arrival]
     known_m: Real | None = None  # the place, by GNSS
+    doubt_m: float = 0.0  # its sigma beyond an ordinary fix's
+
+    @property
+    def known_m2(self) -> float:
+        return SIGMA_M**2 + self.doubt_m**2
 
 
 @dataclass(slots=True)
@@ -116,14 +121,14 @@ class Follower:
             if self._last:
                 old = old.weighed(change_logs(self._map, timings, self._last, (before.places_m, old.places_m), moved_m))
         self._zero_m += shift_m
-        fresh = self._fresh(chances, old, frame.known_m)
+        fresh = self._fresh(chances, old, frame)
         everyone = old.joined(replace(fresh, logs=fresh.logs + _ELSEWHERE_LOG)) if old else fresh
         everyone, columns = self._with_columns(everyone, list(self._carried_s) if old else [], timings, frame.time_s)
         unheard = self._map.usually_heard(everyone.places_m[::30], timings.cells)[:_MOST_UNHEARD]
         match = Match(self._map, timings, unheard, everyone.places_m, everyone.cell_offsets_m.T[columns])
         everyone, (fits, slopes, curvatures) = everyone.updated(match, power)
         if frame.known_m is not None:
-            everyone = everyone.weighed(-np.sum((everyone.places_m - frame.known_m) ** 2, axis=1) / SIGMA_M**2 / 2)
+            everyone = everyone.weighed(-np.sum((everyone.places_m - frame.known_m) ** 2, axis=1) / frame.known_m2 / 2)
         self._particles, self._taken_s, followed.taken = everyone, frame.time_s, True
         self._lasting.note(timings, match.doubts @ everyone.weights, everyone.moments[0][:2], power if old else 1.0)
         if not followed.reason:
@@ -139,12 +144,12 @@ class Follower:
                 steps_m = self._clocks[cell].learn(power * slopes[at], power * curvatures[at], weights)
                 everyone.cell_offsets_m[:, column] += steps_m
 
-    def _fresh(self, chances: Real, old: Particles | None, known_m: Real | None) -> Particles:
+    def _fresh(self, chances: Real, old: Particles | None, frame: Frame) -> Particles:
         """Guesses from nothing, by which a lost track is found. Half are near the track, so that a fix is sharp."""
         random, streets = self._random, self._map.streets
         count = round(_FRESH_SHARE * len(old.logs)) if old else _FIRST_FRESH
-        if known_m is not None:
-            return Particles.near(known_m, SIGMA_M**2 * np.eye(2), count, streets, random)
+        if frame.known_m is not None:
+            return Particles.near(frame.known_m, frame.known_m2 * np.eye(2), count, streets, random)
         spots = random.choice(len(chances), count // 2 if old else count, p=chances)
         anywhere = Particles.around(self._map.spots_m[spots], streets, random)
         if old is None:

@@ -24,7 +24,7 @@ class LastingError:
     def __init__(self, radio_map: RadioMap) -> None:
         self._map = radio_map
         self._least_m2 = SIGMA_M**2 + _LANE_M**2 + (_EARLIES * radio_map.survey.law.early_m) ** 2
-        self._information, self._most_m = np.zeros((2, 2)), 1.0
+        self._information, self._most_m, self._surveyed_m = np.zeros((2, 2)), 1.0, 0.0
 
     def note(self, timings: Timings, doubts: Real, place_m: Real, news: float) -> None:
         """`doubts` are the timed cells' shares of the delay's variance. News of 1 starts afresh."""
@@ -38,8 +38,13 @@ class LastingError:
         away -= weights @ away / weights.sum()  # the receiver's clock takes what they share
         self._information += (1.0 if news >= 1 else _MEMORY * news) * ((away.T * weights) @ away - self._information)
         # Not averaged: the ellipse must grow as soon as the mobile leaves the street.
-        self._most_m = _AWAY_SHARE * float(self._map.spots_near(place_m[None]).distances_m[0, 0]) + 1.0
+        spots = self._map.spots_near(place_m[None])
+        self._most_m = _AWAY_SHARE * float(spots.distances_m[0, 0]) + 1.0
+        self._surveyed_m = float(self._map.spot_doubts_m[spots.numbers[0, 0]])  # the map is out as its log was
 
     @property
     def covariance_m2(self) -> Real:
-        return np.asarray(np.linalg.inv(self._information + np.eye(2) / self._most_m**2) + self._least_m2 * np.eye(2))
+        return np.asarray(
+            np.linalg.inv(self._information + np.eye(2) / self._most_m**2)
+            + (self._least_m2 + self._surveyed_m**2) * np.eye(2)
+        )

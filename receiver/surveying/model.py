@@ -32,6 +32,13 @@ class Drive(msgspec.Struct, frozen=True, kw_only=True):
     toas_s: list[Seconds]
     sigmas_s: list[Size | None]
     snrs_db: list[Small | None]
+    # A file may lack these.
+    place_doubts_m: list[Size] = []  # one for each frame, or none: its sigma beyond an ordinary fix's
+    carrier_hz: Size | None = None
+
+    @property
+    def doubts_m(self) -> list[float]:
+        return self.place_doubts_m or [0.0] * len(self.times_s)
 
 
 class Site(msgspec.Struct, frozen=True, kw_only=True):

@@ -27,6 +27,8 @@ FREE_DRIFT_M_S = 9.0  # anywhere within the 50 ppb that a station may err
 _NO_DRIFT_M_S = 1e-5
 _NEW_M, _NEW_S = 60.0, 60.0  # the distance and the time that make a delay news again, in the ray-traced cities
 _LEAST_NOISE_M = 1.0
+_LASTING_DOUBT_M = 8.0  # between fixes _NEW_M apart. A larger doubt is one error that lasts for longer, as a delay does
+_DOUBT_SCALE = 0.5  # Student's scale of a range over its place's doubt, which is that of the worst direction
 # The early side is narrowed round by round, so that the first rounds' errors do not decide which arrivals are clear.
 _LEAST_EARLY_M = (100.0, 40.0, 20.0, 10.0, 5.0, 3.0)
 _FREE_ROUNDS = 2  # in which every site may drift
@@ -119,6 +121,7 @@ class NetworkFit:
         for own in members(numbers, len(self.stretches.cells)):
             moved_m = np.linalg.norm(np.gradient(places_m[own], axis=0), axis=1)
             news[own] = np.minimum(moved_m / _NEW_M + np.gradient(times_s[own]) / _NEW_S, 1)
+        news /= np.maximum(readings.doubts_m[frames] / _LASTING_DOUBT_M, 1)
         # Sectors heard together have come the same way.
         _, groups, counts = np.unique(frames * len(self.site_stations) + sites, return_inverse=True, return_counts=True)
         return Observed(
@@ -129,7 +132,7 @@ class NetworkFit:
             places_m,
             times_s - readings.times_s[self.middle_frames[numbers]],
             self.stretches.lags_m[kept],
-            readings.sigmas_m[kept],
+            np.hypot(readings.sigmas_m[kept], _DOUBT_SCALE * readings.doubts_m[frames]),
             readings.snrs_db[kept],
             readings.under_strongest_db()[kept],
             news / counts[groups],

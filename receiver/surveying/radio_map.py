@@ -20,7 +20,7 @@ from receiver.surveying.adjustment import ranges_m
 from receiver.surveying.law import scales_m, tamed_m
 from receiver.surveying.model import Site, Survey
 from receiver.surveying.readings import Readings, members
-from receiver.surveying.streets import Streets
+from receiver.surveying.streets import Streets, on_ground
 from receiver.timing.arrival import Arrival
 
 _SPOT_M, _NEAREST = 4.0, 3
@@ -62,7 +62,11 @@ class RadioMap:
             self.named.setdefault(cell.name, []).append(number)
         frame_spots, visits = fields.binned(readings.places_m, _SPOT_M)
         self.spots_m = np.column_stack([np.bincount(frame_spots, axis_m) / visits for axis_m in readings.places_m.T])
-        self._tree, self._spots = scipy.spatial.KDTree(self.spots_m), frame_spots[readings.frames]
+        # A spot's doubt is a third axis, so that it is as near as it is likely to be.
+        self.spot_doubts_m = np.full(len(visits), np.inf)
+        np.minimum.at(self.spot_doubts_m, frame_spots, readings.street_doubts_m())
+        self._tree = scipy.spatial.KDTree(np.column_stack([self.spots_m, self.spot_doubts_m]))
+        self._spots, self._doubts_m = frame_spots[readings.frames], readings.doubts_m[readings.frames]
         cells = np.array(survey.arrival_cells)
         self._arrivals = members(cells, len(survey.cells))
         self._delays_m, self._snrs_db = np.array(survey.arrival_delays_m), readings.snrs_db
@@ -73,7 +77,9 @@ class RadioMap:
         self.cell = lru_cache(_CACHED_CELLS)(self._cell)
 
     def spots_near(self, places_m: Real) -> Spots:
-        distances_m, numbers = self._tree.query(places_m, range(1, min(_NEAREST, len(self.spots_m)) + 1), eps=0.2)
+        distances_m, numbers = self._tree.query(
+            on_ground(places_m), range(1, min(_NEAREST, len(self.spots_m)) + 1), eps=0.2
+        )
         return Spots(numbers.T.copy(), distances_m.T.astype(np.float32, order="C"))
 
     def spot_chances(self, arrivals: Sequence[Arrival]) -> Real:
@@ -102,9 +108,10 @@ class RadioMap:
         grid, spots = fields.Grid.around(places_m), self._spots[own]
         nodes_m, delays_m = grid.nodes_m(), self._delays_m[own]
         levels_db = self._snrs_db[own] - survey.level_db_per_decade * np.log10(ranges_m(places_m, self.masts_m[cell]))
-        delay, delay_doubt = fields.kriged(survey.delay, places_m, tamed_m(survey.law, delays_m), nodes_m)
+        worths = 1 / (1 + self._doubts_m[own] ** 2 / survey.delay.nugget)
+        delay, delay_doubt = fields.kriged(survey.delay, places_m, tamed_m(survey.law, delays_m), worths, nodes_m)
         delay_doubt = delay_doubt + self._mast_doubts_m2(cell, places_m, nodes_m) / sum(survey.delay.variances)
-        level = fields.kriged(survey.level, places_m, levels_db, nodes_m)
+        level = fields.kriged(survey.level, places_m, levels_db, worths, nodes_m)
         audible = grid.audibility(self.spots_m, self.heard[:, [cell]].toarray()[:, 0])
         values = np.array([delay, delay_doubt, *level, audible], np.float32)
         late_m = float(np.min(scales_m(survey.law, np.zeros(1), np.percentile(self._under_db[own], [70]))[1]))

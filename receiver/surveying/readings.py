@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,23 +14,44 @@ from receiver.timing.arrival import Arrival
 
 _PAUSE_S, _PAUSE_STEPS = 30.0, 5.0  # a longer wait than both parts a drive into pieces
 
-Placed = tuple[float, Real, Sequence[Arrival]]  # a frame's time, its place by GNSS, and what was heard
+_STREET_S = 20.0  # either way: about what a track remembers
 
 
-def drive_of(frames: Sequence[Placed], start_unix_s: float | None) -> Drive:
-    frames = [frame for frame in frames if frame[2]]
-    arrivals = [arrival for _, _, heard in frames for arrival in heard]
+class Placed(NamedTuple):
+    """A frame, and where GNSS puts it."""
+
+    time_s: float
+    place_m: Real
+    arrivals: Sequence[Arrival]
+    doubt_m: float = 0.0
+
+
+def drive_of(frames: Sequence[Placed], start_unix_s: float | None, carrier_hz: float | None = None) -> Drive:
+    frames = [frame for frame in frames if frame.arrivals]
+    arrivals = [arrival for frame in frames for arrival in frame.arrivals]
+    doubts_m = [float(round(frame.doubt_m)) for frame in frames]
     sigmas_s = (arrival.own_sigma_s or arrival.sigma_s for arrival in arrivals)
     return Drive(
         start_unix_s=start_unix_s,
-        times_s=[round(time_s, 6) for time_s, _, _ in frames],
-        places_m=[(round(float(xy_m[0]), 2), round(float(xy_m[1]), 2)) for _, xy_m, _ in frames],
-        counts=[len(heard) for _, _, heard in frames],
+        times_s=[round(frame.time_s, 6) for frame in frames],
+        places_m=[(round(float(frame.place_m[0]), 2), round(float(frame.place_m[1]), 2)) for frame in frames],
+        counts=[len(frame.arrivals) for frame in frames],
         names=[arrival.station_id for arrival in arrivals],
         toas_s=[round(float(arrival.toa_s), 11) for arrival in arrivals],
         sigmas_s=[None if sigma_s is None else round(float(sigma_s), 11) for sigma_s in sigmas_s],
         snrs_db=[None if arrival.snr_db is None else round(float(arrival.snr_db), 1) for arrival in arrivals],
+        place_doubts_m=doubts_m if any(doubts_m) else [],
+        carrier_hz=carrier_hz,
     )
+
+
+def frames_of(drive: Drive) -> list[Placed]:
+    """What `drive_of` would make that drive from."""
+    arrivals = map(Arrival, drive.names, drive.toas_s, drive.sigmas_s, drive.snrs_db)
+    columns = zip(drive.times_s, drive.places_m, drive.counts, drive.doubts_m, strict=True)
+    return [
+        Placed(t_s, np.array(xy_m), list(islice(arrivals, count)), doubt_m) for t_s, xy_m, count, doubt_m in columns
+    ]
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,6 +60,7 @@ class Readings:
     times_s: Real  # each on its drive's own axis
     unix_s: Real  # NaN where the drive has no UTC
     places_m: Real
+    doubts_m: Real  # of those places
     drives: Integers
     starts: Integers  # of each frame's arrivals, and then their end
     # (arrivals,)
@@ -57,6 +81,7 @@ class Readings:
             joined("times_s"),
             joined("times_s") + np.array([drive.start_unix_s for drive in drives], float)[numbers],
             joined("places_m"),
+            joined("doubts_m"),
             numbers,
             np.append(0, np.cumsum(counts)),
             np.repeat(np.arange(len(counts)), counts),
@@ -75,6 +100,15 @@ class Readings:
     def pause_s(self) -> float:
         steps_s = np.diff(self.times_s)
         return max(_PAUSE_S, _PAUSE_STEPS * float(np.median(steps_s[steps_s > 0])) if np.any(steps_s > 0) else 0.0)
+
+    def street_doubts_m(self) -> Real:
+        """(frames,): a track leans on a stretch of street, so a sure place among doubtful ones is worth little."""
+        doubts_m = np.zeros(len(self.times_s))
+        for own in members(self.drives, int(self.drives[-1]) + 1):
+            times_s, sums_m2 = self.times_s[own], np.append(0, np.cumsum(self.doubts_m[own] ** 2))
+            first, end = np.searchsorted(times_s, times_s - _STREET_S), np.searchsorted(times_s, times_s + _STREET_S)
+            doubts_m[own] = np.sqrt((sums_m2[end] - sums_m2[first]) / (end - first))
+        return doubts_m
 
     def under_strongest_db(self) -> Real:
         """(arrivals,): zero or less, and NaN where no level is stated."""

@@ -18,23 +18,29 @@ class Streets:
         places_m = readings.places_m
         steps_m = np.linalg.norm(np.diff(places_m, axis=0), axis=1)
         breaks = np.flatnonzero((steps_m > _LONGEST_STEP_M) | (np.diff(readings.drives) != 0)) + 1
+        places_m = np.column_stack([places_m, readings.street_doubts_m()])
         lines = [_line(places_m[first:end]) for first, end in pairwise([0, *breaks, len(places_m)])]
-        self.points_m, self.tangents = (np.vstack(part) for part in zip(*lines, strict=True))
-        self._tree = scipy.spatial.KDTree(self.points_m)
+        points_m, self.tangents = (np.vstack(part) for part in zip(*lines, strict=True))
+        self.points_m, self._tree = points_m[:, :2].copy(), scipy.spatial.KDTree(points_m)
 
     def nearest(self, places_m: Real) -> tuple[Real, Real]:
         """For (places, 2): a point of the nearest street, and its direction."""
-        found = self._tree.query(places_m, eps=0.2)[1]
+        found = self._tree.query(on_ground(places_m), eps=0.2)[1]
         return self.points_m[found], self.tangents[found]
+
+
+def on_ground(places_m: Real) -> Real:
+    """For a search among places whose third axis is their doubt, so that the surer of two is the nearer."""
+    return np.column_stack([places_m, np.zeros(len(places_m))])
 
 
 def _line(places_m: Real) -> tuple[Real, Real]:
     """Even points along it, and their tangents. GNSS wanders at a stop, so short steps are left out."""
     kept = [places_m[0]]
     for place_m in places_m[1:]:
-        if np.hypot(*(place_m - kept[-1])) > _STEP_M:
+        if np.hypot(*(place_m - kept[-1])[:2]) > _STEP_M:
             kept.append(place_m)
-    along_m = np.append(0, np.cumsum(np.linalg.norm(np.diff(kept, axis=0), axis=1)))
+    along_m = np.append(0, np.cumsum(np.linalg.norm(np.diff(kept, axis=0)[:, :2], axis=1)))
     even_m = np.arange(0, along_m[-1] + _STEP_M, _STEP_M)
     points_m = np.column_stack([np.interp(even_m, along_m, axis_m) for axis_m in np.transpose(kept)])
     at = np.arange(len(points_m))

@@ -21,7 +21,7 @@ SAME_TIMING_M = 2500.0  # no echo is later than this, so a larger step is a cloc
 _MOST_DRIFT_M_S, _MOST_DRIFTED_M = 30.0, 2e4  # two stations, each 50 ppb out
 _STRETCH_GAPS = 4.0  # pauses for which a cell may go unheard within a stretch
 _REUSE_M = 3000.0  # a code is not used again nearer than this at the same timing
-_SAME_STREET_M = 150.0  # nor nearer than this at any timing
+SAME_STREET_M = 150.0  # nor nearer than this at any timing
 _FEWEST_ARRIVALS = 3  # of a stretch; fewer may be noise
 _OUTLINE_POINTS = 60
 
@@ -200,7 +200,7 @@ class _Joiner:
         stretch = self._stretches[number]
         for apart_m, other, step_m, waited_s in self._meetings(number):
             near_m = wrap(step_m, self._period_m)
-            if apart_m < _SAME_STREET_M or abs(near_m) < _allowed_m(apart_m, waited_s):
+            if apart_m < SAME_STREET_M or abs(near_m) < _allowed_m(apart_m, waited_s):
                 self.cells[number] = self.cells[other]
                 self._lags_m[stretch.arrivals] -= step_m - near_m
                 break

@@ -3,6 +3,7 @@
 import math
 import shutil
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import gpxpy
 import numpy as np
@@ -12,7 +13,7 @@ import pytest
 import eotd
 from gui.model import Column
 from tests.gui.driving import play_to_the_end, state
-from tests.helpers import CAPTURES, MASTS, need_peer, read_rows, tx
+from tests.helpers import CAPTURES, MASTS, ROOT, need_peer, read_rows, tx
 from tests.radios import stand_ins
 
 NORTH_M, EAST_M = 111_210, 73_360  # in a degree, at the simulator's origin
@@ -254,7 +255,8 @@ def test_a_radio_is_lent_to_a_calibration_and_taken_back(user, on_the_air, tmp_p
     assert fix_m(user) == pytest.approx((400, 400), abs=20)
 
 
-def test_a_live_survey_is_finished_early(user, on_the_air, tmp_path):
+@pytest.mark.parametrize("cancelled", [False, True])
+def test_a_live_survey_is_finished_early(user, on_the_air, tmp_path, cancelled):
     assert (
         tx("run", "stationary", "--duration", 1, "--set", "radio.sample_rate_hz=5M", "--to", "a.sigmf-meta").status == 0
     )
@@ -274,7 +276,26 @@ def test_a_live_survey_is_finished_early(user, on_the_air, tmp_path):
     user.press(user.dialog.go)
     user.until(lambda: "cells heard" in user.dialog.message.text())
     user.look("driving")
-    user.press(user.dialog.finish)
+    if cancelled:
+        user.until(lambda: (tmp_path / "town.survey.drive").read_bytes().count(b"\n") > 5)
+        user.press(user.dialog.cancel)
+        assert "is kept" in user.dialog.message.text()
+        user.look("cancelled")
+        user.dialog.choices["Drive"].setCurrentIndex(1)
+    user.press(user.dialog.go if cancelled else user.dialog.finish)
     user.until(lambda: not user.dialog.busy)
     assert user.window.launch.survey == tmp_path / "town.survey", user.dialog.message.text()
     assert sorted(cell.name for cell in eotd.survey(tmp_path / "town.survey").cells) == list("123456")
+
+
+def test_a_drive_is_removed_from_a_survey(user, tmp_path):
+    path = Path(shutil.copy(ROOT / "tests/released/641fa26/town.survey", tmp_path))
+    second = eotd.survey(path).drives[1]
+    user.keys("Ctrl+O", ROOT / "tests/released/641fa26/recording.sigmf-meta")
+    user.keys("Ctrl+Shift+U", path)
+    user.window.menus.actions["Drives"].trigger()
+    assert user.dialog.choices["Drive"].currentText().startswith("1: 2025-06-15 15:06:40 UTC, 2.3 minutes")
+    user.look("drives")
+    assert user.submit() is None
+    assert eotd.survey(path).drives == [second]
+    assert len(eotd.survey(tmp_path / "town.survey.old").drives) == 2

@@ -36,7 +36,7 @@ def test_every_message_of_the_receiver_has_the_windows_words():
     assert len(texts) > 80
     assert [text for text in map(in_window_terms, texts) if re.search(r"--[a-z]|eotd-rx", text)] == []
     named = {flag for text in texts for flag in re.findall(r"--[a-z-]+", text)}
-    assert named - FIELDS.keys() - NEVER_MET == {"--force", "--survey"}
+    assert named - FIELDS.keys() - NEVER_MET == {"--force", "--survey", "--out", "--remove-drive"}  # by phrases
 
 
 def test_each_field_is_where_it_is_said_to_be(window):

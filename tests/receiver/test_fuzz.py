@@ -37,7 +37,9 @@ from receiver.network.measurements import read_measurements
 from receiver.network.station_files import format_network, parse_network
 from receiver.network.station_list import ListOptions, StationList
 from receiver.support.text import decode
+from receiver.surveying.journal import parse_journal
 from tests.receiver.network.test_gnss import GPX, NMEA, TABLE
+from tests.receiver.network.test_gnss_formats import LOGS, UBX, zipped
 from tests.towns import BLOCK, RING, Town, route, write_arrivals, write_way
 from transmitter_sim.scenario_files import built_in_text, load_scenario
 
@@ -211,8 +213,74 @@ def test_scenarios(folder, data):
 def test_gnss_logs(data):
     with contextlib.suppress(InputError):
         fixes = parse_log(data, "fuzz")
-        path = GnssPath(fixes.times_s, fixes.places_m(fixes.own_origin() if fixes.degrees else None))
+        places_m = fixes.places_m(fixes.own_origin() if fixes.degrees else None)
+        path = GnssPath(fixes.times_s, places_m, fixes.accuracies_m)
         assert np.all(np.diff(path.times_s) > 0)
+        placed_s = fixes.times_s[np.isfinite(path.motion(fixes.times_s)[0][:, 0])]
+        assert not len(placed_s) or np.isfinite(path.doubts_m(placed_s)).all()
+
+
+@pytest.mark.parametrize(
+    "kind",
+    [
+        "two documents",
+        "kml",
+        "kml in turns",
+        "kml pins",
+        "kmz",
+        "tcx",
+        "gns",
+        "no checksums",
+        "gpsd",
+        "GnssLogger",
+        "milliseconds",
+        "date and time",
+        "hemispheres",
+        "web mercator",
+        "ubx",
+    ],
+)
+@given(data=st.data())
+def test_each_kind_of_gnss_log(kind, data):
+    log = UBX if kind == "ubx" else LOGS[kind]
+    test_gnss_logs.hypothesis.inner_test(data.draw(damaged(log if isinstance(log, bytes) else log.encode())))
+
+
+@given(damaged(LOGS["kml"].encode()))
+def test_kml_within_a_sound_kmz(data):
+    test_gnss_logs.hypothesis.inner_test(zipped(doc_kml=data))
+
+
+@given(st.lists(st.text("0123456789", max_size=8) | st.sampled_from([*"-/.:,TZ+ ", "Jun", "pm", "UTC"]), max_size=14))
+def test_time_stamps(pieces):
+    stamp = "".join(pieces)
+    test_gnss_logs.hypothesis.inner_test(f"date;time;lat;lon\n{stamp};{stamp};1;2\n;{stamp}1;1;2\n".encode())
+
+
+@pytest.mark.parametrize(
+    "piece", ["<", "<a ", "<!--", "<![CDATA[", "<a:", "<trkpt lat", "<Track><when>", "$GPRMC,", '"']
+)
+def test_a_log_that_repeats_one_opening_is_refused_in_linear_time(piece):
+    """In quadratic time this would take hours, and so meet the tests' own time limit."""
+    with pytest.raises(InputError):
+        parse_log(piece.encode() * (2**20 // len(piece)), "fuzz")
+
+
+JOURNAL = b'{"format":"eotd drive","version":1,"signal":"lte","carrier_hz":8e8,"log":null,"offset_s":0.0}' + b"".join(
+    b'\n{"time_s":%d,"unix_s":%d,"arrivals":[["1",1e-3,1e-8,3],["2",2e-3,null,null]],"fixes":[[%d,48.1,11.5]]}'
+    % (at, 1_750_000_000 + at, 1_750_000_000 + at)
+    for at in range(5)
+)
+
+
+@given(damaged(JOURNAL))
+@example(JOURNAL)
+def test_journals(folder, data):
+    assert len(parse_journal(JOURNAL, "fuzz").frames) == 5
+    (folder / "drive").write_bytes(data)
+    with contextlib.suppress(InputError):
+        parse_journal(data, "fuzz")
+        assert eotd.survey(folder / "drive").cells
 
 
 @given(st.text("$GPRMCGA,.0123456789NSEWV-e", max_size=20), st.integers(0, 70))

@@ -11,8 +11,9 @@ from receiver.iq.block import IqBlock, StreamCounters
 from receiver.iq.files.sidecars import TRUTH, sidecar
 from receiver.iq.options import SourceOptions
 from receiver.jobs.choice import Choice
+from receiver.jobs.gather import gather
 from receiver.jobs.guide import Guide, GuideOptions
-from receiver.jobs.survey import SurveyOptions, gather, make_survey, survey_of
+from receiver.jobs.survey import SurveyOptions, make_survey, survey_of
 from receiver.network.station_list import ListOptions
 from receiver.pipeline import Pipeline
 from receiver.report import ELLIPSE_95

@@ -1,17 +1,20 @@
 """A log or gpsd behind one face, set against a stream's time."""
 
+import logging
 import time
 from pathlib import Path
 
 import numpy as np
 
 from receiver.errors import InputError
-from receiver.network.gnss.files import DAY_S, read_log
-from receiver.network.gnss.fixes import Fixes
+from receiver.network.gnss.files import read_log
+from receiver.network.gnss.fixes import DAY_S, Fixes, Row
 from receiver.network.gnss.gpsd import SCHEME, Gpsd
 from receiver.network.gnss.path import GnssPath
 from receiver.network.stations import GeoOrigin
 from receiver.support.arrays import Real
+
+log = logging.getLogger("eotd")
 
 _LIVE_FIXES = 600  # that are smoothed for each frame of a live run
 _COMPUTER_STAMP_S, _COMPUTER_WRONG_S = 30.0, 3.0
@@ -25,6 +28,9 @@ class Gnss:
         self.stated_offset_s = offset_s
         self.origin: GeoOrigin | None = None  # of the axes, to be set before any place is asked for
         self._path: GnssPath | None = None
+        self._path_origin: GeoOrigin | None = None
+        self._file: Path | None = None
+        self._encoding, self._by_computer = encoding, False
         if isinstance(log, Fixes):
             self._log: Fixes | Gpsd = log
         elif str(log).startswith(SCHEME):
@@ -32,7 +38,8 @@ class Gnss:
         elif "://" in str(log):
             raise InputError(f"--gnss {log!r} is neither a file nor an address such as gpsd://127.0.0.1:2947")
         else:
-            self._log = read_log(Path(log), encoding)
+            self._file = Path(log)
+            self._log = read_log(self._file, encoding)
         self.name, self.live = self._log.name, isinstance(self._log, Gpsd)
         self.degrees = isinstance(self._log, Gpsd) or self._log.degrees
 
@@ -43,9 +50,17 @@ class Gnss:
         return self._log.own_origin()
 
     def path(self, newest: int | None = None) -> GnssPath:
-        if self._path is None or self.live:
+        if self._path is None or self.live or self.origin != self._path_origin:
+            first, self._path_origin = self._path is None, self.origin
             fixes = self._log.fixes(newest) if isinstance(self._log, Gpsd) else self._log
-            self._path = GnssPath(fixes.times_s, fixes.places_m(self.origin))
+            self._path = GnssPath(fixes.times_s, fixes.places_m(self.origin), fixes.accuracies_m)
+            if first and self._path.is_sparse and not self.live:
+                log.warning(
+                    "%s has a fix only every %.0f s, so the places between are guesses, and count for less; "
+                    "set the logger to every second",
+                    self.name,
+                    self._path.wait_s,
+                )
         return self._path
 
     def offset_s(self, time_s: float, start_unix_s: float | None) -> float | None:
@@ -56,19 +71,37 @@ class Gnss:
         if start_unix_s is None:
             return None if self.stated_offset_s is None or isinstance(log, Gpsd) else float(log.times_s[0]) + stated_s
         if isinstance(log, Gpsd):
-            # A radio's samples are stamped by this computer's clock, which on the road may never have been set.
-            by_computer = abs(start_unix_s + time_s - time.time()) < _COMPUTER_STAMP_S
-            wrong = by_computer and abs(log.computer_ahead_s) > _COMPUTER_WRONG_S
-            return start_unix_s + stated_s - wrong * log.computer_ahead_s
+            return start_unix_s + stated_s - self.clock_ahead_s(start_unix_s + time_s)
         days = 0 if log.dated else round((start_unix_s + time_s - float(np.median(log.times_s))) / DAY_S)
         return start_unix_s + stated_s - days * DAY_S
 
+    def clock_ahead_s(self, unix_s: float | None) -> float:
+        """A radio's samples are stamped by this computer's clock, which on the road may never have been set."""
+        if unix_s is None or not isinstance(self._log, Gpsd):
+            return 0.0
+        self._by_computer |= abs(unix_s - time.time()) < _COMPUTER_STAMP_S
+        ahead_s = self._log.computer_ahead_s
+        return ahead_s if self._by_computer and abs(ahead_s) > _COMPUTER_WRONG_S else 0.0
+
+    def heard_since(self, time_s: float) -> list[Row]:
+        """The fixes that are nowhere but in memory."""
+        if not isinstance(self._log, Gpsd):
+            return []
+        fixes = self._log.fixes(_LIVE_FIXES)
+        return [(t, lat, lon) for t, lat, lon in np.column_stack([fixes.times_s, fixes.points]).tolist() if t > time_s]
+
+    def read_again(self) -> None:
+        """A logger may have been writing the file all the while."""
+        if self._file and self._file.is_file():
+            self._log, self._path = read_log(self._file, self._encoding), None
+
     def state(self, time_s: float, unix_s: float | None) -> Real | None:
-        """x, y, vx and vy at a frame's time, or None in an outage."""
+        """x, y, vx, vy and the place's doubt at a frame's time, or None in an outage."""
         if (offset_s := self.offset_s(time_s, None if unix_s is None else unix_s - time_s)) is None:
             raise InputError(self.no_common_time)
-        state = np.hstack(self.path(_LIVE_FIXES).motion(np.array([time_s + offset_s])))[0]
-        return state if np.isfinite(state).all() else None
+        path, times_s = self.path(_LIVE_FIXES), np.array([time_s + offset_s])
+        state = np.hstack(path.motion(times_s))[0]
+        return np.append(state, path.doubts_m(times_s)) if np.isfinite(state).all() else None
 
     @property
     def no_common_time(self) -> str:
