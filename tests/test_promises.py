@@ -1,13 +1,16 @@
 """Programs written against a release keep working, and files stored with one keep opening."""
 
+import gzip
 import json
+import shutil
 
+import msgspec
 import numpy as np
 import pytest
 
 import receiver
 from receiver.network.station_files import format_network, read_network
-from tests.helpers import ROOT, read_rows, rx, tx
+from tests.helpers import ROOT, error_m, read_rows, rx, tx
 from tests.released import describe
 
 RELEASES = sorted(path.parent for path in (ROOT / "tests/released").glob("*/surface.json"))
@@ -15,6 +18,12 @@ RELEASES = sorted(path.parent for path in (ROOT / "tests/released").glob("*/surf
 
 @pytest.fixture(params=RELEASES, ids=lambda path: path.name)
 def release(request):
+    return request.param
+
+
+@pytest.fixture(params=[path for path in RELEASES if (path / "town.survey").exists()], ids=lambda path: path.name)
+def surveying(request):
+    """A release that had surveys."""
     return request.param
 
 
@@ -35,8 +44,8 @@ def assert_same_shape(old, new, where=""):
             assert_same_shape(*pair, where)
 
 
-def test_the_first_release_is_among_them():
-    assert "add8934" in [path.name for path in RELEASES]
+def test_every_release_is_among_them():
+    assert {"add8934", "641fa26"} <= {path.name for path in RELEASES}
 
 
 @pytest.mark.parametrize("part", ["flags", "api"])
@@ -83,10 +92,10 @@ def test_scan_and_info_keep_their_json(release):
 
 
 def test_a_stored_recording_opens_whole(release, tmp_path):
-    for name in ("recording", "copy"):
+    for name in (path.stem for path in release.glob("*.sigmf-meta")):
         assert rx("record", release / name, "--to-format", "ci8", "--to", tmp_path / f"{name}.sigmf-meta").status == 0
-        for suffix in (".sigmf-data", ".stations.csv"):
-            assert (tmp_path / f"{name}{suffix}").read_bytes() == (release / f"{name}{suffix}").read_bytes()
+        for path in (release / f"{name}.sigmf-data", *release.glob(f"{name}.stations.csv")):
+            assert (tmp_path / path.name).read_bytes() == path.read_bytes()
         old, new = (json.loads((folder / f"{name}.sigmf-meta").read_text()) for folder in (release, tmp_path))
         assert (new["captures"], new["global"]["eotd:signal"]) == (old["captures"], old["global"]["eotd:signal"])
 
@@ -96,6 +105,33 @@ def test_a_stored_calibration_opens_whole_and_gives_its_place(release):
     assert format_network(read_network(path)) == path.read_text()
     for report in receiver.locate(release / "recording", path):
         assert (report.fix.x_m, report.fix.y_m) == pytest.approx((402.5, 402.5), abs=5)
+
+
+def test_a_stored_survey_opens_whole_and_keeps_its_json(surveying):
+    old = json.loads(gzip.decompress((surveying / "town.survey").read_bytes()))
+    new = json.loads(msgspec.json.encode(receiver.survey(surveying / "town.survey")))
+    for before, now in zip(old.pop("drives"), new.pop("drives"), strict=True):
+        assert before.items() <= now.items()
+    assert old.items() <= new.items()
+    lines = rx("survey", surveying / "town.survey", "--json").lines
+    assert all(a.items() <= b.items() for a, b in zip(stored(surveying / "survey.json"), lines, strict=True))
+
+
+def test_a_stored_survey_gives_its_track(surveying):
+    old = stored(surveying / "solve.json")
+    new = rx("solve", surveying / "later.csv", "--survey", surveying / "town.survey", "--json").lines
+    assert_same_shape(old[-1], new[-1])
+    for before, now in zip(old[10:], new[10:], strict=True):
+        assert error_m(now["track"], before["track"]["x_m"], before["track"]["y_m"]) < 10
+
+
+def test_a_stored_survey_loses_a_drive_and_gains_it_again(surveying, tmp_path):
+    old, path = receiver.survey(surveying / "town.survey"), shutil.copy(surveying / "town.survey", tmp_path)
+    assert receiver.survey(path, remove_drives=[2]).drives == old.drives[:1]
+    new = receiver.survey(surveying / "second.csv", gnss=surveying / "second.gnss.csv", gnss_offset_s=0, out=path)
+    assert [drive.toas_s for drive in new.drives] == [drive.toas_s for drive in old.drives]
+    for before, now in zip(old.sites, new.sites, strict=True):
+        assert (now.x_m, now.y_m) == pytest.approx((before.x_m, before.y_m), abs=10)
 
 
 def test_a_stored_scenario_gives_the_same_samples(release, tmp_path):
