@@ -11,13 +11,18 @@ from gui.qt import QtCore
 from gui.streets.mercator import Tile
 
 MOST_TILES = 10_000  # about 200 MB of a town
-_TABLE = "CREATE TABLE IF NOT EXISTS tiles (name TEXT PRIMARY KEY, data BLOB, fetched_s REAL, expires_s REAL)"
+# Two tables, since earlier releases share the file and write every column of the first.
+_TABLES = (
+    "CREATE TABLE IF NOT EXISTS tiles (name TEXT PRIMARY KEY, data BLOB, fetched_s REAL, expires_s REAL)",
+    "CREATE TABLE IF NOT EXISTS etags (name TEXT PRIMARY KEY, etag TEXT)",
+)
 
 
 class Kept(NamedTuple):
     data: bytes
     fetched_s: float
     expires_s: float
+    etag: str | None
 
 
 def cache_folder() -> Path:
@@ -36,7 +41,8 @@ class TileCache:
     def _database(self) -> Iterator[sqlite3.Connection]:
         self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)  # the tiles show where its owner has been
         with closing(sqlite3.connect(self._folder / "tiles.sqlite")) as database, database:
-            database.execute(_TABLE)
+            for table in _TABLES:
+                database.execute(table)
             yield database
 
     def _name(self, tile: Tile) -> str:
@@ -44,12 +50,14 @@ class TileCache:
 
     def get(self, tile: Tile) -> Kept | None:
         with suppress(OSError, sqlite3.Error), self._database() as database:
-            query = "SELECT data, fetched_s, expires_s FROM tiles WHERE name = ?"
+            query = "SELECT data, fetched_s, expires_s, etag FROM tiles LEFT JOIN etags USING (name) WHERE name = ?"
             return Kept(*row) if (row := database.execute(query, [self._name(tile)]).fetchone()) else None
         return None
 
-    def put(self, tile: Tile, data: bytes, life_s: float) -> None:
+    def put(self, tile: Tile, data: bytes, life_s: float, etag: str | None = None) -> None:
         with suppress(OSError, sqlite3.Error), self._database() as database:
             row = self._name(tile), data, time.time(), time.time() + life_s
             newest = database.execute("REPLACE INTO tiles VALUES (?, ?, ?, ?)", row).lastrowid or 0
             database.execute("DELETE FROM tiles WHERE rowid <= ?", [newest - MOST_TILES])
+            newest = database.execute("REPLACE INTO etags VALUES (?, ?)", (row[0], etag)).lastrowid or 0
+            database.execute("DELETE FROM etags WHERE rowid <= ?", [newest - MOST_TILES])

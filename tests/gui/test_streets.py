@@ -1,5 +1,7 @@
 """The street map, from a file and from a server on loopback."""
 
+import gzip
+import sqlite3
 import time
 from contextlib import closing
 
@@ -120,9 +122,27 @@ def test_tiles_are_kept_for_a_week_then_checked_and_kept_when_the_server_is_gone
         server.status = status
         assert (open_tiles(server.address).read(TILE), len(server.requests)) == (first, requests)
     assert "If-Modified-Since" in server.requests[1][1]
+    assert [headers["If-None-Match"] for _, headers in server.requests] == [None, 'W/"first"', 'W/"first"']
 
 
-@pytest.mark.parametrize(("status", "kind", "words"), [(403, "image/png", "Forbidden"), (200, "text/html", "text")])
+def test_the_cache_of_an_earlier_release_is_read_and_stays_writable_by_it(tmp_path):
+    with closing(sqlite3.connect(tmp_path / "tiles.sqlite", isolation_level=None)) as old:
+        old.execute("CREATE TABLE tiles (name TEXT PRIMARY KEY, data BLOB, fetched_s REAL, expires_s REAL)")
+        old.execute("INSERT INTO tiles VALUES ('s/3/1/0', x'61', 1, 2)")
+        kept = cache.TileCache(tmp_path, "s")
+        kept.put(Tile(3, 2, 0), b"b", 1, '"tag"')
+        old.execute("INSERT INTO tiles VALUES ('s/3/3/0', x'63', 1, 2)")
+    assert [(item.data, item.etag) for item in (kept.get(Tile(3, x, 0)) for x in (1, 2, 3))] == [
+        (b"a", None),
+        (b"b", '"tag"'),
+        (b"c", None),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("status", "kind", "words"),
+    [(403, "image/png", "Forbidden"), (200, "text/html", "text"), (200, "application/x-protobuf", "vector tiles")],
+)
 def test_after_a_failure_the_server_is_left_alone(server, monkeypatch, status, kind, words):
     monkeypatch.setattr(time, "monotonic", lambda: 1000.0)
     server.status, server.kind, source = status, kind, open_tiles(server.address)
@@ -145,10 +165,15 @@ def test_the_cache_is_bounded(tmp_path, monkeypatch):
 
 def test_what_is_no_map_is_refused_with_its_cause(tmp_path, qapp):
     (tmp_path / "text").write_text("not a database, but long enough to be read as one")
+    with closing(sqlite3.connect(tiles.write_mbtiles(tmp_path / "unnamed", [3]), isolation_level=None)) as database:
+        database.execute("UPDATE tiles SET tile_data = ?", [gzip.compress(b"\x1a\x00")])
     for address, words in (
         (tmp_path / "absent", "no such file"),
         (tmp_path / "text", "not an MBTiles file"),
         (tiles.write_mbtiles(tmp_path / "vector", [3], format="pbf"), "vector tiles"),
+        (tiles.write_mbtiles(tmp_path / "mvt", [3], format="mvt"), "vector tiles"),
+        (tiles.write_mbtiles(tmp_path / "typed", [3], format="application/vnd.mapbox-vector-tile"), "vector tiles"),
+        (tmp_path / "unnamed", "vector tiles"),
         (tiles.write_mbtiles(tmp_path / "empty", []), "no tiles"),
         ("file:///{z}/{x}/{y}", "not a tile address"),
         ("http://127.0.0.1/map.png", "not a tile address"),

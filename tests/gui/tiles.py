@@ -52,6 +52,8 @@ class _Handler(BaseHTTPRequestHandler):
         status = 304 if server.status == 200 and "If-Modified-Since" in self.headers else server.status
         self.send_response(status)
         self.send_header("Content-Type", server.kind)
+        if status == 200:
+            self.send_header("ETag", 'W/"first"')
         self.end_headers()
         if status == 200:
             self.wfile.write(picture(*map(int, self.path.removesuffix(".png").split("/")[1:])))
