@@ -1,6 +1,7 @@
 """FFTs along the last axis, in single precision and with no scaling.
 
-FFTW is about twice as fast here as SciPy. Rows go through it a block at a time, so that they stay in cache.
+FFTW is about twice as fast here as SciPy, which serves where pyFFTW has no wheel. Rows go through either a block at
+a time, so that they stay in cache.
 """
 
 import sys
@@ -26,6 +27,8 @@ def _fftw() -> Any:
         sys.modules["dask"] = None  # type: ignore[assignment]
     try:
         import pyfftw
+    except ImportError:
+        return None
     finally:
         if hidden:
             sys.modules.pop("dask", None)
@@ -65,8 +68,8 @@ def in_blocks(
     step = max(_BLOCK // size, 1)
     for first in range(0, count, step):
         rows = slice(first, min(first + step, count))
-        if size > _LONGEST:
-            fill(rows, given := np.zeros((1, size), np.complex64))
+        if size > _LONGEST or not _fftw():
+            fill(rows, given := np.zeros((rows.stop - first, size), np.complex64))
             backward = partial(fft.ifft, norm="forward")
             yield rows, (backward if inverse else fft.fft)(given, overwrite_x=True)
             continue
