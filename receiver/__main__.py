@@ -7,8 +7,8 @@ from receiver.support.program import run_program
 
 
 def _load() -> Callable[[], object]:
-    # A radio's pipe overflows while the rest is imported. On Windows, a read of standard input would hold that up.
-    if "-" in sys.argv[2:] and sys.platform != "win32" and sys.stdin and not sys.stdin.isatty():
+    # A radio's pipe overflows while the rest is imported.
+    if "-" in sys.argv[2:] and sys.stdin and not sys.stdin.isatty():
         from receiver.iq.streams.pipe_reader import standard_input
 
         standard_input()

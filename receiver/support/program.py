@@ -106,9 +106,21 @@ def follow_parent(parent_pid: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _follow_input() -> None:
+def take_standard_input() -> int:
+    """Moves it to a descriptor of its own, on which a thread may wait.
+
+    On Windows, a read that waits on a pipe holds up every other call on it, and NumPy's and SciPy's libraries look at
+    standard input as they load.
+    """
+    own, nothing = os.dup(0), os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nothing, 0)
+    os.close(nothing)
+    return own
+
+
+def _follow_input(descriptor: int) -> None:
     """Windows has no signal that one process can send and another catch."""
-    if os.read(0, 1):
+    if os.read(descriptor, 1):
         _thread.interrupt_main()
 
 
@@ -138,7 +150,7 @@ def run_program(name: str, load: Callable[[], Callable[[], object]]) -> None:
         if (parent := os.environ.pop(PARENT_VARIABLE, "")).isdecimal():
             follow_parent(int(parent))
         if WATCHED_VARIABLE in os.environ:
-            threading.Thread(target=_follow_input, daemon=True).start()
+            threading.Thread(target=_follow_input, args=[take_standard_input()], daemon=True).start()
         load()()
     except Stop:
         sys.exit(0)

@@ -10,6 +10,7 @@ from io import FileIO
 
 from receiver.iq.streams.drain import Drain
 from receiver.iq.streams.pace import Pace
+from receiver.support.program import take_standard_input
 
 _PIPE_BYTES = 2**20  # the most that Linux allows anyone. Its usual 64 KiB last a HackRF 4 ms
 _PIECE_OVERHEAD_BYTES = 256
@@ -58,4 +59,4 @@ class PipeReader:
 
 @cache
 def standard_input() -> PipeReader:
-    return PipeReader(FileIO(sys.stdin.fileno(), closefd=False), "standard input")
+    return PipeReader(FileIO(take_standard_input(), closefd=False), "standard input")
