@@ -9,6 +9,7 @@ import numpy as np
 from pynmeagps import GET, NMEAMessage
 
 from receiver.errors import InputError
+from receiver.network.gnss.gpsd import own_ports
 from receiver.report import Report
 from receiver.support.units import utc_datetime
 
@@ -68,6 +69,7 @@ class NmeaServer:
         except OSError as error:
             raise InputError(f"cannot serve NMEA on port {port}: {error.strerror}") from error
         self._listener.setblocking(False)
+        own_ports.add(self._listener.getsockname()[1])
         self._clients: list[socket.socket] = []
 
     def send(self, report: Report, altitude_m: float | None) -> None:

@@ -292,7 +292,8 @@ def test_nmea_fields_under_a_good_checksum(text, at):
 
 @given(spoilt(b'{"class":"TPV","mode":3,"time":"2025-01-01T00:00:00.5Z","lat":48.1,"lon":11.5}'))
 def test_gpsd_reports(line):
-    row = parse_report(line)
+    report = parse_report(line)
+    row = report and report.row()
     assert row is None or (abs(row[1]) <= 90 and abs(row[2]) <= 180)
 
 
