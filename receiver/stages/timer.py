@@ -14,6 +14,7 @@ from receiver.iq.interference import without_interference
 from receiver.network.stations import Network
 from receiver.settings import Settings
 from receiver.stages.continuity import LossWatch, Unbroken, is_likely_loss, unbroken_part
+from receiver.stages.missing_time import MissingTime
 from receiver.stages.roster import Neighbours, Roster
 from receiver.support.arrays import Samples
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
@@ -87,6 +88,7 @@ class TimingStage:
         if self._roster:
             self._correlator.seek(self._roster.codes())
         self._losses = LossWatch(counters, self.signal.period_s, info.sample_rate_hz)
+        self.missing = MissingTime()
         self._tail: Chunk | None = None
         self._next_index: int | None = None
         self._seams: list[int] = []  # the indices after gaps of guessed length, in frames that are not finished
@@ -99,6 +101,8 @@ class TimingStage:
             self._losses.note_gap(block.index / self.info.sample_rate_hz)
         if block.index_is_guess:
             self._seams.append(block.index)
+            span = (self._next_index or block.index, block.index)
+            self.missing.note_guess(*(index / self.info.sample_rate_hz for index in span))
         self._next_index = block.resume_index or block.end_index
         return self._process(self._framer.feed(block))
 
@@ -138,7 +142,16 @@ class TimingStage:
 
     def _timed(self, frame: Frame, again: bool = False) -> tuple[Timing, float, float | None]:
         """Also the length that was timed, and the index from which the pilots must be found again."""
-        rate_hz, correlation = self.info.sample_rate_hz, self._correlator.finish(frame.centre_index)
+        correlation = self._correlator.finish(frame.centre_index)
+        lost_s = correlation.lost_s if correlation else 0.0
+        after_loss = bool(correlation and correlation.new_lock and self._losses.codes)
+        self.missing.note_loss(lost_s * after_loss)
+        timed = self._time(frame, correlation, again)
+        self.missing.note_loss(lost_s * (not after_loss))
+        return timed
+
+    def _time(self, frame: Frame, correlation: Correlation | None, again: bool) -> tuple[Timing, float, float | None]:
+        rate_hz = self.info.sample_rate_hz
         time_s, length_s = frame.centre_index / rate_hz, frame.sample_count / rate_hz
         if length_s < SHORTEST_S:
             return self._timing(time_s, f"the frame holds only {length_s * 1e3:.2g} ms of samples"), 0.0, None
@@ -188,9 +201,11 @@ class TimingStage:
         else:
             result = replace(result, heard=[heard for heard in result.heard if heard.code in self._stations])
         arrivals = self._arrivals(result.heard, correlation.drifts_ppb)
+        self.missing.note_timed(time_s)
         return replace(self._timing(time_s, None), arrivals=arrivals, correlation=correlation, result=result)
 
     def _timing(self, time_s: float, reason: str | None) -> Timing:
+        time_s = self.missing.true_s(time_s)
         unix_s = (self.info.start_utc_ns or 0) / 1e9 + time_s if self.info.has_utc else None
         return Timing(time_s, unix_s, [], reason, None, None, self._excerpt)
 
@@ -256,7 +271,9 @@ def timed_frames(
         if item is not None:
             block, target = item
             if stage is None or changed:
+                missing = stage.missing if stage and block.epoch == epoch else MissingTime()
                 stage, epoch = new_stage(target, block.info), block.epoch
+                stage.missing = missing
             yield from (TimedFrame(timing, stage) for timing in stage.feed(block))
         yield None
     if stage:
