@@ -46,6 +46,8 @@ def main(
     streets: Annotated[
         str | None, typer.Option(metavar="TILES", help="A street map: an MBTiles file, or an address with {z}/{x}/{y}.")
     ] = None,
+    antenna: opt.Antenna = None,
+    bias_tee: opt.BiasTee = False,
 ) -> None:
     """Plot the receiver's correlation peaks, fixes and tracks, live.
 
@@ -60,7 +62,7 @@ def main(
         None if target is None or endpoints.is_endless(target) else Path(target),
         stations,
         Settings(signal=signal, method=method, frame_s=frame, offset_hz=offset),
-        SourceOptions(rate, datatype, freq, conjugate=conjugate, gain_db=gain),
+        SourceOptions(rate, datatype, freq, conjugate=conjugate, gain_db=gain, antenna=antenna, bias_tee=bias_tee),
         target if target and endpoints.is_radio(target) else None,
         ListOptions(origin=origin),
         survey,
@@ -68,6 +70,8 @@ def main(
     )
     if launch.scenario and target:
         raise InputError(f"give either --demo or {target!r}, not both")
+    if not launch.radio and (antenna or bias_tee):
+        raise InputError(f"{'--antenna' if antenna else '--bias-tee'} is for radios: name one, such as rtlsdr:")
     width, _, height = (size or "1x1").lower().partition("x")
     if size and not all(side.isdecimal() and 200 <= int(side) <= 10_000 for side in (width, height)):
         raise InputError(f"--size {size!r} is not WxH in pixels, such as 1366x768")

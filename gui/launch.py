@@ -87,6 +87,8 @@ class Launch:
             "--channel": source.channel,
             "--conjugate": source.conjugate,
             "--gain": source.gain_db,
+            "--antenna": source.antenna,
+            "--bias-tee": source.bias_tee,
             "--offset": settings.offset_hz,
             "--signal": settings.signal,
             "--frame": settings.frame_s,
@@ -123,6 +125,7 @@ def check_capture(launch: Launch) -> None:
             StationList(launch.stations, launch.lists)
         return
     assert launch.capture is not None
+    launch.source.refuse_radio_settings(launch.capture)
     with closing(Recording(launch.capture, launch.source)) as recording:
         stations, known = (launch.station_list, None) if by_list else (None, dict[int, list[int]]())
         Choice(None, stations, launch.lists, launch.settings, known).candidates(recording.info)

@@ -29,7 +29,9 @@ class Task(Protocol[T_co]):
 class CommandTask:
     """One of the receiver's commands. Its result is its output's lines, and its messages."""
 
-    def __init__(self, arguments: list[str]) -> None:
+    def __init__(self, arguments: list[str], writes: bool = True) -> None:
+        """One that `writes` no file is given time to close its radio when it is cancelled."""
+        self._writes = writes
         self._output = tempfile.TemporaryFile("a+b")  # noqa: SIM115 - closed with the task
         self._child = Child("receiver", arguments, self._output, watched=True)
         self.finish_early = self._child.interrupt
@@ -47,7 +49,8 @@ class CommandTask:
         return self._output.read().splitlines(), self._child.messages()
 
     def close(self) -> None:
-        self._child.process.kill()  # asked politely, it would write what it has
+        if self._writes:
+            self._child.process.kill()  # asked politely, it would write what it has
         self._child.close()
         self._output.close()
 

@@ -11,6 +11,8 @@ FIELDS = {
     "--format": ("Sample format", _OPTIONS),
     "--freq": ("Frequency", _OPTIONS),
     "--gain": ("Gain", _OPTIONS),
+    "--antenna": ("Antenna port", _OPTIONS),
+    "--bias-tee": ("Bias tee", _OPTIONS),
     "--band": ("Band", _OPTIONS),
     "--signal": ("Signal", _OPTIONS),
     "--offset": ("Carrier offset", _OPTIONS),

@@ -22,6 +22,7 @@ from receiver.support.units import format_hz
 _UNSTATED = "as stated or heard"
 _FORMATS = ("cf32_le", "ci16_le", "ci8", "cu8", "ci16_be", "ci32_le", "cf64_le")
 _MOST_CODES = 8
+_SWEEP_FLAGS = ("--rate", "--gain", "--antenna", "--bias-tee", "--conjugate")
 
 
 class SourceDialog(Form):
@@ -32,8 +33,8 @@ class SourceDialog(Form):
     def add_common_fields(self) -> None:
         launch, settings = self.launch, self.launch.settings
         self.add_choice("Signal", [_UNSTATED, *SIGNALS], settings.signal)
-        self.add_field("Carrier offset", settings.offset_hz or None, "0", "Hz")
-        self.add_tick("Inverted spectrum", launch.source.conjugate)
+        offset = self.field("Carrier offset", settings.offset_hz or None, "0")
+        self.rows.addRow("Carrier offset (Hz)", row_of(offset, self.tick("Inverted spectrum", launch.source.conjugate)))
         self.add_field("Frame", settings.frame_s, "the time for one fix", "s")
         beside = "the one beside the recording, or " * bool(launch.capture)
         self.add_file("Station list", launch.stations, f"{beside}none, to list the cells")
@@ -66,6 +67,8 @@ class SourceDialog(Form):
                 None if channel is None else round(channel),
                 self.ticks["Inverted spectrum"].isChecked(),
                 self.number("Gain"),
+                self.text("Antenna port") or None,
+                "Bias tee" in self.ticks and self.ticks["Bias tee"].isChecked(),
             ),
             lists=ListOptions(self.text("Code page") or None, self.text("Origin") or None),
         )
@@ -106,6 +109,8 @@ class RadioDialog(SourceDialog):
         self.rows.addRow("Carriers", self.carriers)
         self.add_field("Frequency", launch.source.centre_hz, "such as 806M", "Hz")
         self.add_field("Gain", launch.source.gain_db, "follows the level", "dB")
+        port = self.field("Antenna port", launch.source.antenna, "its usual one, or such as LNAW")
+        self.rows.addRow("Antenna port", row_of(port, self.tick("Bias tee", launch.source.bias_tee)))
         self.add_field("Sample rate", launch.source.sample_rate_hz, "one that suits the radio, or such as 7.68M", "Hz")
         self.add_common_fields()
 
@@ -132,9 +137,9 @@ class RadioDialog(SourceDialog):
                 raise InputError(f"--band {band!r} is not a number, such as 20")
             downlink_hz(int(band))
             launch = self.chosen()
-            flags = {flag: launch.source_flags()[flag] for flag in ("--rate", "--gain", "--conjugate")}
+            flags = {flag: launch.source_flags()[flag] for flag in _SWEEP_FLAGS}
             self._release()
-            task = CommandTask(arguments("scan", launch.radio, flags | {"--band": band, "--json": True}))
+            task = CommandTask(arguments("scan", launch.radio, flags | {"--band": band, "--json": True}), writes=False)
             self.run(task, self._list_carriers, task.finish_early)
 
     def _list_carriers(self, result: tuple[list[bytes], list[str]]) -> None:

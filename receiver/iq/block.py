@@ -48,6 +48,7 @@ class IqBlock:
     resume_index: int | None = None
     # Set on the first block after a gap whose length was not counted in samples.
     index_is_guess: bool = False
+    gain_db: float | None = None  # the radio's, if that is known
 
     @property
     def end_index(self) -> int:

@@ -22,6 +22,12 @@ class SourceOptions:
     bias_tee: bool = False  # a radio powers an amplifier through the antenna's cable
     wanted_rate_hz: float = 7.68e6  # of a radio that is given none: enough for W-CDMA, and 5 MHz of LTE
 
+    def refuse_radio_settings(self, name: object) -> None:
+        """For a source that is no radio."""
+        given = {"--gain": self.gain_db is not None, "--antenna": self.antenna is not None, "--bias-tee": self.bias_tee}
+        if flag := next((flag for flag, is_given in given.items() if is_given), None):
+            raise InputError(f"{flag} is for radios, and {name} is not one")
+
     def __post_init__(self) -> None:
         if self.sample_rate_hz is not None:
             checked_rate_hz(self.sample_rate_hz, "--rate")

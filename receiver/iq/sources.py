@@ -22,13 +22,13 @@ _SLOWEST_SENDER = 4.0
 
 def open_source(name: object, options: SourceOptions) -> Source:
     if not isinstance(name, str | os.PathLike):
+        replace(options, gain_db=None).refuse_radio_settings("an array")  # a gain has always been let pass here
         return ArraySource(name, options)
     if is_radio(str(name)):
         from receiver.iq.radios.radio import Radio
 
         return Radio(str(name), options)
-    if options.gain_db is not None:
-        raise InputError(f"--gain is for radios, and {name} is not one")
+    options.refuse_radio_settings(name)
     if name == "-":
         return Pipe(standard_input(), options)
     if is_endpoint(str(name)):

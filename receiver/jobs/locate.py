@@ -71,7 +71,8 @@ class Locating:
                 self._choice = Choice(self.source, stations, lists, settings, guide.neighbours() if guide else None)
             self._second = None
             if options.reference is not None:
-                self._second = stack.enter_context(closing(open_source(options.reference, options.source)))
+                plain = replace(options.source, antenna=None, bias_tee=False)  # they suit the mobile's antenna alone
+                self._second = stack.enter_context(closing(open_source(options.reference, plain)))
                 stack.callback(self._stop_feed)
             self.pipeline = Pipeline(settings, self.source.counters, self._rtds, guided)
             self.close = stack.pop_all().close

@@ -44,6 +44,9 @@ def sweep_band(
         band = Band(radio.sample_rate_hz)
         signals = holding(band, [air_interface(signal)]) if signal else [s for s in signals_in(band) if s.export_radio]
         step_hz = _STEP_SHARE * band.sample_rate_hz
+        if high_hz > radio.traits.highest_hz:
+            high_hz = radio.traits.highest_hz
+            log.warning("%s stops at %s, so the rest of band %d is left out", name, format_hz(high_hz), number)
         log.info("sweeping band %d, %s to %s", number, format_hz(low_hz), format_hz(high_hz))
         try:
             for centre_hz in np.arange(low_hz + step_hz / 2, high_hz + step_hz / 2, step_hz).round(-4).tolist():
@@ -56,12 +59,13 @@ def sweep_band(
         except Stop:
             carry_on()
     if not found:
-        log.info("no carrier in band %d: check the antenna, or try another band", number)
+        also = f". Also, {radio.traits.if_deaf}" if radio.traits.if_deaf else ""
+        log.info("no carrier in band %d: check the antenna, or try another band%s", number, also)
     return [cell for carrier in sorted(found, key=lambda carrier: carrier.offset_hz) for cell in carrier.cells]
 
 
 def _excerpt_at(radio: Radio, centre_hz: float) -> tuple[Chunk, Band]:
-    radio.tune(centre_hz)
+    radio.tune(min(centre_hz, radio.traits.highest_hz))
     chunk, info = searchable(radio)
     return replace(chunk, index=0), Band.of(info, 0.0)
 

@@ -1,6 +1,7 @@
 """From a recording or a radio to a place, by clicks and keys alone."""
 
 import math
+import os
 import shutil
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -200,7 +201,7 @@ def test_a_city_drive_from_a_survey_to_a_gpx(user, tmp_path):
 
 @pytest.fixture
 def on_the_air(tmp_path, monkeypatch):
-    need_peer(stand_ins.CAN_BUILD, "g++, rtl-sdr and libsoapysdr-dev")
+    need_peer(stand_ins.CAN_BUILD, stand_ins.NEEDS)
 
     def play(recording, **settings):
         for name, value in (stand_ins.build(tmp_path) | stand_ins.playing(recording, tmp_path, **settings)).items():
@@ -215,10 +216,16 @@ def test_a_radio_is_found_swept_and_tuned(user, on_the_air):
     dialog = user.dialog
     assert user.submit() == "a radio needs \u201cFrequency\u201d"
     user.press(dialog.search)
-    user.until(lambda: dialog.device.count() == 2)
+    user.until(lambda: dialog.device.count() == 3)
     user.type("Band", 31)
+    user.type("Antenna port", "RX2")
+    user.press(dialog.sweep)
+    user.until(lambda: dialog.message.text() == "\u201cAntenna port\u201d RX2: rtlsdr:0 has no choice of port")
+    dialog.fields["Antenna port"].clear()
+    user.press(dialog.ticks["Bias tee"])
     user.press(dialog.sweep)
     user.until(lambda: dialog.carriers.count())
+    assert stand_ins.told(os.environ, "bias") == [1, 0]
     user.click_item(dialog.carriers, dialog.carriers.item(0))
     assert (dialog.device.currentText(), dialog.text("Frequency")) == ("rtlsdr:0", "464.3M")
     user.type("Gain", 30)
@@ -227,6 +234,9 @@ def test_a_radio_is_found_swept_and_tuned(user, on_the_air):
     user.until(lambda: codes_shown(user.window))
     assert str(codes_shown(user.window)[0]) in {row["code"] for row in read_rows(CAPTURES / "lte_rtl.stations.csv")}
     assert "--gain=30.0" in user.window.processes.children["receiver"].process.args
+    assert stand_ins.told(os.environ, "bias") == [1, 0, 1]
+    user.window.release_radio()
+    assert stand_ins.told(os.environ, "bias") == [1, 0, 1, 0]
 
 
 def test_a_radio_is_lent_to_a_calibration_and_taken_back(user, on_the_air, tmp_path):

@@ -3,6 +3,8 @@
  * AIR_FILE, AIR_RATE, AIR_CENTRE   the recording
  * AIR_DC                           added to I
  * AIR_LOSE_EVERY, AIR_LOSE         after each so many samples, this many are lost
+ * AIR_LOUDER_AT, AIR_LOUDER        from this sample on, the air is so many dB louder
+ * AIR_LOG                          a path, to which the radio tells what is done to it
  * AIR_UNPLUGGED                    a path; while it exists, the radio is gone
  */
 #include <math.h>
@@ -20,6 +22,11 @@ typedef struct {
 static double setting(const char *name) { return getenv(name) ? atof(getenv(name)) : 0; }
 
 static int is_unplugged(void) { return getenv("AIR_UNPLUGGED") && access(getenv("AIR_UNPLUGGED"), F_OK) == 0; }
+
+static void tell(const char *what, double value) {
+    FILE *file = getenv("AIR_LOG") ? fopen(getenv("AIR_LOG"), "a") : NULL;
+    if (file) fprintf(file, "%s %.10g\n", what, value), fclose(file);
+}
 
 static double now_s(void) {
     struct timespec now;
@@ -49,7 +56,9 @@ static int air_loses(Air *air) {
 /* At 30 dB the recording has its own level. Tuned far from it, there is only noise. */
 static void air_read(Air *air, float *out, long count) {
     double rate = setting("AIR_RATE"), turn = (setting("AIR_CENTRE") - air->tuned_hz) / rate;
-    double gain = pow(10, (air->gain_db - 30) / 20), dc = setting("AIR_DC"), angle = 2 * M_PI * fmod(turn * air->index, 1);
+    double louder_db = air->index >= setting("AIR_LOUDER_AT") ? setting("AIR_LOUDER") : 0;
+    double gain = pow(10, (air->gain_db + louder_db - 30) / 20);
+    double dc = setting("AIR_DC"), angle = 2 * M_PI * fmod(turn * air->index, 1);
     double c = gain * cos(angle), s = gain * sin(angle), step_c = cos(2 * M_PI * turn), step_s = sin(2 * M_PI * turn);
     long long at = air->index % air->count;
     if (!air->start_s) air->start_s = now_s();

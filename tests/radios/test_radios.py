@@ -8,54 +8,29 @@ from itertools import islice
 from types import SimpleNamespace
 
 import numpy as np
-import psutil
 import pytest
 
 from receiver.iq.block import IqBlock, StreamInfo
 from receiver.iq.options import SourceOptions
 from receiver.iq.radios.radio import Radio
 from receiver.support.children import free_endpoint
-from tests.helpers import CAPTURES, error_m, finish, need_peer, read_rows, run, tx, wait_until
-from tests.radios import stand_ins
+from tests.helpers import CAPTURES, error_m, finish, read_rows, run, wait_until
 
 SOAPY = "soapy:driver=standin"
 QUIET = ("--json", "--reports", "tcp://127.0.0.1:*")
 
 
-@pytest.fixture(scope="module")
-def built(tmp_path_factory):
-    need_peer(stand_ins.CAN_BUILD, "g++, rtl-sdr and libsoapysdr-dev")
-    return stand_ins.build(tmp_path_factory.mktemp("radios"))
-
-
-@pytest.fixture
-def radio(built, start, tmp_path):
-    """Gives the source's name and the environment for eotd."""
-
-    def plug_in(kind, recording, **settings):
-        env = built | stand_ins.playing(recording, tmp_path, **settings)
-        if kind != "rtl_tcp":
-            return {"soapy": SOAPY, "rtlsdr": "rtlsdr:0"}[kind], env
-        port = free_endpoint().rpartition(":")[2]
-        server = start("rtl_tcp", "-a", "127.0.0.1", "-p", port, env=env)
-        wait_until(lambda: any(link.status == "LISTEN" for link in psutil.Process(server.pid).net_connections()))
-        return f"rtl_tcp://127.0.0.1:{port}", env
-
-    return plug_in
-
-
-@pytest.fixture(scope="module")
-def still(tmp_path_factory):
-    path = tmp_path_factory.mktemp("still") / "a.sigmf-meta"
-    assert tx("run", "stationary", "--duration", 1, "--set", "radio.sample_rate_hz=5M", "--to", path).status == 0
-    return path
-
-
 @pytest.mark.parametrize(
-    ("kind", "name"), [("rtlsdr", "fdd806_rtl"), ("rtl_tcp", "fdd1860_rtl"), ("soapy", "fdd796_wide")]
+    ("kind", "name", "tuner"),
+    [
+        ("rtlsdr", "fdd806_rtl", "R820T"),
+        ("rtl_tcp", "fdd1860_rtl", "E4000"),
+        ("soapy_rtlsdr", "fdd1860_rtl", "E4000"),
+        ("soapy", "fdd796_wide", ""),
+    ],
 )
-def test_one_command_finds_the_cells(radio, shared, kind, name):
-    source, env = radio(kind, shared / "lte" / f"{name}.sigmf-meta", dc=0.2)
+def test_one_command_finds_the_cells(radio, shared, kind, name, tuner):
+    source, env = radio(kind, shared / "lte" / f"{name}.sigmf-meta", dc=0.2, tuner=tuner)
     cells = run("rx", "scan", source, "--freq", env["AIR_CENTRE"], "--json", env=env).lines
     listed = {int(row["pci"]): row for row in read_rows(shared / "lte" / f"{name}.cells.csv")}
     assert cells[0]["code"] == max(listed, key=lambda code: float(listed[code]["level_db"]))
@@ -76,7 +51,11 @@ def test_a_sweep_finds_the_carrier_and_writes_a_list_to_fill_in(radio, tmp_path)
 
 def test_info_lists_the_radios(radio, still):
     facts = run("rx", "info", "--json", env=radio("soapy", still)[1]).lines
-    assert [fact["value"] for fact in facts if fact["name"] == "radio"] == ["rtlsdr:0", SOAPY]
+    assert [fact["value"] for fact in facts if fact["name"] == "radio"] == [
+        "rtlsdr:0",
+        "soapy:driver=rtlsdr,serial=00000001",
+        SOAPY,
+    ]
 
 
 def test_a_recording_has_the_true_rate_a_chosen_gain_no_dc_and_exact_gaps(radio, still, tmp_path):
@@ -170,7 +149,10 @@ def test_a_run_outlasts_overflows_and_an_unplugging(radio, still, start, tmp_pat
         (["rtlsdr:", "--freq", "806M"], {"open_error": -6}, "another program"),
         (["rtlsdr:", "--freq", "2.6G"], {}, "cannot tune to 2.6 GHz"),
         (["rtlsdr:", "--freq", "806M", "--rate", "8M"], {}, "0.9M to 3.2M"),
-        (["rtlsdr:", "--freq", "806M", "--gain", "90"], {}, "0 to 50 dB"),
+        (["rtlsdr:", "--freq", "806M", "--gain", "90"], {}, "0 to 49.6 dB"),
+        (["rtlsdr:", "--freq", "806M", "--antenna", "RX2"], {}, "no choice of port"),
+        ([SOAPY, "--freq", "806M", "--antenna", "RX2"], {"like": "lime"}, "has NONE, LNAH, LNAL, LNAW"),
+        ([SOAPY, "--freq", "806M", "--bias-tee"], {}, "none that its driver can switch"),
         ([SOAPY, "--freq", "806M"], {"unplugged": "/"}, "plugged in"),
     ],
 )

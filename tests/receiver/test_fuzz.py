@@ -325,7 +325,8 @@ def test_survey_files(folder, small_survey, data):
 @given(spoilt(b"RTL0\0\0\0\x05\0\0\0\x1d"))
 def test_rtl_tcp_greetings(data):
     with contextlib.suppress(InputError):
-        _, least_db, most_db = parse_greeting(data, "fuzz")
+        gains_db = parse_greeting(data, "fuzz").gains_db
+        least_db, most_db = gains_db[0], gains_db[-1]
         assert least_db <= most_db
 
 

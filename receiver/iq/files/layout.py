@@ -18,6 +18,7 @@ class Run:
     utc_ns: int | None = None  # of the first sample
     index_is_stated: bool = True
     index_is_guess: bool = False  # see IqBlock
+    gain_db: float | None = None
 
 
 @dataclass(slots=True)

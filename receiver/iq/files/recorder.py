@@ -12,13 +12,13 @@ from receiver.errors import InputError
 from receiver.iq.block import IqBlock
 from receiver.iq.datatypes import datatype
 from receiver.iq.files.sidecars import STATIONS, sidecar
-from receiver.iq.files.sigmf import DATA, GUESS, META
+from receiver.iq.files.sigmf import DATA, GAIN, GUESS, META
 from receiver.support import storage
 from receiver.support.units import format_utc
 
 log = logging.getLogger("eotd")
 
-FORMAT_VERSION = "1.1.0"  # of the `eotd` SigMF extension
+FORMAT_VERSION = "1.2.0"  # of the `eotd` SigMF extension
 _FOOTER = "\n ]\n}\n"
 
 
@@ -40,13 +40,14 @@ class Recorder:
         self._files = ExitStack()
         self._epoch: int | None = None
         self._next_index = 0
+        self._gain_db: float | None = None
         self._samples = 0
         self._warned = False
 
     def write(self, block: IqBlock) -> None:
         if block.epoch != self._epoch:
             self._begin(block)
-        elif block.index != self._next_index:
+        elif (block.index, block.gain_db) != (self._next_index, self._gain_db):
             # Metadata first: samples without their capture would be read at the wrong time.
             self._meta.write(",\n  " + self._capture(block), _FOOTER)
         self._check_level(block)
@@ -56,7 +57,7 @@ class Recorder:
             self._data.truncate(self._data.tell() - self._data.tell() % self._datatype.sample_bytes)
             raise
         self._samples += len(block.samples)
-        self._next_index = block.end_index
+        self._next_index, self._gain_db = block.end_index, block.gain_db
 
     def _check_level(self, block: IqBlock) -> None:
         kind, level = self._datatype, block.info.clip_level
@@ -102,6 +103,8 @@ class Recorder:
         fields: dict[str, object] = {"core:sample_start": self._samples, "core:global_index": block.index}
         if block.index_is_guess:
             fields[GUESS] = True
+        if block.gain_db is not None:
+            fields[GAIN] = block.gain_db
         if info.centre_hz is not None:
             fields["core:frequency"] = info.centre_hz
         if info.start_utc_ns is not None:

@@ -125,7 +125,8 @@ class Recording:
                 count = min(size, run.count - first)
                 last = first + count == run.count
                 samples, guess = self._read(run, first, count), run.index_is_guess and first == 0
-                yield IqBlock(samples, run.index + first, stretch.info, stretch.epoch, resume if last else None, guess)
+                resume_index = resume if last else None
+                yield IqBlock(samples, run.index + first, stretch.info, stretch.epoch, resume_index, guess, run.gain_db)
             if following and end > start_index:
                 self.counters.restarts += not continues
                 if resume is not None:
@@ -174,6 +175,8 @@ class Recording:
             "signal": info.signal,
             "channels": str(layout.channels),
         }
+        if gains_db := sorted({run.gain_db for run in layout.runs if run.gain_db is not None}):
+            values["gain"] = " to ".join(f"{db:g}" for db in dict.fromkeys((gains_db[0], gains_db[-1]))) + " dB"
         length = f"{self.sample_count} samples, {self.sample_count / rate_hz:.6g} s"
         runs = f" in {len(self._stretches)} captures over {self.span_s:.6g} s" if len(self._stretches) > 1 else ""
         return [

@@ -21,7 +21,7 @@ from receiver.support.text import Text, decode, read_text
 from receiver.support.units import parse_hz, parse_utc_ns
 
 META, DATA = ".sigmf-meta", ".sigmf-data"
-GUESS = "eotd:index_is_guess"
+GUESS, GAIN = "eotd:index_is_guess", "eotd:gain_db"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 # Extensions that only describe, so that samples read the same without them.
 _KNOWN_EXTENSIONS = {"eotd", "antenna", "capture_details", "signal", "spatial", "traceability"}
@@ -38,7 +38,8 @@ class _Fields:
         self.file_name = file_name
 
     def _wrong(self, key: str, wanted: str) -> InputError:
-        return InputError(f"{self.file_name}: core:{key} is {str(self.values[key])[:40]!r}, not {wanted}")
+        name = key if ":" in key else f"core:{key}"
+        return InputError(f"{self.file_name}: {name} is {str(self.values[key])[:40]!r}, not {wanted}")
 
     def number(self, key: str) -> float | None:
         value = self.values.get(key)
@@ -139,7 +140,8 @@ class Metadata:
             if count:
                 utc_ns = parse_utc_ns(capture.text("datetime") or "")
                 stated, guess = "global_index" in capture.values, capture.values.get(GUESS) is True
-                runs.append(Run(index, count, byte, capture.number("frequency"), utc_ns, stated, guess))
+                centre_hz, gain_db = capture.number("frequency"), capture.number(GAIN)
+                runs.append(Run(index, count, byte, centre_hz, utc_ns, stated, guess, gain_db))
                 spare = rest if count == available else 0
             byte += (stop - start) * stride_bytes
         return runs, spare

@@ -20,10 +20,22 @@ class Piece:
     time_ns: int | None = None  # of the first sample, by the radio's own clock
 
 
-class Device(Protocol):
+@dataclass(frozen=True, slots=True)
+class Traits:
+    """What a radio is and can do."""
+
     description: str
     gains_db: tuple[float, float]  # least and most
-    settle_s: float  # of samples that may be on their way when a setting changes
+    safe_gain_db: float  # the most that is ever chosen for the user
+    highest_hz: float  # beyond which it is deaf, though its driver may not say so
+    settle_s: float  # that a setting may take to hold, once it has been sent
+    antennas: tuple[str, ...] = ()
+    remote: bool = False  # it streams from the moment that it is reached, and its samples may queue for long
+    if_deaf: str | None = None  # a likely cause, should it hear nothing
+
+
+class Device(Protocol):
+    traits: Traits
 
     def set_rate(self, rate_hz: float | None, wanted_hz: float) -> float:
         """Returns the rate that it really gives. With none stated, it is a sensible one near the wanted."""
@@ -31,7 +43,14 @@ class Device(Protocol):
     def tune(self, centre_hz: float) -> float:
         """Returns where it really is."""
 
-    def set_gain(self, gain_db: float) -> None: ...
+    def set_gain(self, gain_db: float) -> float:
+        """Returns the step that it took."""
+
+    def set_antenna(self, port: str | None) -> str | None:
+        """One of its `antennas`, or None for its usual one. Returns the port in use, if it has named ones."""
+
+    def power_antenna(self) -> None:
+        """Turns the bias tee on, until it is closed."""
 
     def read(self) -> Piece | None:
         """The first call starts the stream."""

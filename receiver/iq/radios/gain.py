@@ -22,9 +22,12 @@ class GainControl:
         at = int(len(some) * _PEAK_PERCENT / 100)
         self._peak = max(self._peak, float(np.partition(some, at)[at]))
 
+    def forget(self) -> None:
+        self._peak = 0.0
+
     def change(self) -> bool:
-        """By the samples since the last call."""
-        peak, self._peak = self._peak, 0.0
+        """By the samples since it last forgot."""
+        peak = self._peak
         over_db = 20 * math.log10(max(peak, 1e-3)) - _WANTED_PEAK_DB
         step_db = _CLIPPED_STEP_DB if peak > _CLIPPED else 0.0 if _SLACK_DB[0] < over_db < _SLACK_DB[1] else -over_db
         before_db, self.gain_db = self.gain_db, float(np.clip(self.gain_db + step_db, *self._gains_db))

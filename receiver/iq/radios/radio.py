@@ -7,6 +7,7 @@ from receiver.errors import InputError
 from receiver.iq.block import IDLE_S, Fact, IqBlock, StreamCounters
 from receiver.iq.files.layout import MissingFactError
 from receiver.iq.options import SourceOptions
+from receiver.iq.radios.device import Traits
 from receiver.iq.radios.tuner import Tuner
 from receiver.iq.streams.drain import Drain
 from receiver.support.units import format_hz
@@ -41,17 +42,22 @@ class Radio:
     def lag_s(self) -> float:
         return self._drain.queued_bytes / _SAMPLE_BYTES / self.sample_rate_hz
 
+    @property
+    def traits(self) -> Traits:
+        return self._tuner.traits
+
     def tune(self, centre_hz: float) -> None:
         """Blocks from before it are dropped."""
         if centre_hz != self._tuner.asked_hz:
             self._least_epoch, self._tuner.asked_hz = self._tuner.epoch + 1, centre_hz
 
     def blocks(self) -> Iterator[IqBlock | None]:
+        """A radio that is still settling is not idle: that takes as long as its samples lag, or else it fails."""
         while True:
             (block, guesses), last = self._drain.take(IDLE_S) or (None, self._guesses_given), self._last
             if block and guesses > self._guesses_given:  # the block that said so may have been skipped
                 block, self._guesses_given = replace(block, index_is_guess=True), guesses
-            if block and block.epoch < self._least_epoch:
+            if (newest := block or last) is None or newest.epoch < self._least_epoch:
                 continue
             if block and last and block.epoch == last.epoch and block.index > last.end_index:
                 self.counters.note_gap(block.index - last.end_index, self._drain.skips > self._skips)
@@ -60,14 +66,17 @@ class Radio:
             yield block
 
     def facts(self) -> list[Fact]:
-        info, options = self._tuner.info, self._options
+        info, options, port = self._tuner.info, self._options, self._tuner.antenna
+        ports = f"one of {', '.join(self.traits.antennas)}" if options.antenna is None else "--antenna"
         return [
-            Fact("radio", self.name, self._tuner.description),
+            Fact("radio", self.name, self.traits.description),
             Fact("sample rate", format_hz(info.sample_rate_hz, "sps"), "the radio"),
             Fact("centre", format_hz(info.centre_hz or 0.0), "the radio"),
             Fact(
                 "gain", f"{self._tuner.gain_db:.1f} dB", "chosen by the level" if options.gain_db is None else "--gain"
             ),
+            *([Fact("antenna", port, ports)] if port else []),
+            *([Fact("bias tee", "on", "--bias-tee")] if options.bias_tee else []),
         ]
 
     def close(self) -> None:

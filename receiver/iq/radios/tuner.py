@@ -1,27 +1,27 @@
-"""A radio's own thread: it makes blocks, counts the time lost to overflows and unpluggings, and sets the gain."""
+"""A radio's own thread: it sets the radio, passes on only samples taken as it is now set, and outlasts unpluggings."""
 
 import logging
+import math
 import time
+from collections import deque
 from dataclasses import replace
 
-import numpy as np
-
 from receiver.errors import InputError
-from receiver.iq.block import BLOCK_S, IqBlock, StreamInfo
+from receiver.iq.block import IqBlock, StreamInfo
 from receiver.iq.options import SourceOptions
-from receiver.iq.radios.device import READ_S, Device, Piece, RadioError
+from receiver.iq.radios.blocks import BlockMaker
+from receiver.iq.radios.clock import Loss, SampleClock
+from receiver.iq.radios.device import READ_S, Device, Piece, RadioError, Traits
 from receiver.iq.radios.gain import GainControl
 from receiver.iq.radios.kinds import open_device
-from receiver.iq.streams.pace import Pace
 from receiver.support.arrays import Samples
 from receiver.support.units import checked_rate_hz, format_hz
 
 log = logging.getLogger("eotd")
 
 _SILENT_S, _RETRY_S = 2.0, 0.5
+_LONGEST_QUEUE_S = 10.0  # at a remote radio. rtl_tcp drops samples unmarked from 34 s, but starts each link afresh
 _FIRST_GAIN_S, _MOST_FIRST_GAINS, _GAIN_EVERY_S = 0.04, 4, 1.0
-_DC_S = 0.5  # over which the DC spike is averaged
-_LONGEST_STAMPED_GAP_S = 600.0
 
 
 class Tuner:
@@ -29,151 +29,157 @@ class Tuner:
         self._name, self._options = name, options
         self.asked_hz, self._tuned_hz = centre_hz, centre_hz  # the first may be set from another thread
         self._device: Device | None = None
-        self._index = self.epoch = 0  # of the first sample held
-        self._held: list[Samples] = []
-        self._guessed = False  # the length of the gap before them
-        self._pace, self._retry_s = Pace(name), 0.0
-        self._dc: complex | None = None
-        self._gain: GainControl | None = None
-        self.info, self.description = self._open()
+        self.epoch, self._retry_s = 0, 0.0
+        self._maker: BlockMaker | None = None  # None until the radio has worked as it is now tuned
+        self._ready = deque[IqBlock]()
+        self._end_s = 0.0  # when the last sample that was passed on was taken
+        self._control: GainControl | None = None
+        self.info = self._open()
         if options.sample_rate_hz and abs(self.info.sample_rate_hz / options.sample_rate_hz - 1) > 1e-6:
             log.info("%s gives %s, which is used", name, format_hz(self.info.sample_rate_hz, "sps"))
+        if self.traits.if_deaf and options.antenna is None:
+            log.info("if %s hears nothing: %s", name, self.traits.if_deaf)
 
-    @property
-    def gain_db(self) -> float:
-        return self._gain.gain_db if self._gain else self._options.gain_db or 0.0
-
-    def _open(self) -> tuple[StreamInfo, str]:
-        device, options = open_device(self._name), self._options
+    def _open(self) -> StreamInfo:
+        asked_s, options = time.monotonic(), self._options
+        device = open_device(self._name)
+        self.traits: Traits = device.traits
         try:
+            self.antenna = device.set_antenna(self._chosen_port())
             rate_hz = checked_rate_hz(device.set_rate(options.sample_rate_hz, options.wanted_rate_hz), self._name)
-            centre_hz, (least_db, most_db) = device.tune(self._tuned_hz), device.gains_db
-            if options.gain_db is None:
-                self._gain = self._gain or GainControl(device.gains_db)
-            elif least_db < most_db and not least_db - 1 <= options.gain_db <= most_db + 1:
-                raise InputError(f"--gain {options.gain_db:g}: {self._name} has {least_db:g} to {most_db:g} dB")
-            device.set_gain(self.gain_db)
+            centre_hz = self._tune(device)
+            self.gain_db = self._taken_gain_db = device.set_gain(self._first_gain_db())
+            if options.bias_tee:
+                device.power_antenna()
         except BaseException:
             device.close()
             raise
-        self._device = device
-        self._settle(rate_hz, _MOST_FIRST_GAINS)
-        return StreamInfo(rate_hz, centre_hz), device.description
+        self._device, self._clock = device, SampleClock(self._name, rate_hz, asked_s if self.traits.remote else None)
+        self._heard_s, self._has_served = time.monotonic(), False
+        self._settle(_MOST_FIRST_GAINS)
+        return StreamInfo(rate_hz, centre_hz)
 
-    def _settle(self, rate_hz: float, gains_left: int) -> None:
-        """No sample is passed on until the settings have taken hold."""
-        assert self._device is not None
-        self._unsettled, self._gains_left = round(self._device.settle_s * rate_hz), gains_left * bool(self._gain)
-        self._ungained, self._heard_s = 0, time.monotonic()
-        self._overflowed = True
-        self._next_ns: float | None = None
+    def _chosen_port(self) -> str | None:
+        asked, ports = self._options.antenna, self.traits.antennas
+        port = next((port for port in ports if asked is not None and port.casefold() == asked.casefold()), None)
+        if asked is not None and port is None:
+            raise InputError(f"--antenna {asked}: {self._name} has {', '.join(ports) or 'no choice of port'}")
+        return port
+
+    def _first_gain_db(self) -> float:
+        stated_db, (least_db, most_db) = self._options.gain_db, self.traits.gains_db
+        if stated_db is None:
+            self._control = self._control or GainControl((least_db, self.traits.safe_gain_db))
+            return self._control.gain_db
+        if least_db < most_db and not least_db - 1 <= stated_db <= most_db + 1:
+            raise InputError(f"--gain {stated_db:g}: {self._name} has {least_db:g} to {most_db:g} dB")
+        return stated_db
+
+    def _tune(self, device: Device) -> float:
+        if self._tuned_hz > self.traits.highest_hz:
+            raise RadioError(
+                f"{self._name} cannot tune to {format_hz(self._tuned_hz)}: "
+                f"this {self.traits.description} stops at {format_hz(self.traits.highest_hz)}"
+            )
+        return device.tune(self._tuned_hz)
+
+    def _settle(self, gains_left: int) -> None:
+        """No sample is passed on that may have been taken before the settings held."""
+        self._set_s, self._taken_gain_db, self._ungained = time.monotonic(), self.gain_db, 0
+        self._gains_left, self._passing = gains_left * bool(self._control), False
 
     def read(self) -> IqBlock | None:
         try:
-            if self._device is None:
-                self._reopen()
-            elif self.asked_hz != self._tuned_hz:
-                self._retune(self._device)
-            elif piece := self._device.read():
-                self._heard_s = time.monotonic() if len(piece.samples) else self._heard_s
-                return self._take(piece, self._device)
-            if self._device and time.monotonic() > self._heard_s + _SILENT_S:
-                raise RadioError(f"{self._name} has sent nothing for {_SILENT_S:g} s")
+            if not self._ready:
+                self._advance()
         except RadioError as error:
-            if self.info.start_utc_ns is None:  # it has never worked as it is now set
+            if self._maker is None:
                 raise
             log.warning("%s; waiting for it to come back", error)
             self.close()
-        return None
+        return self._ready.popleft() if self._ready else None
+
+    def _advance(self) -> None:
+        if self.asked_hz != self._tuned_hz:
+            self._retune()
+        if self._device is None:
+            self._reopen()
+            return
+        piece, now_s = self._device.read(), time.monotonic()
+        if piece:
+            self._heard_s = now_s if len(piece.samples) else self._heard_s
+            self._take(piece, self._clock.note(piece, now_s), self._device)
+        if now_s > self._heard_s + (silent_s := _LONGEST_QUEUE_S if self.traits.remote else _SILENT_S):
+            raise RadioError(f"{self._name} has sent nothing for {silent_s:g} s")
+        if self._clock.behind_s(now_s) > _LONGEST_QUEUE_S:
+            words = f"{self._name} is {_LONGEST_QUEUE_S:g} s behind: the link is too slow for its --rate"
+            if not self._has_served:
+                raise RadioError(words)
+            log.warning("%s; connecting again", words)
+            self.close()
 
     def _reopen(self) -> None:
         time.sleep(READ_S)
         if time.monotonic() < self._retry_s:
             return
         try:
-            info, _ = self._open()
+            info = self._open()
         except RadioError:
+            if self._maker is None:
+                raise
             self._retry_s = time.monotonic() + _RETRY_S
             return
         log.warning("%s is back", self._name)
         if (info.sample_rate_hz, info.centre_hz) != (self.info.sample_rate_hz, self.info.centre_hz):
-            self._restart(info)
+            self.info, self._maker, self.epoch = info, None, self.epoch + 1
 
-    def _retune(self, device: Device) -> None:
-        self._tuned_hz = self.asked_hz
-        self._restart(replace(self.info, start_utc_ns=None))
-        self.info = replace(self.info, centre_hz=device.tune(self._tuned_hz))
-        self._settle(self.info.sample_rate_hz, _MOST_FIRST_GAINS)
+    def _retune(self) -> None:
+        self._tuned_hz, self._maker, self.epoch = self.asked_hz, None, self.epoch + 1
+        if self._device:
+            self.info = replace(self.info, centre_hz=self._tune(self._device))
+            self._heard_s = time.monotonic()
+            self._settle(_MOST_FIRST_GAINS)
 
-    def _restart(self, info: StreamInfo) -> None:
-        self.info, self._held, self._index, self._dc, self._pace = info, [], 0, None, Pace(self._name)
-        self.epoch += 1
+    def _take(self, piece: Piece, loss: Loss, device: Device) -> None:
+        if not len(piece.samples):
+            return
+        length_s = len(piece.samples) / self.info.sample_rate_hz
+        held_s = min(self._clock.settings_from_s - self._set_s, self._clock.received_s)  # a start must settle too
+        settled = held_s - length_s >= self.traits.settle_s
+        if self._passing or (settled and not self._gains_left):
+            self._pass_on(piece.samples, loss, self._clock.taken_s - length_s)
+        if settled and self._control:  # older samples would answer for a gain that has since been changed
+            self._follow_level(piece.samples, self._control, device)
 
-    def _take(self, piece: Piece, device: Device) -> IqBlock | None:
-        rate_hz, count = self.info.sample_rate_hz, len(piece.samples)
-        self._overflowed |= piece.after_overflow
-        if not count or self._unsettled > 0:
-            self._unsettled -= count
-            return None
-        if self._follow_level(piece.samples, device):
-            return None
-        block = None
-        if self.info.start_utc_ns is None:
-            self.info = replace(self.info, start_utc_ns=time.time_ns() - round(count / rate_hz * 1e9))
-        elif (stamped := self._stamped_loss(piece)) or self._overflowed:
-            lost, block = stamped or self._guessed_loss(piece), self._block()
-            self._index, self._guessed = self._index + lost, not stamped
-        self._overflowed = False
-        self._next_ns = None if piece.time_ns is None else piece.time_ns + count / rate_hz * 1e9
-        self._held.append(piece.samples)
-        self._pace.note((self._index + self._held_count) / rate_hz)
-        return block or (self._block() if self._held_count >= BLOCK_S * rate_hz else None)
+    def _pass_on(self, samples: Samples, loss: Loss, start_s: float) -> None:
+        rate_hz = self.info.sample_rate_hz
+        if self._maker is None:
+            start_utc_ns = time.time_ns() - round((time.monotonic() - start_s) * 1e9)
+            self._maker = BlockMaker(replace(self.info, start_utc_ns=start_utc_ns), self.epoch, self._options.conjugate)
+            loss = Loss()
+        elif not self._passing:  # it has been opened again
+            loss = Loss(max(round((start_s - self._end_s) * rate_hz), 1), True)
+        self._passing, self._has_served, self._end_s = True, True, self._clock.taken_s
+        if self._taken_gain_db != self.gain_db and self._set_s < self._end_s:
+            before = max(math.floor((self._set_s - start_s) * rate_hz), 0)
+            self._ready += self._maker.add(samples[:before], loss, self._taken_gain_db)
+            samples, loss, self._taken_gain_db = samples[before:], Loss(), self.gain_db
+        self._ready += self._maker.add(samples, loss, self._taken_gain_db)
 
-    @property
-    def _held_count(self) -> int:
-        return sum(map(len, self._held))
-
-    def _stamped_loss(self, piece: Piece) -> int:
-        """By the radio's clock, if it has one."""
-        if piece.time_ns is None or self._next_ns is None:
-            return 0
-        late_s = (piece.time_ns - self._next_ns) / 1e9
-        return round(late_s * self.info.sample_rate_hz) if 0 < late_s < _LONGEST_STAMPED_GAP_S else 0
-
-    def _guessed_loss(self, piece: Piece) -> int:
-        """By the wall clock."""
-        due = round(self._pace.due_s * self.info.sample_rate_hz)
-        return max(due - self._index - self._held_count - len(piece.samples), 1)
-
-    def _follow_level(self, samples: Samples, device: Device) -> bool:
-        """Whether these samples went only to choose the first gain."""
-        if self._gain is None:
-            return False
-        self._gain.note(samples)
+    def _follow_level(self, samples: Samples, control: GainControl, device: Device) -> None:
+        if not self._ungained:
+            control.forget()
+        control.note(samples)
         self._ungained += len(samples)
-        choosing, rate_hz = self._gains_left > 0, self.info.sample_rate_hz
-        if self._ungained >= (_FIRST_GAIN_S if choosing else _GAIN_EVERY_S) * rate_hz:
-            self._ungained = 0
-            if changed := self._gain.change():
-                device.set_gain(self._gain.gain_db)
-            if choosing and changed:
-                self._settle(rate_hz, self._gains_left - 1)
-            else:
-                self._gains_left = 0
-        return choosing
-
-    def _block(self) -> IqBlock | None:
-        """Without the DC spike. The radio is tuned to the carrier itself, where LTE leaves a subcarrier empty."""
-        if not self._held:
-            return None
-        samples, self._held = np.concatenate(self._held), []
-        mean, share = complex(np.nan_to_num(samples.mean())), min(len(samples) / self.info.sample_rate_hz / _DC_S, 1)
-        self._dc = mean if self._dc is None else self._dc + share * (mean - self._dc)
-        samples -= np.complex64(self._dc)
-        samples = samples.conj() if self._options.conjugate else samples
-        block = IqBlock(samples, self._index, self.info, self.epoch, None, self._guessed)
-        self._index, self._guessed = block.end_index, False
-        return block
+        if self._ungained < (_FIRST_GAIN_S if self._gains_left else _GAIN_EVERY_S) * self.info.sample_rate_hz:
+            return
+        self._ungained = 0
+        if not control.change():
+            self._gains_left = 0
+            return
+        self.gain_db, self._set_s = device.set_gain(control.gain_db), time.monotonic()
+        if self._gains_left:
+            self._settle(self._gains_left - 1)
 
     def close(self) -> None:
         device, self._device = self._device, None

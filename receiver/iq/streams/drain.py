@@ -23,7 +23,7 @@ class Drain(Generic[Item]):
     ) -> None:
         self._read, self._cannot_wait = read, cannot_wait
         self.limit_bytes = _QUEUE_BYTES
-        self.queued_bytes = self.skips = 0
+        self.queued_bytes = self.skips = self.pauses = 0
         self._queue: deque[tuple[Item, int]] = deque()
         self._closed = False
         self._error: Exception | None = None
@@ -50,6 +50,7 @@ class Drain(Generic[Item]):
                 self._queue.clear()
                 self.queued_bytes, self.skips = 0, self.skips + 1
             elif self.queued_bytes >= self.limit_bytes:
+                self.pauses += 1
                 self._changed.wait_for(lambda: self.queued_bytes <= _RESUME_SHARE * self.limit_bytes or self._closed)
             self._queue.append(entry)
             self.queued_bytes += entry[1]

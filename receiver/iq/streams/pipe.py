@@ -33,6 +33,7 @@ class Pipe:
         self._datatype = datatype(options.datatype)
         self._info = StreamInfo(options.sample_rate_hz, options.centre_hz, clip_level=self._datatype.clip_level)
         self._bytes_per_s = options.sample_rate_hz * self._datatype.sample_bytes
+        self._lost, self._guessed = 0, False  # samples that never reached the pipe; and whether some are news
         reader.expect(self._bytes_per_s)
 
     @property
@@ -50,7 +51,10 @@ class Pipe:
             if piece is None:
                 yield None
                 continue
-            first_byte, data = piece
+            first_byte, data, lost_s = piece
+            if lost := round(lost_s * self._info.sample_rate_hz) - self._lost:
+                self.counters.note_gap(lost)
+                self._lost, self._guessed = self._lost + lost, True
             if first_byte != index * width + len(held):
                 self.counters.note_gap(-(-first_byte // width) - index, skipped=True)
                 held, index, data = bytearray(), -(-first_byte // width), data[-first_byte % width :]
@@ -73,7 +77,8 @@ class Pipe:
             self._info = replace(self._info, stream_mark=mark_of(samples))
         if self._info.start_utc_ns is None and not self._reader.is_file:
             self._info = replace(self._info, start_utc_ns=self._reader.first_utc_ns)
-        return IqBlock(samples.conj() if self._conjugate else samples, index, self._info)
+        samples, guessed, self._guessed = samples.conj() if self._conjugate else samples, self._guessed, False
+        return IqBlock(samples, index + self._lost, self._info, index_is_guess=guessed)
 
     def facts(self) -> list[Fact]:
         return [

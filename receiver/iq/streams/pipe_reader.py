@@ -7,6 +7,7 @@ import sys
 import time
 from functools import cache
 from io import FileIO
+from typing import NamedTuple
 
 from receiver.iq.streams.drain import Drain
 from receiver.iq.streams.pace import Pace
@@ -14,6 +15,12 @@ from receiver.support.program import take_standard_input
 
 _PIPE_BYTES = 2**20  # the most that Linux allows anyone. Its usual 64 KiB last a HackRF 4 ms
 _PIECE_OVERHEAD_BYTES = 256
+
+
+class Read(NamedTuple):
+    first_byte: int  # the count of those before it
+    data: bytes
+    lost_s: float  # in all before it, as the wall clock shows
 
 
 class PipeReader:
@@ -42,15 +49,15 @@ class PipeReader:
         self._bytes_per_s = bytes_per_s
         self.drain.expect(bytes_per_s)
 
-    def _read(self) -> tuple[tuple[int, bytes], int]:
-        """The count of bytes before these, and these. The read blocks, since `select` takes no pipe on Windows."""
+    def _read(self) -> tuple[Read, int]:
+        """The read blocks, since `select` takes no pipe on Windows."""
         if not (data := self._file.read(_PIPE_BYTES)):
             raise EOFError
         self.first_utc_ns, self._bytes = self.first_utc_ns or time.time_ns(), self._bytes + len(data)
         self._pace.start()
-        if self._bytes_per_s:
-            self._pace.note(self._bytes / self._bytes_per_s)
-        return (self._bytes - len(data), data), len(data) + _PIECE_OVERHEAD_BYTES
+        if self._bytes_per_s and not (self.is_file or self._has_waited):
+            self._pace.note(self._bytes / self._bytes_per_s, time.monotonic())
+        return Read(self._bytes - len(data), data, self._pace.lost_s), len(data) + _PIECE_OVERHEAD_BYTES
 
     def close(self) -> None:
         self.drain.close(0.0)

@@ -36,7 +36,7 @@ class Subscriber:
         self._socket = self._link.socket
         self._socket.rcvtimeo = _POLL_MS
         self._drain = Drain(self._receive)
-        self._stamps = ArrivalStamps()
+        self._stamps, self._pauses = ArrivalStamps(endpoint, self.counters), 0
         self._opened_s = time.monotonic()
         self._key = b""
         self._rateless: tuple[float, int] | None = None  # since when, and how many messages
@@ -47,10 +47,14 @@ class Subscriber:
         while True:
             waiting = self._drain.waiting
             backlog &= waiting
-            if (frames := self._drain.take(idle_s)) is None:
+            if (message := self._drain.take(idle_s)) is None:
                 self.lag_s = 0.0
                 yield None
                 continue
+            frames, arrived_s = message
+            if self._drain.pauses > self._pauses:
+                self._pauses = self._drain.pauses
+                self._stamps.pace.held_up()
             self._key = frames[0].bytes[:64] if len(frames) > 1 else b""
             blocks = [block for frame in frames[len(frames) > 1 :] for block in self._decoder.decode(frame.buffer)]
             self._insist_on_rate()
@@ -59,15 +63,16 @@ class Subscriber:
             if self._decoder.from_eotd:  # a replay's samples are older than their arrival
                 yield from blocks
             else:  # and so are those that queued up before anyone was reading
-                yield from (self._stamps.stamp(block) for block in blocks if block.info.has_utc or not backlog)
+                blocks = [block for block in blocks if block.info.has_utc or not backlog]
+                yield from (self._stamps.stamp(block, arrived_s) for block in blocks)
 
-    def _receive(self) -> tuple[list[zmq.Frame], int] | None:
+    def _receive(self) -> tuple[tuple[list[zmq.Frame], float], int] | None:
         try:
             frames = self._socket.recv_multipart(copy=False)
         except zmq.Again:
             self._link.revive()
             return None
-        return frames, sum(map(len, frames)) + _MESSAGE_OVERHEAD_BYTES
+        return (frames, time.monotonic()), sum(map(len, frames)) + _MESSAGE_OVERHEAD_BYTES
 
     def _insist_on_rate(self) -> None:
         if self._decoder.info is not None or self._decoder.tagged is None:
