@@ -11,6 +11,7 @@ from contextlib import ExitStack, closing, suppress
 import pytest
 from pynmeagps import GET, NMEAMessage
 
+from receiver.network.gnss.files import parse_log
 from receiver.network.gnss.gpsd import Gpsd
 from receiver.output.nmea import NmeaServer
 from receiver.support.children import free_endpoint
@@ -85,10 +86,18 @@ def test_two_receivers_are_not_merged(gpsd_of, caplog, named, lat):
     assert set(latitudes(gpsd)) == {lat}
 
 
-def test_a_receiver_that_is_plugged_in_again_under_another_name_is_followed():
-    def fix(device, lat):
-        return {"class": "TPV", "device": device, "mode": 3, "time": f"2025-01-01T00:00:{lat}Z", "lat": lat, "lon": 11}
+def fix(device, lat):
+    return {"class": "TPV", "device": device, "mode": 3, "time": f"2025-01-01T00:00:{lat}Z", "lat": lat, "lon": 11}
 
+
+def test_the_devices_in_a_log_of_gpsds_are_not_merged(caplog):
+    devices = ["tcp://127.0.0.1:10110", "/dev/ttyACM0", "/dev/ttyUSB0"] * 3
+    log = "\n".join(json.dumps(fix(device, 10 + at)) for at, device in enumerate(devices))
+    assert parse_log(log.encode(), "log").points[:, 0].tolist() == [11, 14, 17]
+    assert "/dev/ttyUSB0, tcp://127.0.0.1:10110 are left out" in caplog.text
+
+
+def test_a_receiver_that_is_plugged_in_again_under_another_name_is_followed():
     gone = {"class": "DEVICE", "path": "/dev/ttyACM0", "activated": 0}
     reports = [fix("/dev/ttyACM0", 10), fix("/dev/ttyACM1", 11), gone, fix("/dev/ttyACM1", 12)]
 

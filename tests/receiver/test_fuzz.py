@@ -31,7 +31,7 @@ from receiver.iq.radios.rtl_tcp import parse_greeting
 from receiver.iq.streams import pmt, wire
 from receiver.iq.streams.decoder import StreamDecoder
 from receiver.network.gnss.files import parse_log
-from receiver.network.gnss.gpsd import parse_report
+from receiver.network.gnss.gpsd import logged_rows
 from receiver.network.gnss.path import GnssPath
 from receiver.network.measurements import read_measurements
 from receiver.network.station_files import format_network, parse_network
@@ -292,9 +292,7 @@ def test_nmea_fields_under_a_good_checksum(text, at):
 
 @given(spoilt(b'{"class":"TPV","mode":3,"time":"2025-01-01T00:00:00.5Z","lat":48.1,"lon":11.5}'))
 def test_gpsd_reports(line):
-    report = parse_report(line)
-    row = report and report.row()
-    assert row is None or (abs(row[1]) <= 90 and abs(row[2]) <= 180)
+    assert all(abs(lat) <= 90 and abs(lon) <= 180 for _, lat, lon in logged_rows([line], "fuzz"))
 
 
 @pytest.fixture(scope="module")

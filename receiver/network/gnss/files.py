@@ -8,7 +8,7 @@ from pathlib import Path
 
 from receiver.errors import InputError
 from receiver.network.gnss.fixes import Fixes
-from receiver.network.gnss.gpsd import parse_report
+from receiver.network.gnss.gpsd import logged_rows
 from receiver.network.gnss.markup import markup_fixes
 from receiver.network.gnss.nmea import SENTENCE, nmea_fixes
 from receiver.network.gnss.table import logger_table, table_fixes
@@ -51,7 +51,7 @@ def _fixes(data: bytes, name: str, encoding: str | None) -> Fixes:
         return table_fixes(fix_rows)
     plain = text.content.encode("ascii", "replace")
     if b'"TPV"' in plain:
-        return Fixes.of(name, filter(None, map(parse_report, plain.splitlines())), True)
+        return Fixes.of(name, logged_rows(plain.splitlines(), name), True)
     return nmea_fixes(plain, name) if SENTENCE.search(plain) else table_fixes(text)
 
 

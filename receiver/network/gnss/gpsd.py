@@ -21,6 +21,7 @@ _PORT = 2947
 _WATCH = b'?WATCH={"enable":true,"json":true};\n'
 _POLL_S, _CONNECT_S, _RETRY_S = 0.1, 3.0, 1.0
 _MAX_LINE_BYTES = 2**16
+_LOOPBACK = ("tcp://127.", "tcp://localhost")
 _MAX_DEVICES = 16  # that are spoken of
 _NOT_SATELLITES = (5, 7, 8)  # gpsd's statuses for dead reckoning, a time alone, and a simulation
 
@@ -38,6 +39,9 @@ class _Report(msgspec.Struct):
     path: str = ""  # of a device that has come or gone
     activated: str | float = ""  # 0 once it has gone
 
+    def ends(self, device: str | None) -> bool:
+        return self.kind == "DEVICE" and self.path == device and self.activated == 0
+
     def row(self) -> Row | None:
         utc_ns, on_globe = parse_utc_ns(self.time), abs(self.lat) <= 90 and abs(self.lon) <= 180
         if self.kind != "TPV" or self.mode < 2 or self.status in _NOT_SATELLITES or utc_ns is None or not on_globe:
@@ -45,11 +49,31 @@ class _Report(msgspec.Struct):
         return (utc_ns / 1e9, self.lat, self.lon) if self.lat or self.lon else None
 
 
-def parse_report(line: bytes) -> _Report | None:
+def _decoded(line: bytes) -> _Report | None:
     try:
         return msgspec.json.decode(line, type=_Report)
     except (msgspec.DecodeError, UnicodeError, RecursionError):
         return None
+
+
+def logged_rows(lines: list[bytes], name: str) -> list[Row]:
+    """From one device at a time, as live. A feed on loopback, which may be a track of ours, serves only if alone."""
+    reports = list(filter(None, map(_decoded, lines)))
+    devices = {report.device for report in reports if report.row()}
+    trusted = {device for device in devices if not device.startswith(_LOOPBACK)} or devices
+    rows, followed, ignored = list[Row](), None, set[str]()
+    for report in reports:
+        if report.ends(followed):
+            followed = None
+        elif row := report.row():
+            followed = report.device if followed is None and report.device in trusted else followed
+            if report.device == followed:
+                rows.append(row)
+            else:
+                ignored.add(report.device)
+    if ignored:
+        log.warning("%s has several devices: fixes of %s are left out", name, ", ".join(sorted(ignored)[:_MAX_DEVICES]))
+    return rows
 
 
 def _is_own_track(device: str) -> bool:
@@ -111,8 +135,8 @@ class Gpsd:
             if not data:
                 return
             *lines, rest = (rest[-_MAX_LINE_BYTES:] + data).split(b"\n")
-            for report in filter(None, map(parse_report, lines)):
-                if report.kind == "DEVICE" and report.path == self._followed and report.activated == 0:
+            for report in filter(None, map(_decoded, lines)):
+                if report.ends(self._followed):
                     self._followed = None
                 elif (row := report.row()) and self._follows(report.device):
                     self._rows.append(row)
