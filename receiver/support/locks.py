@@ -31,6 +31,8 @@ def try_lock(descriptor: int) -> bool:
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):
         return False
+    except OSError as error:  # some network file systems have no locks, and a drive must be written all the same
+        log.warning("files cannot be locked here (%s), so let only one process write at a time", error.strerror)
     return True
 
 

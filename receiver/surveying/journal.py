@@ -20,7 +20,7 @@ from receiver.network.gnss.fixes import Fixes
 from receiver.network.gnss.source import Gnss
 from receiver.network.measurements import Measurement
 from receiver.support import limits, locks, storage
-from receiver.support.text import read_bytes
+from receiver.support.text import printable, read_bytes
 from receiver.surveying.files import starts_with_format
 from receiver.surveying.model import Seconds, Size, Small
 from receiver.timing.arrival import Arrival
@@ -53,7 +53,7 @@ class Unfinished:
     frames: list[Measurement]
     signal: str
     carrier_hz: float | None
-    gnss: Fixes | str | None
+    gnss: Fixes | Path | None
     offset_s: float | None
 
 
@@ -81,7 +81,7 @@ class Journal:
 
     def _open(self, signal: str, carrier_hz: float | None) -> FileIO:
         gnss, path = self._gnss, storage.unused_name(self._survey, ENDING)
-        name = None if gnss.live else str(Path(gnss.name).resolve())
+        name = None if gnss.live else printable(str(Path(gnss.name).resolve()))  # JSON holds only Unicode
         head = _Head(
             format=FORMAT,
             version=VERSION,
@@ -153,4 +153,5 @@ def parse_journal(data: bytes, name: str) -> Unfinished:
         for line in lines
     ]
     fixes = Fixes.of(name, (fix for line in lines for fix in line.fixes), True)
-    return Unfinished(frames, head.signal, head.carrier_hz, fixes if len(fixes.times_s) else head.log, head.offset_s)
+    logged = Path(head.log) if head.log else None
+    return Unfinished(frames, head.signal, head.carrier_hz, fixes if len(fixes.times_s) else logged, head.offset_s)

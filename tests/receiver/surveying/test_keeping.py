@@ -1,5 +1,6 @@
 """No flag, signal or second process loses a drive."""
 
+import errno
 import json
 import os
 import shlex
@@ -84,6 +85,15 @@ def test_a_survey_keeps_its_mode_and_its_links(out, tmp_path, mode):
     assert link.is_symlink() and starts_s(out) == [0, 140]
     eotd.survey(out, remove_drives=[1])
     assert {stat.S_IMODE(path.stat().st_mode) for path in (out, tmp_path / "town.old")} == {mode}
+
+
+def test_a_file_system_with_no_locks_still_takes_the_drive(out, tmp_path, monkeypatch):
+    def refuse(*arguments):
+        raise OSError(errno.ENOLCK, "No locks available")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    assert "cannot be locked" in rx(*drive_words(tmp_path, SECOND), "--out", out).err
+    assert starts_s(out) == [0, 140]
 
 
 def until_told(process, words):
