@@ -220,9 +220,10 @@ def test_a_radio_is_found_swept_and_tuned(user, on_the_air):
     user.type("Band", 31)
     user.type("Antenna port", "RX2")
     user.press(dialog.sweep)
-    user.until(lambda: dialog.message.text() == "\u201cAntenna port\u201d RX2: rtlsdr:0 has no choice of port")
-    dialog.fields["Antenna port"].clear()
-    user.press(dialog.ticks["Bias tee"])
+    user.until(lambda: not dialog.busy)
+    assert dialog.message.text() == "\u201cAntenna port\u201d RX2: rtlsdr:0 has no choice of port"
+    user.type("Antenna port", "")
+    user.tick("Bias tee")
     user.press(dialog.sweep)
     user.until(lambda: dialog.carriers.count())
     assert stand_ins.told(os.environ, "bias") == [1, 0]
