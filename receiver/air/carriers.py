@@ -43,7 +43,7 @@ def candidates(samples: Samples, band: Band, signals: Iterable[AirInterface]) ->
 
     found = []
     for signal in signals:
-        reach = int((band.sample_rate_hz - signal.widths_hz[0]) / 2 / _BIN_HZ)
+        reach = int(signal.furthest_hz(band) / _BIN_HZ)
         offsets_hz = np.arange(-reach, reach + 1) * _BIN_HZ
         for width_hz in signal.widths_hz:
             low_db, high_db = (edges_db(offsets_hz + side * width_hz / 2, side, signal.skirt_hz) for side in (-1, 1))
@@ -61,7 +61,7 @@ def candidates(samples: Samples, band: Band, signals: Iterable[AirInterface]) ->
 
 def blind_offsets_hz(band: Band, signal: AirInterface) -> list[float]:
     """Where to search so that, with the centre, every carrier whose middle is in the band is within reach of one."""
-    most_hz, step_hz = (band.sample_rate_hz - signal.widths_hz[0]) / 2, 2 * _CRYSTAL_ROOM * signal.reach_hz
+    most_hz, step_hz = signal.furthest_hz(band), 2 * _CRYSTAL_ROOM * signal.reach_hz
     steps = np.arange(1, np.ceil(most_hz / step_hz + 0.5))
     return [side * offset_hz for offset_hz in np.minimum(steps * step_hz, most_hz).tolist() for side in (-1, 1)]
 

@@ -37,6 +37,10 @@ class AirInterface:
     # From samples and their stated rate: the rates at which they seem to hold it, if it shows without a search.
     sample_rates_hz: Callable[[Samples, float], list[float]] = lambda samples, stated_hz: []
 
+    def furthest_hz(self, band: Band) -> float:
+        """From the centre, at which the middle of a carrier is still in the band."""
+        return (band.sample_rate_hz - self.widths_hz[0]) / 2
+
     def check_band(self, band: Band) -> None:
         rate, least = format_hz(band.sample_rate_hz, "sps"), format_hz(self.min_rate_hz, "sps")
         if band.sample_rate_hz < self.min_rate_hz:
@@ -44,7 +48,7 @@ class AirInterface:
             raise InputError(
                 f"a sample rate of {rate} cannot hold {self.name}'s {width} carrier: at least {least} is needed"
             )
-        if abs(band.offset_hz) > (band.sample_rate_hz - self.widths_hz[0]) / 2:
+        if abs(band.offset_hz) > self.furthest_hz(band):
             raise InputError(f"--offset {format_hz(band.offset_hz)} puts the carrier outside the band of {rate}")
 
     def scan(self, chunk: Chunk, band: Band, deep: bool = False, progress: Progress = no_progress) -> list[Cell]:

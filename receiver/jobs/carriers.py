@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import msgspec
+import numpy as np
 
 from receiver.air.bands import RASTER_HZ
 from receiver.air.carriers import blind_offsets_hz, candidates, power_around
@@ -50,6 +51,7 @@ def carrier_at(
         return None
     offset_hz = band.offset_hz if exact or not signal.export_radio else _offset_on_raster_hz(band, cells[0])
     carrier_hz = band.centre_hz + offset_hz * (-1 if cells[0].inverted else 1) if band.centre_hz else None
+    offset_hz = float(np.clip(offset_hz, -signal.furthest_hz(band), signal.furthest_hz(band)))  # as --offset takes it
     facts, moved_hz = {"offset_hz": offset_hz, "carrier_hz": carrier_hz}, band.offset_hz - offset_hz
     cells = [msgspec.structs.replace(cell, cfo_hz=round(cell.cfo_hz + moved_hz, 1), **facts) for cell in cells]
     return Carrier(signal, offset_hz, cells)

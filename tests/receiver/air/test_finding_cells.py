@@ -73,6 +73,11 @@ def test_a_carrier_anywhere_in_a_narrow_band(shared, up, offset_hz):
     assert (cell.code, cell.sfn, cell.offset_hz, cell.carrier_hz) == (57, 937, offset_hz, 816e6)
 
 
+def test_the_offset_of_a_carrier_at_the_band_s_edge_can_be_given_back(shared):
+    air = replace(recording(shared / "lte/fdd816_rtl").turned(-400e3), centre_hz=None)
+    assert air.scan(offset_hz=air.scan()[0].offset_hz)[0].code == 57
+
+
 def test_a_carrier_that_fills_a_wide_band_off_its_centre(shared):
     air = recording(shared / "lte/fdd1815_wide").stretch(0).turned(-1.5e6).resampled(2, 5)
     cell = replace(air, centre_hz=air.centre_hz + 1.5e6).scan()[0]
