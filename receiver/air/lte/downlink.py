@@ -10,6 +10,7 @@ from receiver.support.fourier import fast_size
 from receiver.support.spectra import power, to_delays
 
 TDD_ALWAYS = (14, 3, 0, 0, 0, 14, 3, 0, 0, 0)  # in every configuration
+TDD_COMMON = ((14, 3, 0, 14, 14) * 2, (14, 3, 0, 0, 14) * 2)  # configurations 2 and 1, which most networks use
 _MBSFN_SUBFRAMES = (1, 2, 3, 6, 7, 8)
 _PRESENT_SHARE = 0.25  # of the power in subframes 0 and 5; fading seldom takes that much from a mean over frames
 _CLEAR_SIGMAS = 6.0

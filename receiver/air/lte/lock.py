@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 
@@ -9,9 +10,9 @@ from receiver.air.clock import Clock
 from receiver.air.correlator import Band
 from receiver.air.lte.baseband import Baseband
 from receiver.air.lte.broadcast import read_mib
-from receiver.air.lte.downlink import TDD_ALWAYS, measure_downlink
+from receiver.air.lte.downlink import TDD_ALWAYS, TDD_COMMON, measure_downlink
 from receiver.air.lte.frame import FRAME_S, SPACING_HZ
-from receiver.air.lte.presence import least_blocks, presence
+from receiver.air.lte.presence import Presence, least_blocks, presence
 from receiver.air.lte.reference import ALWAYS_ON
 from receiver.air.lte.refinement import Lock, refined
 from receiver.air.lte.resample import resample
@@ -27,10 +28,11 @@ _SEARCH_CARRIER_HZ = 2.7e9  # assumed when a recording does not say
 LEAST_REACH_HZ = 200e3  # a frequency converter adds an error of its own
 _STEP_HZ = 5e3  # a third of a subcarrier: 0.4 dB lost midway
 _FIRST_LOOK_S = 0.02  # enough for most carriers, at a fifth of the cost
-_PEAKS, _HYPOTHESES, _AT_ONCE = 60, 16, 4
-_SURE_WITHOUT_MIB = 2.0  # 240 searches of noise, interference and carriers out of reach scored 1.2 at the most
+_PEAKS, _HYPOTHESES, _AT_ONCE = 60, 32, 4
+_LEAST_MERIT = 9.5  # about five hits in noise have more
+_SURE_WITHOUT_MIB = 2.0  # 240 searches of noise, interference and carriers out of reach scored 1.3 at the most
 _ALIAS_HZ = 4e3  # reference symbols come this often, so a carrier that far off turns them all alike
-_WORTH_A_SECOND_LOOK = 0.7  # an alias loses up to 1.5 dB of its score
+_WORTH_A_SECOND_LOOK = 0.55  # noise seldom scores more, and an alias or a part of the downlink scores low
 _SLIP_S = 1e-6  # by which the sync signals may have misjudged the slip over their samples
 _NARROW_SLIP_S = 0.5e-6  # and the middle blocks' reference signals
 _DEAD_DB, _LIVE_SHARE = -18.0, 0.85  # under the middle's level; no fade is that deep over the rest of a side
@@ -48,7 +50,7 @@ def find_lock(chunk: Chunk, band: Band) -> Lock | None:
 
 
 def _hypotheses(chunk: Chunk, band: Band) -> Iterator[tuple[float, Lock]]:
-    """Those that noise does not explain, with their scores. Of each few that the SSS likes, the best comes first."""
+    """Those that noise does not explain, with their scores. They are judged a few at a time, the best first."""
     clock = Clock.starting_at(chunk.index, band.sample_rate_hz, FRAME_S, band.offset_hz)
     samples = resample(chunk, clock, RATE_HZ, -0.47 * RATE_HZ, 0.47 * RATE_HZ)
     if not (peak := float(np.abs(samples).max())):
@@ -56,7 +58,8 @@ def _hypotheses(chunk: Chunk, band: Band) -> Iterator[tuple[float, Lock]]:
     reach_hz = max(MAX_CRYSTAL_ERROR * (band.centre_hz or _SEARCH_CARRIER_HZ), LEAST_REACH_HZ)
     steps = int(min(reach_hz, RATE_HZ / 2 - 33 * SPACING_HZ) / _STEP_HZ)
     shifts_hz = np.arange(-steps, steps + 1) * _STEP_HZ
-    hits = find_by_sync(samples / np.float32(peak), shifts_hz, MAX_CRYSTAL_ERROR, (False, True), _PEAKS)[:_HYPOTHESES]
+    hits = find_by_sync(samples / np.float32(peak), shifts_hz, MAX_CRYSTAL_ERROR, (False, True), _PEAKS)
+    hits = [hit for hit in hits[:_HYPOTHESES] if hit.merit > _LEAST_MERIT]
     for first in range(0, len(hits), _AT_ONCE):
         judged = [_judged(chunk, clock, hit) for hit in hits[first : first + _AT_ONCE]]
         yield from sorted((item for item in judged if item[0] > 1), key=lambda item: -item[0])
@@ -66,21 +69,26 @@ def _judged(chunk: Chunk, clock: Clock, hit: SyncHit) -> tuple[float, Lock]:
     carrier_hz = clock.carrier_hz * (-1 if hit.inverted else 1) + hit.carrier_hz
     clock = replace(clock, carrier_hz=carrier_hz, error=hit.drift, inverted=hit.inverted)
     cell = Sighted(hit.pci, clock.anchor_s + hit.start_s, TDD_ALWAYS if hit.form.tdd else ALWAYS_ON)
-    score, lock = _best_near(chunk, Lock(clock, hit.form, cell), 0.0, _ALIAS_HZ / 2)
-    if score < _WORTH_A_SECOND_LOOK:
-        return score, lock
-    # Only the leakage between subcarriers tells the aliases apart, so the symbols are read anew for each.
-    aliases = (_best_near(chunk, lock, step_hz, MAX_DOPPLER_HZ) for step_hz in (0.0, -_ALIAS_HZ, _ALIAS_HZ))
-    return max(aliases, key=lambda item: item[0])
+    found, lock = _best_near(chunk, Lock(clock, hit.form, cell), 0.0, _ALIAS_HZ / 2)
+    if found.score < _WORTH_A_SECOND_LOOK:
+        return found.score, lock
+    downlinks = (lock.cell.downlink, *(TDD_COMMON if lock.form.tdd else ()))
+    guesses = (replace(lock, cell=replace(lock.cell, downlink=downlink)) for downlink in downlinks)
+    found, lock = max((_best_near(chunk, guess, 0.0, MAX_DOPPLER_HZ) for guess in guesses), key=itemgetter(0))
+    # Little but the leakage between subcarriers tells the aliases apart, so the symbols are read anew for each.
+    for step_hz in (-_ALIAS_HZ, _ALIAS_HZ):
+        while (other := _best_near(chunk, lock, step_hz, MAX_DOPPLER_HZ))[0].level > found.level:
+            found, lock = other
+    return found.score, lock
 
 
-def _best_near(chunk: Chunk, lock: Lock, step_hz: float, reach_hz: float) -> tuple[float, Lock]:
+def _best_near(chunk: Chunk, lock: Lock, step_hz: float, reach_hz: float) -> tuple[Presence, Lock]:
     """Within that reach of a carrier that is a step from the lock's."""
     clock = replace(lock.clock, carrier_hz=lock.clock.carrier_hz + step_hz)
     baseband = Baseband(chunk, clock, lock.form)
     found = presence(read_combs(baseband, lock.cell), baseband.length_s, reach_hz)
     clock = replace(clock, carrier_hz=clock.carrier_hz + found.carrier_hz)
-    return found.score, Lock(clock, lock.form, replace(lock.cell, start_s=lock.cell.start_s + found.delay_s))
+    return found, Lock(clock, lock.form, replace(lock.cell, start_s=lock.cell.start_s + found.delay_s))
 
 
 def _settled(chunk: Chunk, head: Chunk, lock: Lock) -> tuple[Lock, bool]:

@@ -18,6 +18,7 @@ _FALSE_PRESENCE, _FALSE_BLOCKS = 1e-9, 1e-6  # for each point of delay and Doppl
 
 class Presence(NamedTuple):
     score: float  # above 1, noise is not the cause
+    level: float  # of the highest point, in the units of an element's power. It is steadier than the score
     carrier_hz: float
     delay_s: float
 
@@ -28,12 +29,15 @@ def presence(combs: list[Comb], length_s: float, reach_hz: float, chance: float 
     seen = scatter(combs, [element_noise(comb.values) for comb in combs], dopplers_hz)
     near, found = np.flatnonzero(np.abs(seen.delays_s) < _NEAR_S), []
     ratios = (seen.total[:, near] / seen.floors[:, None]).T
+    level = float((seen.total[:, near] - seen.floors[:, None]).max())
     for bins in {max(spread_hz * length_s, 1.0) for spread_hz in _SPREADS_HZ}:
         width = round(bins * _PER_BIN) | 1 if bins > 1 else 1
         dof = len(combs) // 2 * independent_bins(combs[0].times_s, 1 / (_PER_BIN * length_s), width)
         scores = over_threshold(running_mean(ratios, width), dof, chance)
         delay, doppler = np.unravel_index(np.argmax(scores), scores.shape)
-        found.append(Presence(float(scores.max()), float(dopplers_hz[doppler]), float(seen.delays_s[near[delay]])))
+        found.append(
+            Presence(float(scores.max()), level, float(dopplers_hz[doppler]), float(seen.delays_s[near[delay]]))
+        )
     return max(found)
 
 

@@ -1,9 +1,10 @@
 """Finding cells by their synchronisation signals, at 1.92 Msps."""
 
+import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache
-from itertools import islice, product
+from itertools import chain, islice, product
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -24,7 +25,9 @@ _BINS = bins_of(SYNC_SUBCARRIERS)
 _FORMATS = [Format(tdd, extended) for extended in (False, True) for tdd in (False, True)]
 # Over 135 kHz, in which echoes of a microsecond or two hardly turn.
 _SMOOTHING = (np.abs(np.subtract.outer(_BINS, _BINS)) <= 4).astype(np.float32)
-_PEAKS_PER_PROFILE = 3
+_PEAKS_PER_PROFILE, _HITS_PER_PEAK = 3, 10
+_PSS_WEIGHT = 10.0  # ranked a true cell highest among 16 equal ones, and among real ones under noise
+_FAINTEST = 1e-3  # of the highest peak, so that silence divides by no zero
 _LEVEL_HOLDS_HZ = 60e3  # of shift, over which the band's power hardly changes
 _SAME_PEAK_HZ, _SAME_PEAK_SAMPLES = 7.5e3, 2  # half a subcarrier, and one over the PSS's width
 _SAME_CELL_S = 30e-6  # beyond any echo
@@ -40,6 +43,7 @@ class SyncHit:
     drift: float  # the sample clock's error, to within a sample over the whole
     inverted: bool
     sigmas: float  # of the SSS
+    merit: float  # a log-likelihood, by the PSS and the SSS together
 
     def is_like(self, other: "SyncHit") -> bool:
         return (
@@ -68,16 +72,22 @@ def find_by_sync(
 ) -> list[SyncHit]:
     """The SSS's verdict on the `count` highest peaks of the PSS, best first.
 
-    The PSS peaks nearly as high at some wrong carriers and times, so it only nominates.
+    The PSS peaks nearly as high at some wrong carriers and times, so the SSS must choose. In a synchronised network
+    the cells' SSSs collide in every frame alike, so each peak keeps several choices, and its height counts too.
     """
     steps = round(most_drift * len(samples) / _MOST_SLIP)
     drifts = np.arange(-steps, steps + 1) * most_drift / (steps + 0.5)
-    peaks = islice(_distinct(_pss_peaks(samples, shifts_hz, drifts, senses)), count)
-    hits: list[SyncHit] = []
-    for hit in sorted(filter(None, (_read_sss(samples, peak) for peak in peaks)), key=lambda hit: -hit.sigmas):
-        if not any(hit.is_like(other) for other in hits):
-            hits.append(hit)
-    return hits
+    peaks = list(islice(_distinct(_pss_peaks(samples, shifts_hz, drifts, senses)), count))
+    typical_height = max(peaks[-1].height, _FAINTEST * peaks[0].height)
+    hits: dict[int, list[SyncHit]] = {}
+    for hit in sorted(chain.from_iterable(_read_sss(samples, peak, typical_height) for peak in peaks), key=_best_first):
+        if not any(hit.is_like(other) for other in hits.setdefault(hit.pci, [])):
+            hits[hit.pci].append(hit)
+    return sorted(chain.from_iterable(hits.values()), key=_best_first)
+
+
+def _best_first(hit: SyncHit) -> float:
+    return -hit.merit
 
 
 def _distinct(peaks: Iterable[_Peak]) -> Iterator[_Peak]:
@@ -173,12 +183,12 @@ def _fold(powers: Real, slips: Integers, profile: Real, chosen: Integers) -> Non
             profile[at] = max(sums[at], profile[at])
 
 
-def _read_sss(samples: Samples, peak: _Peak) -> SyncHit | None:
+def _read_sss(samples: Samples, peak: _Peak, typical_height: float) -> list[SyncHit]:
     """The PSS beside it is the SSS's phase reference."""
     leads = _sss_leads()
     heard = (peak.starts >= leads[:, None]) & (peak.starts + _SIZE <= len(samples))  # (formats, half frames)
-    if not heard.any():
-        return None
+    if not heard.any() or not peak.height:
+        return []
     firsts, within = peak.starts - np.append(leads, 0)[:, None], np.arange(_SIZE)
     waves = samples.take(firsts[..., None] + within, mode="clip") * phasors(within * (-peak.shift_hz / RATE_HZ))
     waves *= phasors(firsts * (-peak.shift_hz / RATE_HZ))[..., None]
@@ -191,13 +201,15 @@ def _read_sss(samples: Samples, peak: _Peak) -> SyncHit | None:
     table = sss_table(peak.n2)
     sums = (table.reshape(len(table), -1) @ orders.T.copy().view(np.float32)).view(np.complex64)
     scores = np.abs(sums).T.reshape(len(leads), 2, -1) / (np.linalg.norm(by_parity, axis=(1, 2)) + 1e-30)[:, None, None]
-    best, swapped, group = map(
-        int, np.unravel_index(np.argmax(scores - (heard.sum(axis=1) == 0)[:, None, None]), scores.shape)
-    )
-    form, carrier_hz = _FORMATS[best], peak.shift_hz * (-1 if peak.inverted else 1)
-    start = peak.starts[0] / (1 + peak.drift) - form.body_starts(_SIZE)[form.pss_symbol] + swapped * _HALF_FRAME
-    sigmas = float(scores[best].max())
-    return SyncHit(3 * group + peak.n2, form, float(start / RATE_HZ), carrier_hz, peak.drift, peak.inverted, sigmas)
+    scores[heard.sum(axis=1) == 0] = 0
+    hits, carrier_hz = [], peak.shift_hz * (-1 if peak.inverted else 1)
+    for best in np.argpartition(-scores.ravel(), _HITS_PER_PEAK)[:_HITS_PER_PEAK]:
+        at, swapped, group = map(int, np.unravel_index(best, scores.shape))
+        form, pci, sigmas = _FORMATS[at], 3 * group + peak.n2, float(scores[at, swapped, group])
+        start = peak.starts[0] / (1 + peak.drift) - form.body_starts(_SIZE)[form.pss_symbol] + swapped * _HALF_FRAME
+        merit = sigmas**2 + _PSS_WEIGHT * math.log(peak.height / typical_height)
+        hits.append(SyncHit(pci, form, float(start / RATE_HZ), carrier_hz, peak.drift, peak.inverted, sigmas, merit))
+    return hits
 
 
 @cache

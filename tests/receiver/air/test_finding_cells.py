@@ -37,6 +37,17 @@ def test_eight_equal_cells(together):
     assert [equal_cells(8, seed, together).verdict() for seed in range(100, 104)] == ["right"] * 4
 
 
+@pytest.mark.parametrize(
+    ("seed", "together", "extended"),
+    [(26, True, False), (109, True, False), (177, True, False), (10, False, True)],
+    ids=["the SSSs collide", "subframes 0 and 5 are too few", "a carrier 4 kHz off fits", "it fits still better"],
+)
+def test_eight_equal_tdd_cells_at_their_worst(seed, together, extended):
+    assert (
+        equal_cells(8, seed, together, ["duplex=tdd", f"extended_prefix={str(extended).lower()}"]).verdict() == "right"
+    )
+
+
 def test_real_networks_added_together(shared):
     airs, random = [recording(shared / f"lte/fdd{mhz}_rtl") for mhz in (739, 806, 816, 1860)], np.random.default_rng(1)
     assert [mixture(airs, 4, random).verdict() for _ in range(2)] == ["right"] * 2
