@@ -14,7 +14,6 @@ from receiver.support.spectra import power
 _BIN_HZ, _MOST_PIECES = 20e3, 600
 _INSIDE_HZ, _OUTSIDE_HZ = 200e3, 100e3  # over which the level is taken on each side of an edge
 _LEAST_EDGE_DB = 1.0  # a carrier 6 dB under the noise
-_CRYSTAL_ROOM = 0.85  # of a search's reach, so that neighbouring searches overlap
 _USABLE_SHARE = 0.46  # of the rate, either side; beyond it the radio's own filter makes an edge
 
 
@@ -61,7 +60,7 @@ def candidates(samples: Samples, band: Band, signals: Iterable[AirInterface]) ->
 
 def blind_offsets_hz(band: Band, signal: AirInterface) -> list[float]:
     """Where to search so that, with the centre, every carrier whose middle is in the band is within reach of one."""
-    most_hz, step_hz = signal.furthest_hz(band), 2 * _CRYSTAL_ROOM * signal.reach_hz
+    most_hz, step_hz = signal.furthest_hz(band), signal.search_step_hz
     steps = np.arange(1, np.ceil(most_hz / step_hz + 0.5))
     return [side * offset_hz for offset_hz in np.minimum(steps * step_hz, most_hz).tolist() for side in (-1, 1)]
 

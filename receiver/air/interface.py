@@ -15,6 +15,7 @@ from receiver.support.progress import Progress, no_progress
 from receiver.support.units import format_hz
 
 SEARCH_S = 0.1  # of samples, in which a search looks
+_CRYSTAL_ROOM = 0.85  # of a search's reach, so that neighbouring searches overlap
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -36,6 +37,10 @@ class AirInterface:
     hears: Callable[[Chunk, Band], bool]  # whether any cell is there, as quickly as can be and never by chance
     # From samples and their stated rate: the rates at which they seem to hold it, if it shows without a search.
     sample_rates_hz: Callable[[Samples, float], list[float]] = lambda samples, stated_hz: []
+
+    @property
+    def search_step_hz(self) -> float:
+        return 2 * _CRYSTAL_ROOM * self.reach_hz
 
     def furthest_hz(self, band: Band) -> float:
         """From the centre, at which the middle of a carrier is still in the band."""

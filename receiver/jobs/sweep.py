@@ -28,7 +28,6 @@ from receiver.support.units import format_hz
 log = logging.getLogger("eotd")
 
 _STEP_SHARE = 0.4  # of the rate: a W-CDMA carrier then lies whole in one step at least
-_CRYSTAL_ROOM = 0.85  # of a search's reach, so that neighbouring searches overlap
 
 
 def sweep_band(
@@ -80,9 +79,9 @@ def _sighted(
 
     tries = []
     for signal in signals:
-        count = int(np.ceil(step_hz / (2 * _CRYSTAL_ROOM * signal.reach_hz)))
+        count = int(np.ceil(step_hz / signal.search_step_hz))
         blind = signal.widths_hz[-1] > step_hz and (len(signal.widths_hz) > 1 or len(signals) == 1)
-        most_hz = (radio.sample_rate_hz - signal.widths_hz[0]) / 2
+        most_hz = signal.furthest_hz(Band(radio.sample_rate_hz))
         offsets_hz = np.clip((np.arange(count) + 0.5) / count * step_hz - step_hz / 2, -most_hz, most_hz)
         tries += [(signal, offset_hz) for offset_hz in dict.fromkeys(offsets_hz.tolist()) if blind]
     if tries and not any(is_new(centre_hz + offset_hz, signal) for signal, offset_hz in tries):
