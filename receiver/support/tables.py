@@ -1,12 +1,13 @@
 """Delimited tables as people and spreadsheets save them."""
 
+import contextlib
 import csv
 import io
 import logging
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
 
@@ -17,6 +18,7 @@ log = logging.getLogger("eotd")
 
 Aliases = Mapping[str, Sequence[str]]
 _HEADER_WITHIN_LINES = 100
+_MOST_QUOTED_LINES = 20
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _EMPTY = {"", "-", "na", "n/a", "#n/a", "null", "none"}
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
@@ -109,10 +111,12 @@ class Table:
         names: str = "",
         wanted: str = "",
         faults: list[InputError] | None = None,
+        optional: Collection[str] = (),
     ) -> None:
         """`aliases` gives each column's other spellings; `names` is the column that holds text.
 
-        `wanted` puts the layouts in words. Given `faults`, each line is a row, and one that is spoilt is noted there.
+        `wanted` puts the layouts in words. Given `faults`, a line that is spoilt is noted there, and costs no other.
+        An `optional` column is passed over if it is there twice, or in another unit.
         """
         self._wanted, self._faults = wanted or " or ".join(",".join(layout) for layout in layouts), faults
         self.name = text.name
@@ -127,9 +131,9 @@ class Table:
             # The proper name wins over an alias, so that `id` and `name` may stand side by side.
             for spelling in (column, *aliases[column]):
                 places = [place for place, cell in enumerate(header) if heading_key(cell) == heading_key(spelling)]
-                if len(places) > 1:
+                if len(places) > 1 and column not in optional:
                     raise InputError(f"{self.name}, line {self._header_line}: two columns are called {spelling}")
-                if places:
+                if len(places) == 1:
                     self.columns.setdefault(column, places[0])
         for cell in header:
             # Read as an extra column, rtd_us would leave every RTD at zero without a word.
@@ -137,7 +141,7 @@ class Table:
             if (
                 unit
                 and heading_key(cell) not in spellings
-                and spellings.get(unit[1]) not in (None, names, *self.columns)
+                and spellings.get(unit[1]) not in (None, names, *self.columns, *optional)
             ):
                 raise InputError(f"{self.name}, line {self._header_line}: convert {cell!r} to {spellings[unit[1]]}")
         self.decimal_mark = self._find_decimal_mark(names)
@@ -178,9 +182,8 @@ class Table:
 
     def _records(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         lines = io.StringIO(self._content)
-        # A stray quotation mark would otherwise swallow all the lines that follow it.
-        parts: Iterable[Iterable[str]] = [lines] if self._faults is None else ([line] for line in lines)
-        for before, part in enumerate(parts):
+        parts: Iterable[tuple[int, Iterable[str]]] = [(0, lines)] if self._faults is None else _apart(lines, delimiter)
+        for before, part in parts:
             reader = csv.reader(part, delimiter=delimiter, skipinitialspace=True)
             try:
                 for cells in reader:
@@ -211,6 +214,22 @@ class Table:
                 if re.fullmatch(r"[-+\d.,eE]+", text) and marks.count(marks[-1]) == 1:
                     return str(marks[-1])
         return "," if self._delimiter == ";" and "," in self._content else None
+
+
+def _apart(text: io.StringIO, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    """The lines of each record, and how many came before. A stray quotation mark swallows none that follow it."""
+    before = 0
+    while line := text.readline():
+        lines = [line]
+        if line.count('"') % 2:
+            place, ahead = text.tell(), [line, *islice(text, _MOST_QUOTED_LINES)]
+            reader = csv.reader(ahead, delimiter=delimiter, skipinitialspace=True, strict=True)
+            with contextlib.suppress(csv.Error):
+                next(reader)
+                lines = ahead[: reader.line_num]
+            text.seek(place + sum(map(len, lines[1:])))
+        yield before, lines
+        before += len(lines)
 
 
 def heading_key(heading: str) -> str:

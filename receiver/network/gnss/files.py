@@ -19,6 +19,8 @@ _ZIP_MAGIC = b"PK\x03\x04"
 _ZIPPED = (".kml", ".gpx", ".tcx")
 _UBX_MESSAGE = re.compile(rb"\xb5\x62[\x01\x02\x05\x0a\x0d]")  # its two sync bytes, then one of the usual classes
 _MARKUP = re.compile(r"\s*+<|.{0,1000}?<(?:\?xml|gpx|kml)\b", re.DOTALL)
+_POINT = re.compile(r"</(?:[\w.-]++:)?+(?:trkpt|trackpoint|coord|placemark)>", re.IGNORECASE)
+_GPSD = re.compile(rb'"class": ?"TPV"')
 
 
 def read_log(path: Path, encoding: str | None = None) -> Fixes:
@@ -43,16 +45,26 @@ def _fixes(data: bytes, name: str, encoding: str | None) -> Fixes:
         raise InputError(f"{name} is u-blox's UBX, with no fix in NMEA. Convert it: gpsdecode < LOG.ubx > LOG.json")
     # Where NMEA shows in the bytes they are not wide text, though a receiver's binary messages may make them look so.
     text = Text(name, data.decode("latin-1").replace("\r", "\n")) if SENTENCE.search(data) else None
-    if text is None or text.content.removeprefix("\xef\xbb\xbf").lstrip().startswith(("<", "#")):
+    if text is None:
         text = decode(data, name, encoding)
-    if _MARKUP.match(text.content):
+        is_markup = _MARKUP.match(text.content)
+    else:  # a receiver's own replies may start with <
+        is_markup = _POINT.search(text.content)
+    if is_markup:
         return markup_fixes(text)
     if fix_rows := logger_table(text):
         return table_fixes(fix_rows)
     plain = text.content.encode("ascii", "replace")
-    if b'"TPV"' in plain:
-        return Fixes.of(name, logged_rows(plain.splitlines(), name), True)
-    return nmea_fixes(plain, name) if SENTENCE.search(plain) else table_fixes(text)
+    if b'"TPV"' in plain and (rows := logged_rows(plain.splitlines(), name)):
+        return Fixes.of(name, rows, True)
+    if SENTENCE.search(plain):
+        return nmea_fixes(plain, name)
+    return Fixes.of(name, [], True) if _GPSD.search(plain) else table_fixes(text)
+
+
+def _is_log(member: str) -> bool:
+    """macOS packs each file's attributes beside it, as ._NAME."""
+    return member.lower().endswith(_ZIPPED) and not member.rpartition("/")[2].startswith("._")
 
 
 def _parts(data: bytes, name: str) -> list[bytes]:
@@ -60,7 +72,7 @@ def _parts(data: bytes, name: str) -> list[bytes]:
     parts, left = [], limits.MAX_TABLE_BYTES
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            members = [member for member in archive.infolist() if member.filename.lower().endswith(_ZIPPED)]
+            members = [member for member in archive.infolist() if _is_log(member.filename)]
             # The library sets no bound on what one read of another method may unpack to.
             plain = all(member.compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members)
             for member in members if plain and len(members) <= limits.MAX_ZIPPED_LOGS else ():

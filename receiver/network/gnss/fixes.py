@@ -19,8 +19,8 @@ DAY_S = 86_400
 Row = tuple[float, float, float]  # time, then x and y, or latitude and longitude
 
 _WORST_ACCURACY_M = 100.0  # satellites give tens of metres at worst, and a network hundreds
-_NOT_SATELLITES = {"network", "nlp", "cell", "wifi", "wi-fi", "manual", "mock"}
-_FUSED = {"fused", "flp"}  # a phone's blend of satellites, networks and dead reckoning
+_NOT_SATELLITES = {"network", "nlp", "cell", "wifi", "wi-fi"}
+_SECOND_BEST = {"fused", "flp", "manual", "mock"}  # a phone's blend with networks, or places that were put in
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,8 +74,8 @@ class Point:
 def satellite_fixes(name: str, points: list[Point], degrees: bool, dated: bool = True) -> Fixes:
     """A phone that loses the satellites goes on logging, from whatever it has. That is an outage."""
     good = [p for p in points if p.provider.lower() not in _NOT_SATELLITES and not p.accuracy_m > _WORST_ACCURACY_M]
-    plain = [point for point in good if point.provider.lower() not in _FUSED]
-    good = plain if 3 * len(plain) >= len(good) else good  # a blend serves where it is nearly all there is
+    plain = [point for point in good if point.provider.lower() not in _SECOND_BEST]
+    good = plain if 3 * len(plain) >= len(good) else good  # they serve where they are nearly all there is
     if others := len(points) - len(good):
         cause = f"are from a network or a blend, or state an accuracy worse than {_WORST_ACCURACY_M:.0f} m"
         if not good:

@@ -4,6 +4,7 @@ An XML parser must stop at the first fault, and logs have them: a flat battery c
 document, a card garbles a sector. So the tags are read one by one, and a fault costs only the point that it is in.
 """
 
+import html
 import logging
 import math
 import re
@@ -30,6 +31,7 @@ _FIELDS = {
     "coordinates": "coordinates",
     "fix": "fix",
 }
+_LONGEST_TIME = 200  # characters
 
 Fields = dict[str, str]
 
@@ -58,8 +60,8 @@ def markup_fixes(text: Text) -> Fixes:
 
 
 def _point(fields: Fields, stamps: Stamps) -> Point:
-    midnight_s, since_s = stamps.read(fields["time"])
-    if "coordinates" in fields:
+    midnight_s, since_s = stamps.read(html.unescape(fields["time"][:_LONGEST_TIME]))
+    if "coordinates" in fields and "lat" not in fields:
         lon, lat = [*fields["coordinates"].replace(",", " ").split(), "", ""][:2]
     else:
         lon, lat = fields.get("lon", ""), fields.get("lat", "")

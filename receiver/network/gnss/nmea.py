@@ -19,9 +19,10 @@ _NO_FIX_MODES = ("E", "N", "M", "S")  # dead reckoning, none, typed in, and simu
 
 
 def nmea_fixes(data: bytes, name: str) -> Fixes:
-    """Only RMC and ZDA have the date."""
+    """Only RMC and ZDA have the date. ZDA's does not wait for a fix, so it serves only until an RMC has given one."""
     rows: list[Row] = []
     midnight_s, last_s, dated, spoilt, void = 0.0, 0.0, False, 0, 0
+    sure = False  # of the date
     for body, checksum in SENTENCE.findall(data):
         fields = body.decode().strip().split(",")
         time_at, place_at, count = _LAYOUTS[kind := fields[0][2:]]
@@ -39,12 +40,13 @@ def nmea_fixes(data: bytes, name: str) -> Fixes:
         except (ValueError, OverflowError):
             spoilt += 1
             continue
-        if not place and (date_s or 0) < FIRST_UTC_S:  # a receiver that has just started counts from 1980
+        if not place and (sure or (date_s or 0) < FIRST_UTC_S):  # a receiver that has just started counts from 1980
             continue
         midnight_s, last_s = midnight_s + DAY_S * (of_day_s < last_s - DAY_S / 2), of_day_s
         if date_s is not None:
-            rows = rows if dated else [(time_s + date_s - midnight_s, lat, lon) for time_s, lat, lon in rows]
-            midnight_s, dated = date_s, True
+            if (place and not sure) or not dated:
+                rows = [(time_s + date_s - midnight_s, lat, lon) for time_s, lat, lon in rows]
+            midnight_s, dated, sure = date_s, True, bool(place)
         if place:
             rows.append((midnight_s + of_day_s, place[0], place[1]))
     if void and not rows:

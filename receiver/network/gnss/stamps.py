@@ -14,7 +14,7 @@ _STAMP = re.compile(
     r"(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-6]\d(?:[.,]\d+)?))? ?(?P<half>[ap]\.?m\.?)?"
     r" ?(?:z|utc|gmt)? ?(?:(?P<sign>[-+])(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?)?(?: ?utc)?"
 )
-_COMPACT = re.compile(r"(20\d{6})[t _-]?(\d\d)(\d\d)(\d\d)(?!\d)")
+_COMPACT = re.compile(r"(20\d{6}|20\d\d-\d\d-\d\d(?=t))[t _-]?(\d\d)(\d\d)(\d\d)(?!\d)")
 _YEAR_FIRST = re.compile(r"(\d{4})[-/.:]?(\d\d?)(?:[-/.:]|(?<=\d{6}))(\d\d?)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.]) ?(\d\d?)\2 ?(\d{4}|\d\d)")
 _NAMED = re.compile(r"(?:[a-z]{3,9},? )??(?:(\d\d?)\.?[- ]([a-z]{3,9})\.?|([a-z]{3,9})\.? (\d\d?)),?[- ](\d{4}|\d\d)")

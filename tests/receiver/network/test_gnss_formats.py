@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import shutil
 import struct
 import subprocess
@@ -40,7 +41,7 @@ def sentences(*bodies, checksums=True):
 def zipped(**members):
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in members.items():
-            archive.writestr(zipfile.ZipInfo(name.replace("_", ".")), content, zipfile.ZIP_DEFLATED)
+            archive.writestr(zipfile.ZipInfo(name.replace("_", ".").replace("-", "_")), content, zipfile.ZIP_DEFLATED)
     return buffer.getvalue()
 
 
@@ -103,6 +104,29 @@ LOGS = {
     "hemispheres": "UTC DATE,UTC TIME,LATITUDE,N/S,LONGITUDE,E/W\n"
     + each("{t:%Y/%m/%d,%H:%M:%S},{lat},S,{lon},W\n").replace("-", ""),
     "accelerometer": "utc,lat,lon,x,y,z\n" + each("{z},{lat},{lon},0.3,-0.2,9.8\n"),
+    "a count of epochs": "epoch,time,lat,lon\n" + each("{t.second},{z},{lat},{lon}\n"),
+    "uptime beside utc": "epoch_ms,utc,lat,lon\n" + each("{t.second}000,{z},{lat},{lon}\n"),
+    "digits beside a stamp": "utc_time,timestamp,lat,lon\n" + each("{t:%H%M%S}.00,{z},{lat},{lon}\n"),
+    "a clock beside a stamp": "time,datetime,lat,lon\n" + each("11:00:{t:%S},{z},{lat},{lon}\n"),
+    "local time beside a count": "time,timestamp_ms,lat,lon\n" + each("{t:%F} 11:00:{t:%S},{s}000,{lat},{lon}\n"),
+    "gps time beside utc": "gps_time,datetime,lat,lon\n" + each("14339{t:%M%S}0,{t:%F %T},{lat},{lon}\n"),
+    "digits without their zeros": "date,time,lat,lon\n" + each("{t:%F,%H%M%S},{lat},{lon}\n").replace(",00000", ","),
+    "u-blox's accuracy": "utc,lat,lon,hAcc\n" + each("{z},{lat},{lon},1500\n"),
+    "accuracy in millimetres": "utc,lat,lon,hAcc_mm\n" + each("{z},{lat},{lon},1500\n"),
+    "accuracy in another unit": "utc,lat,lon,accuracy_km\n" + each("{z},{lat},{lon},0.004\n"),
+    "headings that repeat": "utc,lat,lon,source,alt,source\n" + each("{z},{lat},{lon},gps,400,barometer\n"),
+    "a fix that is not filled in": "utc,lat,lon,fix\n" + each("{z},{lat},{lon},0\n"),
+    "places that were typed": "utc,lat,lon,source\n" + each("{z},{lat},{lon},manual\n"),
+    "notes of two lines": "utc,lat,lon,note\n" + each('{z},{lat},{lon},"left,\nright, left, on"\n'),
+    "gpsd's reports as a table": "class,time,lat,lon\n" + each('"TPV",{z},{lat},{lon}\n'),
+    "nmea after a reply": "<OK\r\n[COM1]" + sentences(RMC),
+    "nmea after binary": "#A" + "\0\1" * 200 + sentences(RMC),
+    "nmea among gpsd's reports": '{"class":"TPV","mode":1}\n' + sentences(RMC),
+    "nmea with a stale zda": sentences("GPZDA,{at},29,10,2005,,", GNS, RMC),
+    "nmea in a gpx": gpx(extra="<desc>$GPGLL,3300.0,S,07000.0,W,235959.00,A,A\n</desc>"),
+    "zipped on a mac": zipped(**{"a_gpx": gpx(), "MACOSX/.-a_gpx": b"\0\5\x16\7" + bytes(101)}),
+    "an escaped zone": gpx().replace("Z<", "&#43;00:00<"),
+    "times with no colons": re.sub(r"(\d\d):(\d\d):", r"\1\2", gpx()),
     "web mercator": "utc,x,y,lat,lon\n" + each("{z},-7859156,-4015382,{lat},{lon}\n"),
 }
 
@@ -149,6 +173,26 @@ def test_times_of_day_run_on_through_midnight():
     assert (fixes.dated, (fixes.times_s - 86_395).tolist()) == (False, list(range(10)))
 
 
+def test_digits_are_a_time_of_day_only_if_they_skip_from_59_to_00():
+    fixes = parsed("utc_time,lat,lon\n" + each("{t:%H%M%S}.00,{lat},{lon}\n"))
+    assert (fixes.dated, (fixes.times_s - 86_395).tolist()) == (False, list(range(10)))
+    for column in ("time", "time_s"):
+        rows = (f"2025-06-14,{101_555 + at},{lat},{lon}\n" for at, (_, lat, lon) in enumerate(WAY))
+        assert parsed(f"date,{column},lat,lon\n" + "".join(rows)).times_s.tolist() == list(range(101_555, 101_565))
+
+
+@pytest.mark.parametrize("per_s", [1, 1000])
+def test_a_plain_time_is_the_sources_own_if_it_counts_seconds(per_s):
+    rows = (f"{at * per_s},{t.timestamp()},{lat},{lon}\n" for at, (t, lat, lon) in enumerate(WAY))
+    assert parsed("time,unix_s,lat,lon\n" + "".join(rows)).times_s[0] == (0 if per_s == 1 else START.timestamp())
+
+
+@pytest.mark.parametrize(("heading", "cell"), [("Accuracy (ft)", 10), ("hAcc_mm", 3048), ("eph", 3.048)])
+def test_an_accuracy_is_read_in_its_unit(heading, cell):
+    fixes = parsed(f"utc,lat,lon,{heading}\n" + each("{z},{lat},{lon}," + f"{cell}\n"))
+    assert fixes.accuracies_m == pytest.approx(3.048)
+
+
 def with_line(text, line, at=5):
     """In place of the line of the fifth fix."""
     lines = text.splitlines(keepends=True)
@@ -180,11 +224,12 @@ TABLE = "utc,lat,lon,accuracy,provider\n" + each("{z},{lat},{lon},4,gps\n")
         (TABLE, "utc,lat,lon,accuracy,provider", "line 6"),
         (TABLE, "{z},-33,-70,1200,gps", "worse than 100 m"),
         (TABLE, "{z},-33,-70,20,network", "from a network"),
+        (TABLE.replace("provider", "valid"), "{z},-33,-70,4,V", "1 row(s) have no fix"),
         (LOGS["no checksums"], "$GPRMC,235959.00,A,3354.02400,S,070", "1 spoilt"),
         (sentences(ZDA, GNS, checksums=False), "$GNGNS,235959.00,3300.0,S,07000.0,W,ENN,0,0.9,400.0,47.0,,", ""),
         (sentences(ZDA, GLL, checksums=False), "$GPGLL,3300.0,S,07000.0,W,235959.00,V,N", ""),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_a_bad_point_costs_only_itself(log, line, told, caplog):
     caplog.set_level("INFO", "eotd")
@@ -235,9 +280,11 @@ UBX = b"".join(navigation_solution(*fix) for fix in WAY)
         ("utc,lat,lon\n" + each("{t:%Y-%m-%d %H:%M},{lat},{lon}\n"), "has no seconds"),
         ("utc,lat,lon\n" + each("{t:%Y-%m-%d %H:%M:%S} CEST,{lat},{lon}\n"), "not a time"),
         ("utc,lat,lon\n" + each("45822.5000{t:%S},{lat},{lon}\n"), "count of days"),
+        ("time,time,lat,lon\n" + each("{z},{z},{lat},{lon}\n"), "two columns of time"),
+        ("utc,lat,lon,fix\n" + each("{z},48,11,0\n"), "the receiver had no fix"),
         ("when,lat,lon\n1,2,3\n", "needs the columns time_s or utc, and x_m,y_m or lat,lon"),
     ],
-    ids=range(15),
+    ids=range(17),
 )
 def test_what_cannot_be_read_is_named(data, words):
     with pytest.raises(InputError, match=words):
