@@ -24,7 +24,7 @@ from receiver.jobs.locate import LocateOptions, Locating
 from receiver.jobs.record import record_source
 from receiver.jobs.scan import check_export, list_to_fill_in, scan_source, with_places
 from receiver.jobs.solve import solve_file
-from receiver.jobs.survey import SurveyOptions, make_survey
+from receiver.jobs.survey import SurveyOptions, is_unfinished, make_survey
 from receiver.jobs.sweep import sweep_band
 from receiver.network.geodesy import Place
 from receiver.network.station_files import format_network
@@ -189,7 +189,7 @@ def survey(
         settings=Settings(signal=signal, frame_s=frame_s, offset_hz=offset_hz, height_m=height_m, period_s=period_s),
         source=SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, antenna, bias_tee),
         lists=ListOptions(encoding, origin, near, radius_m, operator),
-        guiding=GuideOptions(survey, gnss, gnss_offset_s),
+        guiding=GuideOptions(survey, gnss, gnss_offset_s, is_unfinished(source)),
         duration_s=duration_s,
         out=None if out is None else Path(out),
         exports=tuple(map(Path, export)),

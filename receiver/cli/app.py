@@ -293,9 +293,9 @@ def survey(
 ) -> None:
     """Learn the masts and their clocks from a drive with GNSS."""
     from receiver.cli.survey_view import print_survey
-    from receiver.surveying.journal import is_journal
+    from receiver.jobs.survey import is_unfinished
 
-    if out is None and (gnss is not None or (Path(source).is_file() and is_journal(Path(source)))):
+    if out is None and (gnss is not None or is_unfinished(source)):
         raise InputError("a survey needs --out FILE")
     with progress_bar("surveying", _has_end(source, duration)) as progress:
         made = receiver.survey(

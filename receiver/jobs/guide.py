@@ -29,9 +29,10 @@ class GuideOptions:
     survey: str | os.PathLike[str] | Survey | None = None
     gnss: str | os.PathLike[str] | Fixes | None = None
     gnss_offset_s: float | None = None
+    source_has_log: bool = False
 
     def __post_init__(self) -> None:
-        if self.gnss is None and self.gnss_offset_s is not None:
+        if self.gnss is None and self.gnss_offset_s is not None and not self.source_has_log:
             raise InputError("--gnss-offset goes with --gnss")
 
     def check_alone(self, stations: object) -> None:

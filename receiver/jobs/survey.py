@@ -71,7 +71,7 @@ class SurveyOptions:
 
 def make_survey(source: object, stations: Stations | None, options: SurveyOptions, progress: Progress) -> Survey:
     """Everything that can be refused is, before a drive is spent on it."""
-    path = Path(source) if isinstance(source, str | os.PathLike) and os.path.isfile(source) else None  # noqa: PTH113
+    path = _file(source)
     if path and is_survey(path):
         survey = _stored(path, options, progress)
     elif options.remove_drives:
@@ -81,6 +81,15 @@ def make_survey(source: object, stations: Stations | None, options: SurveyOption
     for name in options.exports:
         export(survey, name, options.force)
     return survey
+
+
+def _file(source: object) -> Path | None:
+    return Path(source) if isinstance(source, str | os.PathLike) and os.path.isfile(source) else None  # noqa: PTH113
+
+
+def is_unfinished(source: object) -> bool:
+    """A live drive's journal, which holds or names its own log."""
+    return (path := _file(source)) is not None and is_journal(path)
 
 
 def _is_same(one: object, other: object) -> bool:
@@ -132,7 +141,7 @@ def _stored(path: Path, options: SurveyOptions, progress: Progress) -> Survey:
         survey = without_drives(guide.survey, options.remove_drives, progress)
         if out:
             survey = on_carrier(survey, options.carrier_hz) if options.carrier_hz else survey
-            write_survey(out, survey, options.force or in_place, bool(options.remove_drives) or not in_place)
+            write_survey(out, survey, options.force or in_place, survey.drives != guide.survey.drives or not in_place)
     return survey
 
 
@@ -142,7 +151,8 @@ def _driven(
     out, guiding = options.out, options.guiding
     unfinished = read_journal(path) if path and is_journal(path) else None
     if unfinished and guiding.gnss is None:
-        guiding = replace(guiding, gnss=unfinished.gnss, gnss_offset_s=unfinished.offset_s)
+        offset_s = unfinished.offset_s if guiding.gnss_offset_s is None else guiding.gnss_offset_s
+        guiding = replace(guiding, gnss=unfinished.gnss, gnss_offset_s=offset_s)
     if guiding.gnss is None:
         raise InputError("a survey needs --gnss LOG: GPX, NMEA, a table of time and place, or gpsd://HOST:PORT")
     in_place = options.extended() is not None
@@ -175,7 +185,7 @@ def _first(frames: list[Measurement], duration_s: float | None) -> list[Measurem
 def _resumed(drive: Unfinished, stations: Stations | None, options: SurveyOptions) -> Gathered:
     signal = air_interface(drive.signal)
     listed = Network(()) if stations is None else StationList(stations, options.lists, any_axes=True).network(signal)
-    return Gathered(_first(drive.frames, options.duration_s), listed, drive.signal, None, drive.carrier_hz)
+    return Gathered(_first(drive.frames, options.duration_s), listed, drive.signal, None, drive.carrier_hz or options.carrier_hz)
 
 
 def _sampled(

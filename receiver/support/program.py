@@ -42,9 +42,21 @@ def _in_a_while(wait_s: float, action: Callable[[], object]) -> threading.Timer:
     return timer
 
 
+def _leave_closed_terminal() -> None:
+    """Every write to one fails, even of nothing, and that would end a job that has files to finish."""
+    for descriptor in (1, 2):
+        try:
+            os.write(descriptor, b"")
+        except OSError as error:
+            if error.errno == errno.EIO:
+                os.dup2(os.open(os.devnull, os.O_WRONLY), descriptor)
+
+
 def _on_signal(number: int, frame: object) -> None:
     for kind in (signal.SIGINT, signal.SIGTERM, *_HANGUP):
         signal.signal(kind, signal.SIG_IGN)
+    if number in _HANGUP:
+        _leave_closed_terminal()
     # Files are whole at every moment, so a hard exit is safe.
     _deadlines.append(_in_a_while(_STOP_WITHIN_S, lambda: os._exit(0)))
     raise Stop

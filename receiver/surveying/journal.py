@@ -5,7 +5,6 @@ It is JSON lines: a head, then one line for each frame. A line that is spoilt or
 
 import glob
 import logging
-import math
 from dataclasses import dataclass
 from io import FileIO
 from pathlib import Path
@@ -64,16 +63,16 @@ class Journal:
         self._survey, self._gnss = survey, gnss
         self.path: Path | None = None
         self._file: FileIO | None = None
-        self._fixed_s, self._failing = -math.inf, False
+        self._fixes_kept, self._failing = 0, False
 
     def add(self, frame: Measurement, signal: str, carrier_hz: float | None) -> None:
         """A full disk does not end the drive, which is in memory too."""
-        gnss, fixes = self._gnss, self._gnss.heard_since(self._fixed_s)
+        gnss, fixes = self._gnss, self._gnss.heard_after(self._fixes_kept)
         arrivals = [(a.station_id, a.toa_s, a.own_sigma_s or a.sigma_s, a.snr_db) for a in frame.arrivals]
         line = _Line(frame.time_s, frame.unix_s, arrivals, fixes, gnss.clock_ahead_s(frame.unix_s))
         try:
             storage.write_all(self._file or self._open(signal, carrier_hz), b"\n" + _encoded(line))
-            self._fixed_s, self._failing = fixes[-1][0] if fixes else self._fixed_s, False
+            self._fixes_kept, self._failing = self._fixes_kept + len(fixes), False
         except (OSError, InputError) as error:
             if not self._failing:
                 log.warning("the drive cannot be kept on disk as it goes: %s", error)

@@ -97,6 +97,11 @@ def test_the_devices_in_a_log_of_gpsds_are_not_merged(caplog):
     assert "/dev/ttyUSB0, tcp://127.0.0.1:10110 are left out" in caplog.text
 
 
+def test_each_session_in_a_log_of_gpsds_may_have_its_own_device():
+    reports = [{"class": "VERSION"}, fix("/dev/ttyACM0", 10), {"class": "VERSION"}, fix("/dev/ttyACM1", 11)]
+    assert parse_log("\n".join(map(json.dumps, reports)).encode(), "log").points[:, 0].tolist() == [10, 11]
+
+
 def test_a_receiver_that_is_plugged_in_again_under_another_name_is_followed():
     gone = {"class": "DEVICE", "path": "/dev/ttyACM0", "activated": 0}
     reports = [fix("/dev/ttyACM0", 10), fix("/dev/ttyACM1", 11), gone, fix("/dev/ttyACM1", 12)]

@@ -63,7 +63,7 @@ def logged_rows(lines: list[bytes], name: str) -> list[Row]:
     trusted = {device for device in devices if not device.startswith(_LOOPBACK)} or devices
     rows, followed, ignored = list[Row](), None, set[str]()
     for report in reports:
-        if report.ends(followed):
+        if report.ends(followed) or report.kind == "VERSION":  # which starts each session
             followed = None
         elif row := report.row():
             followed = report.device if followed is None and report.device in trusted else followed
@@ -168,6 +168,9 @@ class Gpsd:
 
     def fixes(self, newest: int | None = None) -> Fixes:
         return Fixes.of(self.name, self._rows[-(newest or 0) :], True)
+
+    def rows_after(self, count: int) -> list[Row]:
+        return self._rows[count:]
 
     def close(self) -> None:
         self._closed.set()

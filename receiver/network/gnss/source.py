@@ -83,17 +83,17 @@ class Gnss:
         ahead_s = self._log.computer_ahead_s
         return ahead_s if self._by_computer and abs(ahead_s) > _COMPUTER_WRONG_S else 0.0
 
-    def heard_since(self, time_s: float) -> list[Row]:
-        """The fixes that are nowhere but in memory."""
-        if not isinstance(self._log, Gpsd):
-            return []
-        fixes = self._log.fixes(_LIVE_FIXES)
-        return [(t, lat, lon) for t, lat, lon in np.column_stack([fixes.times_s, fixes.points]).tolist() if t > time_s]
+    def heard_after(self, count: int) -> list[Row]:
+        """The fixes that are nowhere but in memory, by count, since one of them may bear a wild time."""
+        return self._log.rows_after(count) if isinstance(self._log, Gpsd) else []
 
     def read_again(self) -> None:
         """A logger may have been writing the file all the while."""
         if self._file and self._file.is_file():
-            self._log, self._path = read_log(self._file, self._encoding), None
+            try:
+                self._log, self._path = read_log(self._file, self._encoding), None
+            except InputError as error:
+                log.warning("%s; it is used as it was at the start", error)
 
     def state(self, time_s: float, unix_s: float | None) -> Real | None:
         """x, y, vx, vy and the place's doubt at a frame's time, or None in an outage."""

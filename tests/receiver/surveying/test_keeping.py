@@ -9,8 +9,9 @@ import signal
 import socket
 import stat
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from datetime import UTC, datetime
+from functools import partial
 
 import numpy as np
 import pytest
@@ -18,10 +19,12 @@ import pytest
 import eotd
 from receiver.errors import InputError
 from receiver.network.gnss.files import read_log
+from receiver.network.gnss.source import Gnss
+from receiver.network.measurements import read_measurements
 from receiver.support import locks
 from receiver.support.children import free_endpoint
-from receiver.surveying.journal import left_beside
-from tests.helpers import finish, rx, tx, wait_until
+from receiver.surveying.journal import Journal, left_beside, read_journal
+from tests.helpers import PATIENCE_S, finish, rx, tx, wait_until
 from tests.receiver.surveying.test_from_samples import BURSTS
 from tests.receiver.surveying.test_surveys import BACK, WAY, followed, surveyed
 from tests.towns import PERIOD_S, Town, track_errors, write_arrivals, write_way
@@ -200,6 +203,12 @@ def test_a_stated_carrier_decides(out, tmp_path):
     assert np.median(track_errors(followed(tmp_path, out, moved.rows(later, 1)), later)[0]) < 10
 
 
+def test_a_carrier_that_was_stated_wrongly_can_be_taken_back(out, first, tmp_path):
+    for _ in range(2):
+        assert rx("survey", out, "--freq", "80.6M", "--out", out).status == 0
+    assert [path.read_bytes() for path in tmp_path.glob("town.old*")] == [first.read_bytes()]
+
+
 def test_one_restarted_cell_or_a_drift_is_no_other_carrier(tmp_path):
     town, later = Town(), THIRD + np.array([1_750_000_000, 0, 0])
     town.drifts_ppb[:2] = 20.0, -15.0
@@ -252,11 +261,11 @@ def gpsd(samples):
 def driving(samples, start, tmp_path):
     """Starts a live survey, and returns once it has heard ten frames."""
 
-    def drive(log):
+    def drive(log, *more, **streams):
         endpoint, journal = free_endpoint(), tmp_path / "town.drive"
-        words = ("survey", endpoint, "--gnss", log, "--out", tmp_path / "town")
+        words = ("survey", endpoint, "--gnss", log, "--out", tmp_path / "town", *more)
         as_in_a_terminal = lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)  # noqa: E731
-        process = start("rx", *words, start_new_session=True, bufsize=0, preexec_fn=as_in_a_terminal)
+        process = start("rx", *words, start_new_session=True, bufsize=0, preexec_fn=as_in_a_terminal, **streams)
         start("tx", "replay", samples, "--speed", 0, "--to", endpoint, "--truth", free_endpoint())
         wait_until(lambda: journal.exists() and journal.read_bytes().count(b"\n") > 10)
         assert left_beside(tmp_path / "town") == []  # it is still in use
@@ -305,6 +314,69 @@ def test_a_killed_drive_is_named_by_the_next_survey(driving, samples, tmp_path):
     told = rx("survey", tmp_path / "absent", "--gnss", samples.with_suffix(".gpx"), "--out", out).err
     assert f"To add it: eotd-rx survey {journal}" in told
     assert "1 spoilt frame" in rx("survey", journal, "--out", out).err
+    assert_holds_the_drive(tmp_path)
+
+
+def journal_of(out, log, way, town=None, offset_s=None):
+    """As a live drive with no stated carrier leaves it."""
+    arrivals = read_measurements(write_arrivals(out.with_name("live.csv"), (town or Town()).rows(way, 1)), None)
+    with closing(Journal(out, Gnss(log, offset_s))) as journal:
+        for frame in arrivals:
+            journal.add(frame, "lte", None)
+    return journal.path
+
+
+@pytest.mark.parametrize(("then_s", "now"), [(7.0, ("--gnss-offset", 500)), (500.0, ())])
+def test_an_unfinished_drive_takes_an_offset_that_is_given_later(tmp_path, then_s, now):
+    log = write_way(tmp_path / "log.csv", FIRST + np.array([500, 0, 0]))
+    journal = journal_of(tmp_path / "town", log, FIRST, offset_s=then_s)
+    assert rx("survey", journal, *now, "--out", tmp_path / "town").status == 0
+    assert eotd.survey(tmp_path / "town").drives[0].places_m == pytest.approx(FIRST[:, 1:], abs=5)
+
+
+def test_an_unfinished_drive_takes_the_carrier_that_its_refusal_asks_for(out, tmp_path):
+    moved = Town()
+    moved.rtds_s = moved.rtds_s + np.arange(6) * 1e-6
+    journal = journal_of(out, write_way(tmp_path / "log.csv", THIRD), THIRD, moved, 0.0)
+    assert "by --freq" in rx("survey", journal, "--out", out).err
+    for source in (out, journal):
+        assert rx("survey", source, "--freq", "806M", "--out", out).status == 0
+    assert starts_s(out) == [0, 1000]
+
+
+def test_a_fix_with_a_wild_time_keeps_no_later_one_out_of_the_journal(tmp_path):
+    frame = read_measurements(write_arrivals(tmp_path / "live.csv", Town().rows(FIRST[:2])), None)[0]
+    with (
+        socket.create_server(("127.0.0.1", 0)) as server,
+        closing(Gnss(f"gpsd://127.0.0.1:{server.getsockname()[1]}")) as gnss,
+        server.accept()[0] as link,
+        closing(Journal(tmp_path / "town", gnss)) as journal,
+    ):
+        for at, year in enumerate((2044, 2025, 2025)):
+            fix = {"class": "TPV", "mode": 3, "time": f"{year}-01-01T00:00:0{at}Z", "lat": 48, "lon": 11}
+            link.sendall(json.dumps(fix).encode() + b"\n")
+            wait_until(partial(gnss.heard_after, at))
+            journal.add(frame, "lte", None)
+    assert len(read_journal(journal.path).gnss.times_s) == 3
+
+
+def test_a_log_that_is_spoilt_during_the_drive_serves_as_it_was(driving, samples, tmp_path):
+    process = driving(log := shutil.copy(samples.with_suffix(".gpx"), tmp_path / "log.gpx"))
+    log.write_text("")
+    process.send_signal(signal.SIGTERM)
+    assert "as it was at the start" in finish(process).err
+    assert_holds_the_drive(tmp_path)
+
+
+@pytest.mark.parametrize("more", [(), ("--duration", 1000)])
+def test_a_terminal_that_has_closed_takes_no_output_and_is_no_failure(driving, gpsd, tmp_path, more):
+    """With a duration, it was showing a progress bar."""
+    window, terminal = os.openpty()
+    process = driving(gpsd, *more, stdout=terminal, stderr=terminal)
+    os.close(terminal)
+    os.close(window)
+    process.send_signal(signal.SIGHUP)
+    assert process.wait(PATIENCE_S) == 0
     assert_holds_the_drive(tmp_path)
 
 
