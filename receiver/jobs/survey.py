@@ -185,7 +185,9 @@ def _first(frames: list[Measurement], duration_s: float | None) -> list[Measurem
 def _resumed(drive: Unfinished, stations: Stations | None, options: SurveyOptions) -> Gathered:
     signal = air_interface(drive.signal)
     listed = Network(()) if stations is None else StationList(stations, options.lists, any_axes=True).network(signal)
-    return Gathered(_first(drive.frames, options.duration_s), listed, drive.signal, None, drive.carrier_hz or options.carrier_hz)
+    return Gathered(
+        _first(drive.frames, options.duration_s), listed, drive.signal, None, drive.carrier_hz or options.carrier_hz
+    )
 
 
 def _sampled(

@@ -20,6 +20,7 @@ _OUTLIER_M, _OUTLIER_SIGMAS = 20.0, 3.0  # a fix's own error, and the doubt of w
 _ROUNDS = 6
 _GAP_S, _GAP_WAITS = 5.0, 2.5  # a longer wait than both is an outage
 _RARE_WAITS, _RARE_SHARE = 3, 0.02  # the longest waits, up to so many, are not the logger's habit
+_RESTING_M_S = 0.5  # loggers wait longer at rest, which says nothing of their habit on the move
 _TURN_S = 6.0  # that a car takes over a corner
 _FASTEST_M_S = 120.0
 _LATEST_S = 1.5  # for which the last fix before a gap is carried on
@@ -29,7 +30,8 @@ class GnssPath:
     def __init__(self, times_s: Real, places_m: Real, accuracies_m: Real | None = None) -> None:
         steps_s = np.diff(times_s)
         self.wait_s = float(np.median(steps_s)) if len(steps_s) else 0.0
-        self.gap_s = max(_GAP_S, _GAP_WAITS * _habitual_wait_s(steps_s))
+        moving = np.linalg.norm(np.diff(places_m, axis=0), axis=1) > _RESTING_M_S * steps_s
+        self.gap_s = max(_GAP_S, _GAP_WAITS * max(self.wait_s, _habitual_wait_s(steps_s[moving])))
         sigmas_m = np.maximum(
             np.zeros(len(times_s)) if accuracies_m is None else accuracies_m / _ACCURACY_SIGMAS, SIGMA_M
         )

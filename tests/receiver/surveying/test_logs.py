@@ -118,6 +118,13 @@ def test_the_doubt_between_fixes_holds_and_is_not_vast(wait_s):
     assert 1 < np.percentile(scores, 95) < math.sqrt(5.991)
 
 
+def test_a_logger_that_rests_while_parked_still_has_its_tunnel_as_an_outage():
+    parked = WAY[:1] - np.outer(np.arange(20, 0, -1), [60, 0, 0])
+    way = np.vstack([parked, WAY[:50], WAY[150:]])
+    placed = np.isfinite(GnssPath(way[:, 0], way[:, 1:]).motion(WAY[:, 0])[0][:, 0])
+    assert placed[1:50].all() and placed[151:].all() and not placed[52:149].any()
+
+
 def test_a_stated_accuracy_and_a_sparse_log_widen_what_gnss_reports(tmp_path):
     rows = Town().rows(WAY[:121])
     reports = followed(tmp_path, None, rows, gnss=write_way(tmp_path / "log.csv", WAY[::30]), period_s=0.01)
