@@ -1,6 +1,5 @@
 """Which cells share a mast. A position takes distinct sites, however many cells each has."""
 
-from collections import Counter
 from collections.abc import Iterable, Mapping
 
 from receiver.air.cell import Cell
@@ -23,9 +22,5 @@ def sites_by_steps(toas_s: Mapping[int, float], step_s: float, period_s: float) 
 
 
 def count_sites(cells: Iterable[Cell]) -> int:
-    """Of one carrier. Two cells with one code are on two sites."""
-    seen, sites = Counter[int](), set()
-    for cell in cells:
-        sites.add((cell.code if cell.site is None else cell.site, seen[cell.code]))
-        seen[cell.code] += 1
-    return len(sites)
+    """Of one carrier."""
+    return len({cell.code if cell.site is None else cell.site for cell in cells})

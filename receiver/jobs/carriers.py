@@ -16,13 +16,14 @@ from receiver.air.listen import surest_first
 from receiver.iq.framing import Chunk
 from receiver.support.progress import Progress, no_progress
 from receiver.support.units import format_hz
+from receiver.timing.arrival import wrap
 
 log = logging.getLogger("eotd")
 
 _MOST_FAILURES = 8  # of candidates, since fading makes edges too
 WIDE_HZ = 4e6  # a narrower band shows no carrier's edges
-_TUNING_STEP_HZ = 1.5e3  # an RTL-SDR misses the frequency that it is set to by up to 875 Hz
-_CLOCK_SLACK = 4e-6  # 50 ms of a weak cell at 1.92 Msps give the sample clock's error to within this
+_TUNING_STEP_HZ = 1e3  # an RTL-SDR misses the frequency that it is set to by up to 875 Hz
+_CLOCK_SLACK = 1.5e-6  # 50 ms at 1.92 Msps give the sample clock's error to within this, unless the cell is faint
 
 
 @dataclass(frozen=True, slots=True)
@@ -60,13 +61,15 @@ def carrier_at(
 def _offset_on_raster_hz(band: Band, cell: Cell) -> float:
     """One crystal drives the tuner and the sample clock, so the clock's error says how far off the tuner is.
 
-    Behind a frequency converter it does not, and a carrier that was found from the centre is then taken to be there.
+    That fails behind a frequency converter, or in samples whose frequency alone has been corrected. So the clock must
+    put the carrier on the raster closely to move one from the centre, and more closely than it lies anyway.
     """
     centre_hz, sense = band.centre_hz or 0.0, -1 if cell.inverted else 1
-    on_air_hz = centre_hz * (1 + cell.clock_error_ppm * 1e-6) + sense * (band.offset_hz + cell.cfo_hz)
-    raster_hz = round(on_air_hz / RASTER_HZ) * RASTER_HZ
-    agrees = centre_hz and abs(on_air_hz - raster_hz) < _TUNING_STEP_HZ + _CLOCK_SLACK * centre_hz
-    return sense * (raster_hz - centre_hz) + 0.0 if band.offset_hz or agrees else 0.0
+    seen_hz = centre_hz + sense * (band.offset_hz + cell.cfo_hz)
+    on_air_hz = min(seen_hz, seen_hz + cell.clock_error_ppm * 1e-6 * centre_hz, key=lambda hz: abs(wrap(hz, RASTER_HZ)))
+    miss_hz = wrap(on_air_hz, RASTER_HZ)
+    agrees = centre_hz and abs(miss_hz) < _TUNING_STEP_HZ + _CLOCK_SLACK * centre_hz
+    return sense * (round(on_air_hz - miss_hz) - centre_hz) + 0.0 if band.offset_hz or agrees else 0.0
 
 
 def any_carrier_at(
@@ -91,7 +94,7 @@ def plain_carriers(
     deep: bool,
     progress: Progress,
 ) -> list[Carrier]:
-    """At the centre, and then where the spectrum's edges point. With an offset, there alone."""
+    """At the centre, and then across a narrow band or where a wide one's edges point. With an offset, there alone."""
     exact = bool(band.offset_hz)
     centre = (
         carrier_at(chunk, band, stated, deep, progress, exact)
@@ -101,6 +104,8 @@ def plain_carriers(
     signal, carriers = centre.signal if centre else stated, [centre] if centre else []
     if exact or (signal and not signal.export_radio):
         return carriers
+    if band.sample_rate_hz < WIDE_HZ:
+        return carriers + blind_carriers(chunk, band, signals, deep, progress, carriers)
     return carriers + other_carriers(chunk, band, signals, carriers, deep)
 
 
@@ -129,31 +134,47 @@ def other_carriers(
 
 
 def blind_carriers(
-    chunk: Chunk, band: Band, signals: Sequence[AirInterface], deep: bool, progress: Progress
+    chunk: Chunk,
+    band: Band,
+    signals: Sequence[AirInterface],
+    deep: bool,
+    progress: Progress,
+    known: Sequence[Carrier] = (),
 ) -> list[Carrier]:
     """By a search at every offset but the centre, for a carrier whose edges are outside the band or too faint."""
+
+    def search(signal: AirInterface, offset_hz: float) -> list[Carrier]:
+        carrier = any_carrier_at(chunk, replace(band, offset_hz=offset_hz), [signal], deep, exact=False)
+        return [carrier] if carrier else []
+
     tries = [(signal, offset_hz) for signal in signals for offset_hz in blind_offsets_hz(band, signal)]
     found: list[Carrier] = []
     for at, (signal, offset_hz) in enumerate(() if band.offset_hz else tries):
         progress(at / len(tries))
-        if not any(carrier.overlaps(offset_hz, signal.widths_hz[0]) for carrier in found):
-            there = replace(band, offset_hz=offset_hz)
-            found += filter(None, [any_carrier_at(chunk, there, [signal], deep, exact=False)])
-    return _without_images(chunk, band, found, ())
+        if not any(carrier.overlaps(offset_hz, signal.widths_hz[0]) for carrier in (*known, *found)):
+            for carrier in search(signal, offset_hz):
+                # It may be an image, whose stated width would hide the carrier itself.
+                found += [carrier, *filter(carrier.mirrors, search(signal, -carrier.offset_hz))]
+    return _without_images(chunk, band, found, known)
 
 
 def _without_images(chunk: Chunk, band: Band, found: Sequence[Carrier], known: Sequence[Carrier]) -> list[Carrier]:
     """Unequal I and Q channels add a weak copy of each carrier, mirrored about the centre."""
 
     def level(carrier: Carrier) -> float:
-        return power_around(chunk.samples, band, carrier.offset_hz, carrier.signal.widths_hz[0])
+        rsrp_dbfs = carrier.cells[0].measurements()[0]
+        width_hz = carrier.signal.widths_hz[0]
+        return power_around(chunk.samples, band, carrier.offset_hz, width_hz) if rsrp_dbfs is None else rsrp_dbfs
 
     kept = []
     for carrier in found:
         real = next((other for other in (*known, *found) if carrier.mirrors(other)), None)
         if real and level(real) > level(carrier):
-            places = (format_hz((band.centre_hz or 0.0) + item.offset_hz) for item in (carrier, real))
-            log.info("the carrier at %s is only the radio's mirror image of the one at %s, and is left out", *places)
+            centre_hz, offset_hz = band.centre_hz or 0.0, real.offset_hz * (-1 if real.cells[0].inverted else 1)
+            log.info(
+                "the carrier at %s is only the radio's mirror image of the one at %s, and is left out",
+                *(format_hz(centre_hz - offset_hz), format_hz(centre_hz + offset_hz)),
+            )
         else:
             kept.append(carrier)
     return kept

@@ -20,9 +20,15 @@ from receiver.iq.framing import Chunk
 from receiver.iq.health import Health, health_facts, inspect
 from receiver.iq.interference import without_interference
 from receiver.iq.stream_log import StreamLog
-from receiver.jobs.carriers import WIDE_HZ, Carrier, blind_carriers, plain_carriers
+from receiver.jobs.carriers import Carrier, plain_carriers
 from receiver.jobs.choice import list_beside, signals_in, stated_signal
-from receiver.jobs.true_rate import carriers_at_shown_rates, carriers_at_usrp_rates, shown_rates_hz
+from receiver.jobs.true_rate import (
+    SAME_RATE,
+    carriers_at_shown_rates,
+    carriers_at_usrp_rates,
+    shown_carriers,
+    shown_rates_hz,
+)
 from receiver.network.export_rows import is_export
 from receiver.network.opencellid import read_cells, site_of
 from receiver.network.station_list import ListOptions, StationList
@@ -61,7 +67,7 @@ def scan_source(source: Source, settings: Settings, deep: bool, progress: Progre
             " or ".join(item.name for item in signals),
             len(chunk.samples) / band.sample_rate_hz * 1e3,
             "; ".join(f"{fact.name}: {fact.value}" for fact in health_facts(health)),
-            _advice(health, signals),
+            _advice(health, signals, band.offset_hz),
         )
     elif carriers[0].cells[0].inverted:
         log.warning("the spectrum is inverted (I and Q swapped); corrected here. Toggle --conjugate to say so")
@@ -79,12 +85,13 @@ def _carriers(
 ) -> list[Carrier]:
     """A test signal is sought last, since what repeats in a real carrier can mimic a short code."""
     real, rate_hz = [signal for signal in signals if signal.export_radio], band.sample_rate_hz
-    if real and (carriers := plain_carriers(chunk, band, real, stated, deep, progress)):
+    carriers = plain_carriers(chunk, band, real, stated, deep, progress) if real else []
+    if carriers and (rate_is_sure or abs(carriers[0].cells[0].clock_error_ppm) < SAME_RATE * 1e6):
         return carriers
     shown, tests = shown_rates_hz(chunk, rate_hz, signals), [signal for signal in signals if signal not in real]
-    # Trying every offset of a wide band takes seconds, so the signal must first have shown itself.
-    sought = [signal for signal in real if rate_hz < WIDE_HZ or rate_hz in shown[signal]]
-    searches = [partial(blind_carriers, chunk, band, sought)]
+    if carriers:  # no crystal is that far off
+        return carriers_at_shown_rates(chunk, band, shown, deep, progress) or carriers
+    searches = [partial(shown_carriers, chunk, band, shown)]
     searches += [partial(carriers_at_shown_rates, chunk, band, shown)] * (not rate_is_sure)
     searches += [partial(plain_carriers, chunk, band, tests, stated)] * bool(tests)
     searches += [partial(carriers_at_usrp_rates, chunk, band, signals)] * (not rate_is_sure)
@@ -100,9 +107,11 @@ def _own_list(source: Source, info: StreamInfo) -> StationList | None:
     return None
 
 
-def _advice(health: Health, signals: list[AirInterface]) -> str:
+def _advice(health: Health, signals: list[AirInterface], offset_hz: float) -> str:
     if health.clipped_share > _CLIPPED_SHARE:
         return "Lower the radio's gain, and check --rate and --format."
+    if offset_hz:
+        return "Check --offset, or leave it out to search the whole band."
     if health.occupied_hz is None:
         return "Check the frequency, the antenna, the gain and --format."
     widths_hz = sorted({width_hz for signal in signals for width_hz in signal.widths_hz})

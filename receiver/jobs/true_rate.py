@@ -10,7 +10,7 @@ from receiver.air.listen import surest_first
 from receiver.iq.block import StreamInfo
 from receiver.iq.framing import Chunk
 from receiver.iq.health import inspect
-from receiver.jobs.carriers import Carrier, any_carrier_at, blind_carriers, plain_carriers
+from receiver.jobs.carriers import WIDE_HZ, Carrier, any_carrier_at, blind_carriers, plain_carriers
 from receiver.support.progress import Progress
 from receiver.support.units import format_hz
 
@@ -18,7 +18,7 @@ log = logging.getLogger("eotd")
 
 # USRPs divide one of these by a whole number, whatever rate is asked for.
 _COMMON_CLOCKS_HZ, _OTHER_CLOCKS_HZ = (200e6, 100e6), (245.76e6, 250e6, 184.32e6)
-_SAME_RATE = 150e-6  # a crystal's 120 ppm, and half a sample in 10 ms at 1.92 Msps
+SAME_RATE = 150e-6  # a crystal's 120 ppm, and half a sample in 10 ms at 1.92 Msps
 _MOST_DIGITS = 6
 
 Shown = Mapping[AirInterface, Sequence[float]]
@@ -36,11 +36,18 @@ def nominal_rate_hz(measured_hz: float, stated_hz: float) -> float:
     """What the radio ran at but for its crystal's error: the stated rate, a USRP's nearest, or the roundest."""
     rounded_hz = [float(f"{measured_hz:.{digits}g}") for digits in range(1, _MOST_DIGITS)]
     choices_hz = [stated_hz, *_nearest_hz(stated_hz, _COMMON_CLOCKS_HZ + _OTHER_CLOCKS_HZ), *rounded_hz]
-    return next(rate_hz for rate_hz in choices_hz if abs(rate_hz / measured_hz - 1) < _SAME_RATE)
+    return next(rate_hz for rate_hz in choices_hz if abs(rate_hz / measured_hz - 1) < SAME_RATE)
 
 
 def _nearest_hz(stated_hz: float, clocks_hz: Sequence[float]) -> list[float]:
     return list(dict.fromkeys(clock_hz / max(round(clock_hz / stated_hz), 1) for clock_hz in clocks_hz))
+
+
+def shown_carriers(chunk: Chunk, band: Band, shown: Shown, deep: bool, progress: Progress) -> list[Carrier]:
+    """Trying every offset of a wide band takes seconds, so the signal must first have shown itself at this rate."""
+    rate_hz = band.sample_rate_hz
+    signals = [signal for signal, rates_hz in shown.items() if rate_hz in rates_hz and rate_hz >= WIDE_HZ]
+    return blind_carriers(chunk, band, signals, deep, progress)
 
 
 def carriers_at_shown_rates(chunk: Chunk, band: Band, shown: Shown, deep: bool, progress: Progress) -> list[Carrier]:
@@ -48,7 +55,7 @@ def carriers_at_shown_rates(chunk: Chunk, band: Band, shown: Shown, deep: bool, 
     for signal, rates_hz in shown.items():
         for true in _at_other_rates(band, rates_hz, signal):
             carriers = plain_carriers(chunk, true, [signal], signal, deep, progress)
-            if carriers := carriers or blind_carriers(chunk, true, [signal], deep, progress):
+            if carriers := carriers or shown_carriers(chunk, true, {signal: rates_hz}, deep, progress):
                 _report(band, true)
                 return carriers
     return []

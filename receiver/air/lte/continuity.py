@@ -51,6 +51,11 @@ class FrameMark:
         return lost_s if abs(wrap(lost_s, _CYCLE_S)) > slack_s + _SLACK_RATE * abs(counted_s) else 0.0
 
 
+def goes_on(cell: KnownCell) -> bool:
+    """Whether its last frame is the one that its MIB foretells, in which case no samples were lost."""
+    return cell.mib is not None and bool(_foretold(cell, cell.mib, slice(-1, None))[1].any())
+
+
 def doubtful_span_s(cell: KnownCell, mib: Mib) -> tuple[float, float] | None:
     """If the last frames are not those that `mib` foretells: the end of the last that is, and a time safely beyond."""
     if _foretold(cell, mib, slice(-1, None))[1].all():

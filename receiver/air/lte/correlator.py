@@ -10,8 +10,8 @@ from itertools import cycle, islice
 from receiver.air.clock import carrier_error_hz
 from receiver.air.correlator import SHORTEST_S, Band, Guess, lock_is_lost
 from receiver.air.lte.broadcast import read_mib, subtract_pbch
-from receiver.air.lte.collisions import rank_by_timing
-from receiver.air.lte.continuity import FrameMark, doubtful_span_s, find_jump, report_loss
+from receiver.air.lte.collisions import Ranking
+from receiver.air.lte.continuity import FrameMark, doubtful_span_s, find_jump, goes_on, report_loss
 from receiver.air.lte.doppler import carrier_of
 from receiver.air.lte.finder import MOST_CELLS, Finder
 from receiver.air.lte.frame import PCI_COUNT
@@ -55,12 +55,10 @@ class LteCorrelator:
         self._lock: Lock | None = None
         self._heard: dict[int, Sighted] = {}  # strongest first
         self._seconds: dict[int, Sighted] = {}  # second cells with a listed PCI, which are only subtracted
-        self._starts_s: dict[int, float] = {}  # of each cell when it was last followed
+        self._ranking = Ranking()
         self._expected: dict[int, Sighted] = {}  # listed, and too weak for a search
         self._marks: dict[int, FrameMark] = {}
-        self._searched: dict[
-            int | str, int
-        ] = {}  # the index at which each code, or each kind of thing, was last sought
+        self._searched: dict[int | str, int] = {}  # the index at which each code, or kind of thing, was last sought
         self._last: list[Snapshots] = []
         self._after_break: Lock | None = None
         self._failures, self._warned = 0, False
@@ -75,6 +73,7 @@ class LteCorrelator:
         self._held_bytes = 0
         self._prepared = self._new_lock = False
         self._kept_s = self._lost_s = 0.0
+        self._counted: set[int] = set()  # the cells whose frame numbers were known before this frame
 
     def _due(self, what: int | str, index: int, every_s: float) -> bool:
         return index >= self._searched.get(what, -math.inf) + every_s * self._band.sample_rate_hz
@@ -107,6 +106,7 @@ class LteCorrelator:
         if lock:
             self._lock, self._new_lock, self._searched = lock, True, {}
             self._heard, self._expected, self._seconds = {lock.cell.pci: lock.cell}, {}, {}
+            self._counted = set()
             if lock.clock.inverted and not self._warned:
                 log.warning("the spectrum is inverted (I and Q swapped); corrected here, as --conjugate would")
                 self._warned = True
@@ -119,6 +119,7 @@ class LteCorrelator:
             cell = scene.add(sighted)
             if (mark := self._marks.get(cell.code)) and not self._new_lock:
                 subtract_pbch(cell, mark.predicted(cell))
+                self._counted.add(cell.code)
         return scene
 
     def _later_scene(self, chunk: Chunk) -> Scene:
@@ -175,20 +176,11 @@ class LteCorrelator:
                     self._expected[code] = scene.add(finder.guessed(code, serving.start_s + later_s)).sighted
 
     def _resolve_collisions(self, scene: Scene, finder: Finder, guess: Guess, all_due: bool) -> None:
-        """A cell that is being followed keeps its PCI. A new one must first be told from any other with the same."""
-        starts_s = self._starts_s
-
-        def expected_lag_s(first: int, second: int) -> float | None:
-            return starts_s[second] - starts_s[first] if {first, second} <= starts_s.keys() else guess(first, second)
-
         for cell in [cell for cell in scene.cells.values() if cell.sighted.rank and finder.score(cell) < 1]:
             scene.remove(cell.code)
         listed = [pci for pci in self._codes if pci in scene.cells]
-        new = [pci for pci in listed if self._new_lock or pci not in self._heard]
-        finder.collisions(listed if all_due else new)
-        rank_by_timing(scene, listed, new, expected_lag_s)
-        if self._new_lock:  # whose clock starts elsewhere
-            self._starts_s = {}
+        finder.collisions(pci for pci in listed if all_due or pci not in self._heard)
+        self._ranking.rank(scene, self._codes, guess, scene.baseband.index / self._band.sample_rate_hz, self._new_lock)
 
     def _note_marks(self, scene: Scene) -> None:
         marks = {pci: mark for pci, cell in scene.cells.items() if (mark := FrameMark.of(cell))}
@@ -209,6 +201,8 @@ class LteCorrelator:
         )
         span_s = anchor and anchor.mib and doubtful_span_s(anchor, anchor.mib)
         if not anchor or not span_s or not self._due("jump", chunk.index, _SEARCH_EVERY_S):
+            return None
+        if any(goes_on(cell) for code, cell in scene.cells.items() if code in self._counted and cell.channel):
             return None
         jump = find_jump(chunk, self._band, anchor, span_s[1])
         if jump is None or not jump[1]:
@@ -290,7 +284,7 @@ class LteCorrelator:
         for item in (item for item in self._last if item.codes[0] in heard):
             sighted, late_s = cells[item.codes[0]], item.thinned(100).strongest_delay_s(0)
             self._heard[sighted.pci] = replace(sighted, start_s=sighted.start_s + late_s * (abs(late_s) > _RECENTRE_S))
-            self._starts_s[sighted.pci] = sighted.start_s
+            self._ranking.note(sighted, centre_index / self._band.sample_rate_hz)
 
 
 def _as_received(part: Subframes, references: References) -> Subframes:

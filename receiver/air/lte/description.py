@@ -11,6 +11,7 @@ from receiver.air.lte.broadcast import read_sib1
 from receiver.air.lte.cell import LteCell
 from receiver.air.lte.correlator import TUNING
 from receiver.air.lte.doppler import carrier_by_symbols
+from receiver.air.lte.frame import PCI_COUNT
 from receiver.air.lte.levels import Levels, levels_of
 from receiver.air.lte.scene import KnownCell, Scene
 from receiver.air.lte.sib1 import parse_sib1, stated_band
@@ -111,5 +112,7 @@ def _with_sites(cells: list[LteCell], together_samples: float) -> Iterator[LteCe
             and min(abs(a - b) for a, b in product(*starts)) < together_samples
         )
 
-    for cell in cells:
-        yield msgspec.structs.replace(cell, site=min(other.code for other in cells if together(cell, other)))
+    firsts = [min((other for other in cells if together(cell, other)), key=lambda other: other.code) for cell in cells]
+    for cell, first in zip(cells, firsts, strict=True):
+        alike = [other for other in dict.fromkeys(firsts) if other.code == first.code]
+        yield msgspec.structs.replace(cell, site=first.code + PCI_COUNT * alike.index(first))

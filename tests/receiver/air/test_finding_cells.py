@@ -5,6 +5,8 @@ import io
 import logging
 import math
 from dataclasses import replace
+from functools import cache
+from itertools import product
 
 import numpy as np
 import pytest
@@ -84,6 +86,19 @@ def test_a_carrier_anywhere_in_a_narrow_band(shared, up, offset_hz):
     assert (cell.code, cell.sfn, cell.offset_hz, cell.carrier_hz) == (57, 937, offset_hz, 816e6)
 
 
+def test_samples_whose_frequency_alone_was_corrected(shared):
+    for name in ("tdd2605_rtl", "tdd1890_rtl", "fdd816_rtl"):
+        air = recording(shared / "lte" / name).stretch(0)
+        assert air.turned(-air.scan()[0].cfo_hz).scan()[0].carrier_hz == air.centre_hz
+
+
+@pytest.mark.parametrize("offset_hz", [-900e3, 900e3])
+def test_an_image_in_a_narrow_band(shared, offset_hz):
+    air = recording(shared / "lte/fdd806_rtl").stretch(0).resampled(5, 3).turned(offset_hz)
+    cells = replace(air, samples=air.samples + 0.056 * air.samples.conj(), centre_hz=806e6 - offset_hz).scan()
+    assert {(cell.offset_hz, cell.inverted) for cell in cells} == {(offset_hz, False)}
+
+
 def test_the_offset_of_a_carrier_at_the_band_s_edge_can_be_given_back(shared):
     air = replace(recording(shared / "lte/fdd816_rtl").turned(-400e3), centre_hz=None)
     assert air.scan(offset_hz=air.scan()[0].offset_hz)[0].code == 57
@@ -107,7 +122,12 @@ def test_a_carrier_far_off_centre_and_its_image(shared, said, image_db):
 
 @pytest.mark.parametrize(
     ("name", "true_hz", "stated_hz"),
-    [("fdd796_wide", 245.76e6 / 21, 11.52e6), ("fdd796_wide", 200e6 / 13, 15.36e6), ("fdd816_rtl", 2.048e6, 2.4e6)],
+    [
+        ("fdd796_wide", 245.76e6 / 21, 11.52e6),
+        ("fdd796_wide", 200e6 / 13, 15.36e6),
+        ("fdd816_rtl", 2.048e6, 2.4e6),
+        ("fdd739_rtl", 1.92e6, 1.9204e6),
+    ],
 )
 def test_a_wrong_sample_rate(shared, said, name, true_hz, stated_hz):
     air = recording(shared / "lte" / name)
@@ -149,27 +169,45 @@ def test_two_cells_with_one_pci_are_both_found(shared, tmp_path):
     first, second = (cell for cell in cells if cell.code == 57)
     assert (first.frame_start_samples, second.frame_start_samples) == pytest.approx((9288.5, 14288.5), abs=0.5)
     assert (first.sfn, first.rsrp_dbfs - second.rsrp_dbfs) == (937, pytest.approx(4.4, abs=1))
+    assert (first.site, second.site) == (57, 57 + 504)
     assert (tmp_path / "masts.csv").read_text().count(",57,") == 1
 
 
-@pytest.mark.parametrize("lost", [False, True], ids=["followed", "locked anew"])
-def test_a_run_keeps_to_one_of_two_cells_with_one_pci(shared, lost):
-    """Halfway, a cell with the PCI of one that is listed becomes the stronger of the two."""
-    air, codes = recording(shared / "lte/fdd1860_rtl"), [142, 86, 49, 52]
-    changes = ["stations=[{id='m',x=900,y=0,code=86,rtd_s=0.003}]", "load=0.2", "carrier_hz=1860M", "crystal_ppm=22.5"]
-    other = equal_cells(1, 0, False, changes, 1.0).turned(air.cells[86][1] + 22.5 * 1860)
-    gains = (
-        np.where(np.arange(len(air.samples)) < 0.5 * air.rate_hz, 0.2, 1.5) * air.samples.std() / other.samples.std()
-    )
-    samples = air.samples + gains * other.samples
-    if lost:
-        samples[round(0.4 * air.rate_hz) : round(0.5 * air.rate_hz)] = 0
-    masts = [eotd.Station(str(code), *place_m, code=code) for code, place_m in zip(codes, MASTS, strict=False)]
-    reports = eotd.locate(samples, masts, sample_rate_hz=air.rate_hz, signal="lte", frame_s=0.1)
-    toas_s = [{station.id: station.toa_s for station in report.stations} for report in reports]
-    lags_s = [wrap(own["86"] - own["142"], 0.01) for own in toas_s if own.get("86") and own.get("142")]
-    assert len(lags_s) >= 8
-    assert lags_s == pytest.approx([wrap(air.cells[86][0] - air.cells[142][0], 0.01)] * len(lags_s), abs=1e-6)
+PLACES_M = {10: (900, 0), 41: (-700, 600), 77: (-300, -900), 200: (200, 1000)}
+RTDS_S = {10: 0.001, 41: 0.0032, 77: 0.0071, 200: 0.005}
+
+
+@cache
+def on_air(*cells):
+    masts = ",".join(f"{{id='m{pci}',x={x_m},y={y_m},code={pci},rtd_s={rtd_s}}}" for pci, (x_m, y_m), rtd_s in cells)
+    samples = equal_cells(1, len(cells), False, [f"stations=[{masts}]", "load=0.2", "crystal_ppm=10"], 2.0).samples
+    return samples / samples.std()
+
+
+# In each of ten frames, the gains of a listed cell, of another with its PCI, and of all; and when it must be timed.
+COLLISIONS = {
+    "the other grows stronger": ([0.6] * 10, [0.3] * 3 + [1] * 7, [1] * 10, range(10)),
+    "the other takes its place": ([0.6] * 2 + [0] * 2 + [0.6] * 6, [0] * 2 + [0.5] * 8, [1] * 10, [0, 1, 8, 9]),
+    "after a dropout": ([0.6] * 2 + [0] * 2 + [0.6] * 6, [0.4] * 10, [1, 1, 0] + [1] * 7, [0, 1, 8, 9]),
+    "the strongest fades": ([1.5] * 2 + [0] * 2 + [1.5] * 6, [0.8] * 10, [1] * 10, [0, 1, 8, 9]),
+}
+
+
+@pytest.mark.parametrize(("name", "rtds"), [*product(COLLISIONS, [False]), ("the other is stronger", True)])
+def test_a_run_keeps_to_one_of_two_cells_with_one_pci(said, name, rtds):
+    *gains, timed = COLLISIONS.get(name, ([0.4] * 10, [0.8] * 10, [1] * 10, range(10)))
+    own, other, whole = (np.repeat(np.float32(part), 384_000) for part in gains)
+    *rest, listed = ((pci, PLACES_M[pci], RTDS_S[pci]) for pci in PLACES_M)
+    samples = whole * (on_air(*rest) + own * on_air(listed) + other * on_air((200, (200, -1000), 0.008137)))
+    masts = [eotd.Station(str(pci), *PLACES_M[pci], code=pci, rtd_s=RTDS_S[pci] if rtds else None) for pci in PLACES_M]
+    lags_s = {}
+    for at, report in enumerate(eotd.locate(samples, masts, sample_rate_hz=1.92e6, signal="lte", frame_s=0.2)):
+        toas_s = {station.id: station.toa_s for station in report.stations}
+        if toas_s.get("200") and toas_s.get("10"):
+            lags_s[at] = wrap(toas_s["200"] - toas_s["10"], 0.01)
+    assert lags_s.keys() >= set(timed)
+    assert list(lags_s.values()) == pytest.approx([0.004] * len(lags_s), abs=5e-6)
+    assert "frame number jumped" not in said.text
 
 
 def test_ten_milliseconds_give_each_cell_alike(shared):
