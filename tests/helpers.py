@@ -72,8 +72,8 @@ def command(program, *arguments):
     return [sys.executable, "-m", PACKAGES[program], *map(str, arguments)]
 
 
-def run(program, *arguments, **options):
-    done = subprocess.run(command(program, *arguments), capture_output=True, timeout=PATIENCE_S, **options)
+def run(program, *arguments, timeout=PATIENCE_S, **options):
+    done = subprocess.run(command(program, *arguments), capture_output=True, timeout=timeout, **options)
     return Result(done.returncode, done.stdout.decode(), done.stderr.decode())
 
 

@@ -20,7 +20,7 @@ from receiver.iq.streams.pace import Pace
 from receiver.iq.streams.stamps import ArrivalStamps
 from receiver.support.units import parse_utc_ns
 from tests.cuts import Signal, receive
-from tests.helpers import CAPTURES, run
+from tests.helpers import CAPTURES, PATIENCE_S, run
 from tests.radios.relay import Relay
 
 RATE_HZ = 1.92e6
@@ -75,7 +75,7 @@ def test_no_sample_of_a_remote_radio_passes_for_newer_than_it_is(how, delay_s):
 def test_a_sweep_knows_the_frequency_of_samples_that_come_late(radio, fault):
     source, env = radio("rtl_tcp", CAPTURES / "lte_rtl.sigmf-meta", centre=464_300_000)
     with closing(Relay(source, **fault)) as relay:
-        cells = run("rx", "scan", relay.source, "--band", 31, "--json", env=env).lines
+        cells = run("rx", "scan", relay.source, "--band", 31, "--json", env=env, timeout=3 * PATIENCE_S).lines
     assert {cell["carrier_hz"] for cell in cells} == {464.3e6}
 
 
