@@ -12,7 +12,7 @@ from receiver.air.carriers import blind_offsets_hz, candidates, power_around
 from receiver.air.cell import Cell
 from receiver.air.correlator import Band
 from receiver.air.interface import AirInterface, check_length
-from receiver.air.listen import surest_first
+from receiver.air.listen import listen, surest_first
 from receiver.iq.framing import Chunk
 from receiver.support.progress import Progress, no_progress
 from receiver.support.units import format_hz
@@ -21,6 +21,7 @@ from receiver.timing.arrival import wrap
 log = logging.getLogger("eotd")
 
 _MOST_FAILURES = 8  # of candidates, since fading makes edges too
+_LISTEN_S = 0.05  # which finds any usable carrier. The cost grows faster than the length
 WIDE_HZ = 4e6  # a narrower band shows no carrier's edges
 _TUNING_STEP_HZ = 1e3  # an RTL-SDR misses the frequency that it is set to by up to 875 Hz
 _CLOCK_SLACK = 1.5e-6  # 50 ms at 1.92 Msps give the sample clock's error to within this, unless the cell is faint
@@ -86,6 +87,12 @@ def any_carrier_at(
     return next(filter(None, (carrier_at(chunk, band, signal, deep, progress, exact) for signal in heard)), None)
 
 
+def guessed_carrier(chunk: Chunk, band: Band, signals: Sequence[AirInterface], deep: bool) -> Carrier | None:
+    """At an offset that is probably empty, and so is only listened to briefly."""
+    signal = listen(Chunk(chunk.samples[: round(_LISTEN_S * band.sample_rate_hz)], chunk.index), band, signals)
+    return signal and carrier_at(chunk, band, signal, deep, exact=False)
+
+
 def plain_carriers(
     chunk: Chunk,
     band: Band,
@@ -126,7 +133,7 @@ def other_carriers(
             continue
         there, alike = replace(band, offset_hz=item.offset_hz), [s for s in signals if item.width_hz in s.widths_hz]
         tried += [(signal, item.offset_hz) for signal in alike]
-        if carrier := any_carrier_at(chunk, there, alike, deep, exact=False):
+        if carrier := guessed_carrier(chunk, there, alike, deep):
             found.append(carrier)
         elif (failures := failures + 1) == _MOST_FAILURES:
             break
@@ -144,7 +151,7 @@ def blind_carriers(
     """By a search at every offset but the centre, for a carrier whose edges are outside the band or too faint."""
 
     def search(signal: AirInterface, offset_hz: float) -> list[Carrier]:
-        carrier = any_carrier_at(chunk, replace(band, offset_hz=offset_hz), [signal], deep, exact=False)
+        carrier = guessed_carrier(chunk, replace(band, offset_hz=offset_hz), [signal], deep)
         return [carrier] if carrier else []
 
     tries = [(signal, offset_hz) for signal in signals for offset_hz in blind_offsets_hz(band, signal)]

@@ -12,12 +12,12 @@ from receiver.air.bands import downlink_hz
 from receiver.air.cell import Cell
 from receiver.air.correlator import Band
 from receiver.air.interface import AirInterface
-from receiver.air.listen import holding, listen
+from receiver.air.listen import holding
 from receiver.errors import InputError
 from receiver.iq.framing import Chunk
 from receiver.iq.options import SourceOptions
 from receiver.iq.radios.radio import Radio
-from receiver.jobs.carriers import Carrier, carrier_at, other_carriers
+from receiver.jobs.carriers import Carrier, carrier_at, guessed_carrier, other_carriers
 from receiver.jobs.choice import signals_in
 from receiver.jobs.scan import searchable
 from receiver.support.endpoints import is_radio
@@ -28,7 +28,6 @@ from receiver.support.units import format_hz
 log = logging.getLogger("eotd")
 
 _STEP_SHARE = 0.4  # of the rate: a W-CDMA carrier then lies whole in one step at least
-_LISTEN_S = 0.05  # at each empty offset. The cost grows faster than the length, and this finds any usable carrier
 
 
 def sweep_band(
@@ -93,11 +92,10 @@ def _sighted(
     for carrier in other_carriers(chunk, band, signals, known, False, centre_tried=False):
         if is_new(centre_hz + carrier.offset_hz, carrier.signal):
             yield replace(carrier, offset_hz=centre_hz + carrier.offset_hz)
-    head = Chunk(chunk.samples[: round(_LISTEN_S * band.sample_rate_hz)], 0)
     for signal, offset_hz in tries:
         there = replace(band, offset_hz=offset_hz)
-        if is_new(centre_hz + offset_hz, signal) and listen(head, there, [signal]):
-            sighted = carrier_at(chunk, there, signal, False, exact=False)
+        if is_new(centre_hz + offset_hz, signal):
+            sighted = guessed_carrier(chunk, there, [signal], False)
             if sighted and is_new(centre_hz + sighted.offset_hz, signal):
                 yield replace(sighted, offset_hz=centre_hz + sighted.offset_hz)
 
