@@ -36,7 +36,7 @@ def downlink_hz(band: int) -> tuple[float, float]:
 
 
 def bands_holding(carrier_hz: float, width_hz: float, tdd: bool) -> list[int]:
-    """The likeliest first."""
+    """The bands whose downlink holds the whole carrier, those in common use first."""
     edges_hz = {band: downlink_hz(band) for band in _DOWNLINKS if (band in _TDD_BANDS) == tdd}
     bands = [band for band, (low, high) in edges_hz.items() if low + width_hz / 2 <= carrier_hz <= high - width_hz / 2]
     return sorted(bands, key=lambda band: (band in _SELDOM_USED, band))

@@ -22,5 +22,5 @@ def sites_by_steps(toas_s: Mapping[int, float], step_s: float, period_s: float) 
 
 
 def count_sites(cells: Iterable[Cell]) -> int:
-    """Of one carrier."""
+    """How many distinct sites the cells of one carrier are on."""
     return len({cell.code if cell.site is None else cell.site for cell in cells})

@@ -88,7 +88,7 @@ def any_carrier_at(
 
 
 def guessed_carrier(chunk: Chunk, band: Band, signals: Sequence[AirInterface], deep: bool) -> Carrier | None:
-    """At an offset that is probably empty, and so is only listened to briefly."""
+    """The carrier near the band's offset, if 50 ms of samples show one. Most such offsets are empty."""
     signal = listen(Chunk(chunk.samples[: round(_LISTEN_S * band.sample_rate_hz)], chunk.index), band, signals)
     return carrier_at(chunk, band, signal, deep, exact=False) if signal else None
 

@@ -3,7 +3,6 @@
 import logging
 from collections import Counter
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -91,11 +90,14 @@ def _carriers(
     shown, tests = shown_rates_hz(chunk, rate_hz, signals), [signal for signal in signals if signal not in real]
     if carriers:  # no crystal is that far off
         return carriers_at_shown_rates(chunk, band, shown, deep, progress) or carriers
-    searches = [partial(shown_carriers, chunk, band, shown)]
-    searches += [partial(carriers_at_shown_rates, chunk, band, shown)] * (not rate_is_sure)
-    searches += [partial(plain_carriers, chunk, band, tests, stated)] * bool(tests)
-    searches += [partial(carriers_at_usrp_rates, chunk, band, signals)] * (not rate_is_sure)
-    return next(filter(None, (search(deep, progress) for search in searches)), [])
+    carriers = shown_carriers(chunk, band, shown, deep, progress)
+    if not carriers and not rate_is_sure:
+        carriers = carriers_at_shown_rates(chunk, band, shown, deep, progress)
+    if not carriers and tests:
+        carriers = plain_carriers(chunk, band, tests, stated, deep, progress)
+    if not carriers and not rate_is_sure:
+        carriers = carriers_at_usrp_rates(chunk, band, signals, deep, progress)
+    return carriers
 
 
 def _own_list(source: Source, info: StreamInfo) -> StationList | None:

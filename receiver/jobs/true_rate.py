@@ -51,7 +51,7 @@ def shown_carriers(chunk: Chunk, band: Band, shown: Shown, deep: bool, progress:
 
 
 def carriers_at_shown_rates(chunk: Chunk, band: Band, shown: Shown, deep: bool, progress: Progress) -> list[Carrier]:
-    """Anywhere in the band."""
+    """Searches the whole band at each other sample rate that the samples' autocorrelation suggests."""
     for signal, rates_hz in shown.items():
         for true in _at_other_rates(band, rates_hz, signal):
             carriers = plain_carriers(chunk, true, [signal], signal, deep, progress)
@@ -64,7 +64,7 @@ def carriers_at_shown_rates(chunk: Chunk, band: Band, shown: Shown, deep: bool, 
 def carriers_at_usrp_rates(
     chunk: Chunk, band: Band, signals: Sequence[AirInterface], deep: bool, progress: Progress
 ) -> list[Carrier]:
-    """At the centre alone, since these rates are only guesses."""
+    """Searches at the rates that a USRP would give for the stated one. They are guesses, so only at the centre."""
     for signal in surest_first(signals) if inspect(chunk.samples, StreamInfo(band.sample_rate_hz)).occupied_hz else ():
         for true in _at_other_rates(band, _nearest_hz(band.sample_rate_hz, _COMMON_CLOCKS_HZ), signal):
             if carrier := any_carrier_at(chunk, true, [signal], deep, progress):
@@ -74,7 +74,7 @@ def carriers_at_usrp_rates(
 
 
 def _at_other_rates(band: Band, rates_hz: Sequence[float], signal: AirInterface) -> list[Band]:
-    """Those that could hold the signal."""
+    """The band at each of these rates that differs from the stated one and could hold the signal."""
     least_hz = max(signal.min_rate_hz, 2 * abs(band.offset_hz) + signal.widths_hz[0])
     others_hz = [rate_hz for rate_hz in rates_hz if abs(rate_hz / band.sample_rate_hz - 1) > 1e-5]
     return [replace(band, sample_rate_hz=rate_hz) for rate_hz in others_hz if rate_hz >= least_hz]

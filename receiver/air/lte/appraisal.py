@@ -79,9 +79,8 @@ def _judge(
         dof = ports * independent_bins(combs[0].times_s, 1 / baseband.length_s, len(ratios[::2]))
         scores = np.maximum(scores, over_threshold(ratios[::2].mean(axis=0), dof, chance))
     best = int(np.argmax(scores))
-    near = excess[:, np.abs(seen.delays_s - seen.delays_s[best]) < _LEVEL_TAPS * baseband.grid.passband.tap_s].sum(
-        axis=1
-    )
+    around = np.abs(seen.delays_s - seen.delays_s[best]) < _LEVEL_TAPS * baseband.grid.passband.tap_s
+    near = excess[:, around].sum(axis=1)
     level = near.sum() if band.fading else near[np.argmax(excess[:, best])]
     return _Verdict(float(level), float(scores[best]), float(seen.delays_s[best]))
 

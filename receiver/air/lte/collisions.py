@@ -1,4 +1,4 @@
-"""Which of two cells with one PCI is the one that goes by it. Their timings against the other cells' tell."""
+"""PCI collisions: of two cells with one PCI, which is the listed station, by its timing against the other cells."""
 
 from collections.abc import Collection, Mapping
 

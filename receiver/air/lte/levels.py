@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from receiver.air.lte.reference import element_noise, reference_symbols
+from receiver.air.lte.reference import Comb, element_noise, reference_symbols
 from receiver.air.lte.scatter import doppler_grid, scatter
 from receiver.air.lte.scene import KnownCell
 from receiver.support.arrays import Samples
@@ -26,7 +26,7 @@ class Levels(NamedTuple):
 def levels_of(cell: KnownCell, original: Samples) -> Levels:
     """The cell's own power is measured with the others subtracted, and what it is set against in the `original`."""
     baseband, (combs, left) = cell.symbols.baseband, cell.combs()
-    delay_s, path = _strongest_path(cell)
+    delay_s, path = _strongest_path(cell, combs, left)
     received = power(cell.symbols.read(reference_symbols(cell.symbols, cell.sighted.downlink), original)).mean()
     values, rest = (np.concatenate(parts[:2]) for parts in ([comb.values for comb in combs], left))
     channel, elements = values - rest, np.concatenate([comb.values for comb in cell.references.read(original)[:2]])
@@ -41,9 +41,8 @@ def levels_of(cell: KnownCell, original: Samples) -> Levels:
     return Levels(delay_s, *(round(10 * float(np.log10(ratio)), 1) for ratio in ratios))
 
 
-def _strongest_path(cell: KnownCell) -> tuple[float, float]:
+def _strongest_path(cell: KnownCell, combs: list[Comb], left: list[Samples]) -> tuple[float, float]:
     """Its delay, and its power in one element, as a mean over time and the first two ports."""
-    combs, left = cell.combs()
     dopplers_hz = doppler_grid(cell.symbols.baseband.length_s, *cell.dopplers_hz, 1)
     # Each symbol's lines weigh the same, since interference that fades as the cell does would otherwise hide its peaks.
     noises = [np.broadcast_to(element_noise(part).mean(axis=1, keepdims=True), part.shape).copy() for part in left[:4]]

@@ -40,17 +40,17 @@ _DEAD_DB, _LIVE_SHARE = -18.0, 0.85  # under the middle's level; no fade is that
 
 def find_lock(chunk: Chunk, band: Band) -> Lock | None:
     """The sync signals put cells forward, and their reference signals decide. A weak one must also give its MIB."""
-    for count in sorted({min(round(_FIRST_LOOK_S * band.sample_rate_hz), len(chunk.samples)), len(chunk.samples)}):
-        head = Chunk(chunk.samples[:count], chunk.index)
+    first = Chunk(chunk.samples[: round(_FIRST_LOOK_S * band.sample_rate_hz)], chunk.index)
+    for head in (first, chunk) if len(first.samples) < len(chunk.samples) else (chunk,):
         for score, guess in _hypotheses(head, band):
             lock, has_mib = _settled(chunk, head, guess)
             if has_mib or score > _SURE_WITHOUT_MIB:
-                return _at_full_width(chunk, lock, has_mib)
+                return _at_full_width(chunk, first, lock, has_mib)
     return None
 
 
 def _hypotheses(chunk: Chunk, band: Band) -> Iterator[tuple[float, Lock]]:
-    """Those that noise does not explain, with their scores. They are judged a few at a time, the best first."""
+    """Candidate locks whose reference signals stand above the noise, with their scores, the likeliest first."""
     clock = Clock.starting_at(chunk.index, band.sample_rate_hz, FRAME_S, band.offset_hz)
     samples = resample(chunk, clock, RATE_HZ, -0.47 * RATE_HZ, 0.47 * RATE_HZ)
     if not (peak := float(np.abs(samples).max())):
@@ -83,7 +83,7 @@ def _judged(chunk: Chunk, clock: Clock, hit: SyncHit) -> tuple[float, Lock]:
 
 
 def _best_near(chunk: Chunk, lock: Lock, step_hz: float, reach_hz: float) -> tuple[Presence, Lock]:
-    """Within that reach of a carrier that is a step from the lock's."""
+    """The cell's best carrier and delay, within `reach_hz` of a frequency `step_hz` from the lock's carrier."""
     clock = replace(lock.clock, carrier_hz=lock.clock.carrier_hz + step_hz)
     baseband = Baseband(chunk, clock, lock.form)
     found = presence(read_combs(baseband, lock.cell), baseband.length_s, reach_hz)
@@ -104,12 +104,12 @@ def _settled(chunk: Chunk, head: Chunk, lock: Lock) -> tuple[Lock, bool]:
     return Lock(lock.clock, form, cell.sighted), cell.mib is not None
 
 
-def _at_full_width(chunk: Chunk, lock: Lock, has_mib: bool) -> Lock:
+def _at_full_width(chunk: Chunk, head: Chunk, lock: Lock, has_mib: bool) -> Lock:
+    """Widens a lock from the middle six blocks to all of the carrier that the samples hold."""
     length_s = len(chunk.samples) / lock.clock.sample_rate_hz
     if not has_mib:
         widest = Baseband(chunk, lock.clock, replace(lock.form, blocks=BANDWIDTHS_RB[-1]))
         lock = replace(lock, form=replace(lock.form, blocks=least_blocks(read_combs(widest, lock.cell), length_s)))
-    head = Chunk(chunk.samples[: round(_FIRST_LOOK_S * lock.clock.sample_rate_hz)], chunk.index)
     lock = replace(lock, form=replace(lock.form, heard_lines=_heard_lines(head, lock)))
     return refined(chunk, lock, _NARROW_SLIP_S / length_s)
 
