@@ -1,0 +1,108 @@
+"""The error of a pseudorange: noise, a non-line-of-sight (NLOS) bias that is never negative, and outliers."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from receiver.support.arrays import Real
+from receiver.support.kernels import kernel
+
+SIZES = np.array([1 / 9, 1 / 3, 1.0, 3.0])  # of the gamma laws' means, in scales: from a near reflector to a far one
+WIDE_NOISE = 4.0  # in sigmas: the error that an echo leaves when it is too close to resolve
+OUTLIER_WIDTH = 30.0  # in scales
+# A Gaussian sum stands in for the gamma laws where a Kalman filter needs one. Its means double, in scales.
+LADDER = 2.0 ** np.arange(-4, 4)
+LADDER_SPREAD = 0.42  # each sigma over its mean: the narrowest that leaves no dip between two means
+USUAL_LEVEL_DB, LOWEST_LEVEL_DB = -8.0, -22.0  # beside the strongest cell heard, in the ray-traced cities
+_EDGE_SLOPE = 1.7  # 1 / (1 + exp(-1.7 z)) is within 0.01 of the normal distribution function
+_BEFORE_SIZES = 6  # rows of the kernel's result
+
+
+@dataclass(frozen=True, slots=True)
+class Densities:
+    """For each residual: its density in line of sight, with an NLOS bias and as an outlier, each times its prior."""
+
+    los: Real
+    nlos: Real
+    outlier: Real
+    size_chances: Real  # (sizes, ...): which gamma law an NLOS bias came from
+    # Reweighted least squares climbs the likelihood with these weights, and draws an NLOS residual to its mode.
+    los_weights: Real
+    nlos_weights: Real
+    nlos_modes_m: Real
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class NlosModel:
+    """The law of one pseudorange's error at one moment.
+
+    In line of sight the error is normal, with a wider normal law mixed in. Otherwise it is a bias r > 0 from one of
+    the gamma laws r exp(-r / s) / s^2, with the means 2 s = SIZES x scale. An outlier follows Cauchy's law.
+    """
+
+    share: float = 0.1  # of pseudoranges with an NLOS bias
+    scale_m: float = 80.0  # suits a town
+    size_shares: tuple[float, ...] = (0.0, 0.04, 0.86, 0.1)
+    wide_share: float = 0.04  # of the noise, which is then WIDE_NOISE times its sigma
+    outlier_share: float = 0.002
+    decade_db: float = 28.0  # a cell this much weaker has ten times the bias, since its early paths go unheard
+
+    def scales_m(self, levels_db: Real) -> Real:
+        """The scale for cells at those levels beside the strongest one heard. NaN stands for a level not stated."""
+        weakness_db = np.nan_to_num(USUAL_LEVEL_DB - np.maximum(levels_db, LOWEST_LEVEL_DB))
+        return np.asarray(self.scale_m * 10 ** (weakness_db / self.decade_db))
+
+    def ladder_shares(self) -> Real:
+        """The weights of the Gaussian sum with the means LADDER, which add up to 1."""
+        ratios = 2 * LADDER / SIZES[:, None]
+        shares = np.array(self.size_shares) @ (ratios**2 * np.exp(-ratios))  # the density in the bias's logarithm
+        return np.asarray(shares / shares.sum())
+
+    def densities(self, residuals_m: Real, sigmas_m: Real, scales_m: Real) -> Densities:
+        """For residuals (hypotheses, pseudoranges), given each pseudorange's noise and scale."""
+        shares = np.array([self.share, self.wide_share, self.outlier_share])
+        parts = _densities(np.ascontiguousarray(residuals_m.T), sigmas_m, scales_m, shares, np.array(self.size_shares))
+        los, nlos, outlier, *weights = parts[:_BEFORE_SIZES].swapaxes(1, 2)
+        return Densities(los, nlos, outlier, parts[_BEFORE_SIZES:].swapaxes(1, 2), *weights)
+
+    def draw_m(self, sigmas_m: Real, random: np.random.Generator) -> Real:
+        """One error for each of those sigmas, at the model's own scale."""
+        shape = sigmas_m.shape
+        noise_m = random.normal(0, sigmas_m) * np.where(random.random(shape) < self.wide_share, WIDE_NOISE, 1)
+        bias_m = random.gamma(2, self.scale_m / 2 * random.choice(SIZES, shape, p=self.size_shares))
+        outlier_m = OUTLIER_WIDTH * (self.scale_m + sigmas_m) * random.standard_cauchy(shape)
+        error_m = noise_m + bias_m * (random.random(shape) < self.share)
+        return np.where(random.random(shape) < self.outlier_share, outlier_m, error_m)
+
+
+@kernel("f8[:,:] f8[:] f8[:] f8[:] f8[:]")
+def _densities(residuals_m: Real, sigmas_m: Real, scales_m: Real, shares: Real, size_shares: Real) -> Real:
+    """(parts, pseudoranges, hypotheses), in the order of `Densities` but with the sizes' chances last."""
+    nlos_share, wide_share, outlier_share = shares[0], shares[1], shares[2]
+    parts = np.empty((_BEFORE_SIZES + len(SIZES), *residuals_m.shape))
+    for at in range(len(sigmas_m)):
+        sigma_m, scale_m = sigmas_m[at], scales_m[at]
+        outlier_m = OUTLIER_WIDTH * (scale_m + sigma_m)
+        for hypothesis in range(residuals_m.shape[1]):
+            residual_m, own = residuals_m[at, hypothesis], parts[:, at, hypothesis]
+            square = min((residual_m / sigma_m) ** 2, 1e4)
+            narrow = (1 - wide_share) * math.exp(-min(square / 2, 400))
+            wide = wide_share / WIDE_NOISE * math.exp(square * (-0.5 / WIDE_NOISE**2))
+            # The noise blurs the gamma laws' edge at zero.
+            bias_m, nlos, steepness = max(residual_m, min(0.6 * sigma_m, scale_m / 2)), 0.0, 0.0
+            for size in range(len(SIZES)):
+                mode_m = SIZES[size] * scale_m / 2
+                ratio = min(bias_m / mode_m, 300)
+                part = size_shares[size] / mode_m * ratio * math.exp(-ratio) if size_shares[size] else 0.0
+                own[_BEFORE_SIZES + size], nlos, steepness = part, nlos + part, steepness + part / mode_m
+            for size in range(len(SIZES)):
+                own[_BEFORE_SIZES + size] /= nlos
+            mode_m, plausible = nlos / steepness, 1 / (1 + (residual_m / (8 * scale_m + 3 * sigma_m)) ** 4)
+            own[0] = (1 - nlos_share) / math.sqrt(2 * math.pi) * (narrow + wide) / sigma_m
+            own[1] = nlos_share * nlos / (1 + math.exp(min(-_EDGE_SLOPE * residual_m / sigma_m, 300)))
+            own[2] = outlier_share / (math.pi * outlier_m * (1 + (residual_m / outlier_m) ** 2))
+            own[3] = (narrow + wide / WIDE_NOISE**2) / ((narrow + wide) * sigma_m**2)
+            own[4] = plausible / (mode_m * max(bias_m, 0.25 * mode_m) + sigma_m**2)
+            own[5] = mode_m
+    return parts
