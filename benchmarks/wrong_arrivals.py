@@ -10,8 +10,8 @@ import numpy as np
 import eotd
 from receiver.network.rtd import Rtd
 from receiver.network.stations import Network, Station
+from receiver.observables.epoch import Observable
 from receiver.position.locator import Locator
-from receiver.timing.arrival import Arrival
 from tests import towns
 
 PERIOD_S, SIGMA_S, FRAMES, TOWNS = 1e-4 / 3, 1e-9, 1000, 10
@@ -23,7 +23,7 @@ def random_arrivals() -> None:
         network = Network(tuple(Station(str(at), *mast) for at, mast in enumerate(towns.RING[:count])))
         locator, random = Locator(network, PERIOD_S), np.random.default_rng(1)
         rtds = {station.id: Rtd(0.0) for station in network.stations}
-        frames = ([Arrival(name, random.uniform(0, span_s), SIGMA_S) for name in rtds] for _ in range(FRAMES))
+        frames = ([Observable(name, random.uniform(0, span_s), SIGMA_S) for name in rtds] for _ in range(FRAMES))
         fixes = [fix for arrivals in frames if (fix := locator.locate(arrivals, rtds, 0.0).fix)]
         stated = fixes and np.median([np.trace(fix.covariance_m2) ** 0.5 for fix in fixes])
         print(

@@ -143,7 +143,7 @@ def solve(
     )
     guiding = GuideOptions(survey, gnss, gnss_offset_s)
     steps = solve_file(Path(measurements), stations, ListOptions(encoding, origin), settings, guiding=guiding)
-    return (report for report, _ in steps)
+    return (step.report for step in steps)
 
 
 @on_one_thread

@@ -7,18 +7,22 @@ from receiver.iq.block import StreamCounters, StreamInfo
 from receiver.network.rtd import ListedRtds, RtdSource
 from receiver.report import Report
 from receiver.settings import Settings
-from receiver.stages.navigator import Navigator, Observation
+from receiver.stages.navigator import Navigator
 from receiver.stages.timer import Aimed, Target, TimedFrame, TimingStage, timed_frames
+from receiver.step import Step
 
 
 @dataclass(frozen=True, slots=True)
 class Outcome:
     """A frame's report, and what lies behind it."""
 
-    report: Report
+    step: Step
     frame: TimedFrame
-    navigator: Navigator
     other_method: Report | None
+
+    @property
+    def report(self) -> Report:
+        return self.step.report
 
 
 def listed_rtds(target: Target) -> RtdSource:
@@ -66,10 +70,9 @@ class Pipeline:
         timing, stage, settings = frame.timing, frame.stage, self.settings
         if self._guided:
             navigator = self._navigators["guided"] = self._navigators.get("guided") or self._guided(stage.target)
-            observation = Observation(timing.time_s, timing.unix_s, timing.arrivals, {}, timing.reason)
-            return Outcome(navigator.step(observation, settings.excluded), frame, navigator, None)
+            return Outcome(navigator.step(timing.epoch, {}, settings.excluded), frame, None)
         names = [station.id for station in stage.network.stations]
-        rtds = self._rtds.at(timing.time_s, timing.unix_s, names, timing.arrivals)
+        rtds = self._rtds.at(timing.epoch.time_s, timing.epoch.unix_s, names, timing.epoch.observables)
         self._latest_rtds_s = {name: rtd.rtd_s for name, rtd in rtds.items()}
         methods = [settings.method] + (["joint" if settings.method == "paper" else "paper"] if self.compare else [])
         self._navigators = {
@@ -77,13 +80,13 @@ class Pipeline:
             or Navigator(stage.network, stage.signal.period_s, replace(settings, method=method))
             for method in methods
         }
-        reports = []
+        steps = []
         for method, navigator in self._navigators.items():
-            arrivals = stage.strongest_peaks(timing) if method == "paper" else timing.arrivals
-            reason = timing.reason or self._rtds.missing_reason
-            reports.append(
-                navigator.step(Observation(timing.time_s, timing.unix_s, arrivals, rtds, reason), settings.excluded)
+            arrivals = stage.strongest_peaks(timing) if method == "paper" else timing.epoch.observables
+            reason = timing.epoch.reason or self._rtds.missing_reason
+            steps.append(
+                navigator.step(replace(timing.epoch, observables=arrivals, reason=reason), rtds, settings.excluded)
             )
         if (joint := self._navigators.get("joint")) and joint.solution.fix:
-            self._rtds.learn(timing.arrivals, joint.solution.fix.xy_m, joint.solution.used_residuals_m())
-        return Outcome(reports[0], frame, self._navigators[settings.method], reports[1] if self.compare else None)
+            self._rtds.learn(timing.epoch.observables, joint.solution.fix.xy_m, joint.solution.used_residuals_m())
+        return Outcome(steps[0], frame, steps[1].report if self.compare else None)

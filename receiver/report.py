@@ -10,6 +10,7 @@ import numpy as np
 from receiver.support.arrays import Real
 
 ELLIPSE_95 = 5.991  # chi-squared with two degrees of freedom
+SMOOTHED_FRAMES = 60  # the smoother looks this far ahead; older points are final
 E911_LIMITS_M = {67: 50.0, 95: 150.0}  # for handset-based location, by percentile
 
 Matrix = list[list[float]]

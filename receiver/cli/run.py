@@ -41,5 +41,5 @@ def print_solving(
     result_options: ResultOptions,
 ) -> None:
     with closing(Results(result_options)) as results, progress_bar(path.name, not sys.stdout.isatty()) as progress:
-        for report, navigator in solve_file(path, stations, lists, settings, progress, guiding):
-            results.write(report, navigator)
+        for step in solve_file(path, stations, lists, settings, progress, guiding):
+            results.write(step)

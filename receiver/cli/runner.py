@@ -64,7 +64,9 @@ class Runner:
         aimed = self._job.aimed(self._tapped(self._job.blocks(start_index), progress), self._searching)
         for frame in self._job.pipeline.timed(map(self._previewed, aimed)):
             self._serve(0.0)
-            while frame and player and player.seek_index is None and (wait_s := player.wait_s(frame.timing.time_s)):
+            while (
+                frame and player and player.seek_index is None and (wait_s := player.wait_s(frame.timing.epoch.time_s))
+            ):
                 self._serve(min(wait_s, _POLL_S))
             if player and player.seek_index is not None:
                 break
@@ -109,10 +111,10 @@ class Runner:
     def _report(self, frame: TimedFrame) -> None:
         self._monitor.saw_frame(frame)
         outcome, link = self._job.pipeline.position(frame), self._link
-        self._names = {station.id for station in outcome.navigator.network.stations}
-        smoothed = self._results.write(outcome.report, outcome.navigator, link is not None and link.watched)
+        self._names = {station.id for station in outcome.step.network.stations}
+        smoothed = self._results.write(outcome.step, link is not None and link.watched)
         if self._player:
-            self._player.shown(frame.timing.time_s)
+            self._player.shown(frame.timing.epoch.time_s)
         if link and link.watched:
             status = self._monitor.status(link.control_endpoint)
             link.publish(messages.Update(status, outcome.report, self._views.of(outcome, smoothed)))

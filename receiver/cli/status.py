@@ -48,8 +48,8 @@ class Monitor(logging.Handler):
 
     def saw_frame(self, frame: TimedFrame) -> None:
         moved = self.stage is not None and frame.stage.network != self.stage.network
-        self._run_id += moved or frame.timing.time_s <= self._time_s
-        self.stage, self._time_s, self.searched_share = frame.stage, frame.timing.time_s, None
+        self._run_id += moved or frame.timing.epoch.time_s <= self._time_s
+        self.stage, self._time_s, self.searched_share = frame.stage, frame.timing.epoch.time_s, None
         if (lag_s := self._source.lag_s) > _LAG_WARNING_S and not self._told_lag:
             log.warning(
                 "the receiver is %.1f s behind its source; if it stays behind, whole stretches will be skipped", lag_s

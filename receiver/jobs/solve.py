@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from pathlib import Path
 
 from receiver.jobs.choice import list_beside, list_if_any
@@ -10,12 +11,12 @@ from receiver.network.measurements import read_measurements
 from receiver.network.rtd import ListedRtds
 from receiver.network.station_list import ListOptions, StationList, Stations
 from receiver.network.stations import Network
-from receiver.report import Report
 from receiver.settings import Settings
-from receiver.stages.navigator import Navigator, Observation
+from receiver.stages.navigator import Navigator
+from receiver.step import Step
 from receiver.support.progress import Progress, no_progress
 
-Steps = Iterator[tuple[Report, Navigator]]
+Steps = Iterator[Step]
 
 
 def solve_file(
@@ -47,17 +48,15 @@ def measured_stations(path: Path, stations: Stations | None, lists: ListOptions)
 
 def _steps(path: Path, network: Network, settings: Settings, encoding: str | None, progress: Progress) -> Steps:
     navigator, listed = Navigator(network, settings.period_s, settings), ListedRtds(network, synchronised=True)
-    observations = []
-    for item in read_measurements(path, network, encoding):
-        rtds = listed.at(item.time_s, item.unix_s, [arrival.station_id for arrival in item.arrivals])
-        observations.append(Observation(item.time_s, item.unix_s, item.arrivals, rtds, None, item.height_m))
-    if any(arrival.sigma_s is None for item in observations for arrival in item.arrivals):
+    epochs = read_measurements(path, network, encoding)
+    rtds = [listed.at(e.time_s, e.unix_s, [item.station_id for item in e.observables]) for e in epochs]
+    if any(item.sigma_s is None for epoch in epochs for item in epoch.observables):
         navigator.locator.learn_errors(
-            [(item.arrivals, item.rtds, navigator.height_m(item.height_m)) for item in observations]
+            [(e.observables, own, navigator.height_m(e.height_m)) for e, own in zip(epochs, rtds, strict=True)]
         )
-    for done, observation in enumerate(observations):
-        progress(done / len(observations))
-        yield navigator.step(observation, settings.excluded), navigator
+    for done, epoch in enumerate(epochs):
+        progress(done / len(epochs))
+        yield navigator.step(epoch, rtds[done], settings.excluded)
 
 
 def _guided_steps(
@@ -67,4 +66,4 @@ def _guided_steps(
         frames = read_measurements(path, None, encoding)
         for done, item in enumerate(frames):
             progress(done / len(frames))
-            yield navigator.step(Observation(item.time_s, item.unix_s, item.arrivals, {}), settings.excluded), navigator
+            yield navigator.step(replace(item, height_m=None), {}, settings.excluded)

@@ -22,9 +22,10 @@ from receiver.jobs.gather import Gathered, gather
 from receiver.jobs.guide import Guide, GuideOptions
 from receiver.jobs.revise import on_carrier, without_drives
 from receiver.jobs.solve import measured_stations
-from receiver.network.measurements import Measurement, is_table, read_measurements
+from receiver.network.measurements import is_table, read_measurements
 from receiver.network.station_list import ListOptions, StationList, Stations
 from receiver.network.stations import Network
+from receiver.observables.epoch import Epoch
 from receiver.pipeline import Pipeline
 from receiver.settings import Settings
 from receiver.support import locks, storage
@@ -178,7 +179,7 @@ def _driven(
         return _sampled(source, stations, guide, options, progress)
 
 
-def _first(frames: list[Measurement], duration_s: float | None) -> list[Measurement]:
+def _first(frames: list[Epoch], duration_s: float | None) -> list[Epoch]:
     return [frame for frame in frames if frame.time_s - frames[0].time_s < (duration_s or math.inf)]
 
 
@@ -227,7 +228,7 @@ def _gather_source(
     with closing(open_source(name, options.source)) as source:
         passing = not isinstance(source, Recording | ArraySource)
 
-        def keep(frame: Measurement, signal: str, carrier_hz: float | None) -> None:
+        def keep(frame: Epoch, signal: str, carrier_hz: float | None) -> None:
             if guide.survey:
                 check_carrier(guide.survey, carrier_hz)
             if journal and passing:

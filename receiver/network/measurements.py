@@ -1,7 +1,6 @@
 """Files of measured arrival times, and of true positions."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 
@@ -9,38 +8,26 @@ import numpy as np
 
 from receiver.errors import InputError
 from receiver.network.stations import Network
+from receiver.observables.epoch import Epoch, Observable, SignalId
 from receiver.support import limits
 from receiver.support.arrays import Real
 from receiver.support.constants import FIRST_UTC_S
-from receiver.support.tables import Row, Table
+from receiver.support.tables import Aliases, Row, Table
 from receiver.support.text import read_text
-from receiver.timing.arrival import Arrival
 
 _EXACT_S = 100_000  # below this a float resolves 5 mm
 _WRAP_S = 0.005
 _TIME = {"time_s": ("time", "t", "t_s", "timestamp")}
-_COLUMNS = {
+_EXTRAS = ("site", "carrier_hz", "range_rate_m_s", "phase_m")
+_COLUMNS: Aliases = {
     **_TIME,
     "station": ("station_id", "id", "name", "cell"),
     "toa_s": ("toa",),
     "sigma_s": (),
     "snr_db": (),
     "height_m": ("height", "z_m", "z", "alt_m", "alt", "altitude"),
+    **dict.fromkeys(_EXTRAS, ()),
 }
-
-
-@dataclass(frozen=True, slots=True)
-class Measurement:
-    """Arrivals that share one unknown clock offset."""
-
-    time_s: float
-    arrivals: list[Arrival]
-    height_m: float | None
-    unix_s: float | None = None
-
-    @property
-    def start_unix_s(self) -> float | None:
-        return None if self.unix_s is None else self.unix_s - self.time_s
 
 
 def is_table(path: Path) -> bool:
@@ -54,13 +41,12 @@ def is_table(path: Path) -> bool:
     return b"toa" in head and b"time" in head and not head.lstrip().startswith(b"{")
 
 
-def read_measurements(path: Path, network: Network | None, encoding: str | None = None) -> list[Measurement]:
+def read_measurements(path: Path, network: Network | None, encoding: str | None = None) -> list[Epoch]:
     """With a network, every station must be in it."""
-    table = Table(
-        read_text(path, limits.MAX_TABLE_BYTES, encoding), _COLUMNS, [("time_s", "station", "toa_s")], "station"
-    )
+    text = read_text(path, limits.MAX_TABLE_BYTES, encoding)
+    table = Table(text, _COLUMNS, [("time_s", "station", "toa_s")], "station", optional=_EXTRAS, texts=("site",))
     known = None if network is None else {station.id for station in network.stations}
-    frames: dict[float, dict[str, Arrival]] = {}
+    frames: dict[float, dict[str, Observable]] = {}
     heights_m: dict[float, float] = {}
     zeros_s: dict[float, Decimal] = {}
     for row in table:
@@ -73,23 +59,38 @@ def read_measurements(path: Path, network: Network | None, encoding: str | None 
         if len(frame) == limits.MAX_STATIONS_IN_USE:
             raise row.error(f"over {limits.MAX_STATIONS_IN_USE} stations at time {row.cells['time_s']}")
         if row.optional("toa_s") is not None:
-            sigma_s, snr_db = abs(row.number_or("sigma_s", 0.0, 1.0)), row.number_or("snr_db", math.nan, 1e3)
             toa_s = row.number("toa_s", 1e19)
             if time_s not in zeros_s:
                 zeros_s[time_s] = _zero_s(row, toa_s, time_s)
             toa_s = float(Decimal(row.digits("toa_s")) - zeros_s[time_s]) if zeros_s[time_s] else toa_s
-            frame[name] = Arrival(name, toa_s, sigma_s or None, None if math.isnan(snr_db) else snr_db)
+            frame[name] = _observable(row, name, toa_s)
         if row.optional("height_m") is not None:
             heights_m[time_s] = row.number("height_m", limits.MAX_COORDINATE_M)
     if not frames:
         raise InputError(f"{path} holds no measurements")
     is_utc = min(frames) > FIRST_UTC_S
     return [
-        Measurement(
-            time_s, _unwrapped(list(frames[time_s].values())), heights_m.get(time_s), time_s if is_utc else None
+        Epoch(
+            time_s, time_s if is_utc else None, _unwrapped(list(frames[time_s].values())), None, heights_m.get(time_s)
         )
         for time_s in sorted(frames)
     ]
+
+
+def _observable(row: Row, name: str, toa_s: float) -> Observable:
+    def stated(column: str, limit: float) -> float | None:
+        return None if row.is_blank(column) else row.number(column, limit)
+
+    return Observable(
+        name,
+        toa_s,
+        abs(row.number_or("sigma_s", 0.0, 1.0)) or None,
+        stated("snr_db", 1e3),
+        signal_id=SignalId(carrier_hz=stated("carrier_hz", 1e12)),
+        site=None if row.is_blank("site") else row.cells["site"],
+        range_rate_m_s=stated("range_rate_m_s", 1e9),
+        phase_m=stated("phase_m", 1e15),
+    )
 
 
 def _zero_s(row: Row, toa_s: float, time_s: float) -> Decimal:
@@ -101,7 +102,7 @@ def _zero_s(row: Row, toa_s: float, time_s: float) -> Decimal:
     )
 
 
-def _unwrapped(arrivals: list[Arrival]) -> list[Arrival]:
+def _unwrapped(arrivals: list[Observable]) -> list[Observable]:
     """Stamps that are only the fraction of a second may straddle its end."""
     toas_s = [arrival.toa_s for arrival in arrivals]
     if not all(0 <= toa_s < _WRAP_S or 1 - _WRAP_S < toa_s < 1 for toa_s in toas_s) or max(toas_s, default=0) < 0.5:

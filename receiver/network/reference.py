@@ -10,9 +10,9 @@ import numpy as np
 
 from receiver.network.rtd import PPB, Rtd, measure_rtds, rtd_at
 from receiver.network.stations import Network, Station
+from receiver.observables.epoch import Observable
 from receiver.support.arrays import Real
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
-from receiver.timing.arrival import Arrival
 
 WINDOW_S = 20.0  # over which a clock's drift is taken as steady
 _KEPT_FRAMES = 2000
@@ -30,7 +30,7 @@ class ReferenceRtds:
 
     def __init__(self, network: Network, place_m: tuple[float, float, float], period_s: float) -> None:
         self.network, self._place_m, self._period_s = network, place_m, period_s
-        self._frames: deque[tuple[float, float | None, list[Arrival]]] = deque(maxlen=_KEPT_FRAMES)
+        self._frames: deque[tuple[float, float | None, Sequence[Observable]]] = deque(maxlen=_KEPT_FRAMES)
         self._lock = Lock()  # a live reference is read on its own thread
         self._fitted: dict[str, Station] = {}
         self._settled = False
@@ -40,7 +40,7 @@ class ReferenceRtds:
         self.missing_reason: str | None = None
         self.hints_s: dict[str, float] = {}  # rough RTDs, which tell the reference where to look for weak cells
 
-    def add(self, time_s: float, unix_s: float | None, arrivals: list[Arrival]) -> None:
+    def add(self, time_s: float, unix_s: float | None, arrivals: Sequence[Observable]) -> None:
         # A line through many frames shrugs off a missed path, so the doubt over one would only waste good frames.
         arrivals = [
             replace(item, sigma_s=math.hypot(item.own_sigma_s, item.false_sigma_s)) if item.own_sigma_s else item
@@ -51,7 +51,7 @@ class ReferenceRtds:
                 self._frames.clear()  # it restarted
             self._frames.append((time_s, unix_s, arrivals))
 
-    def _ages(self, time_s: float, unix_s: float | None) -> list[tuple[float, list[Arrival]]]:
+    def _ages(self, time_s: float, unix_s: float | None) -> list[tuple[float, Sequence[Observable]]]:
         """The reference's frames, timed from the mobile's."""
         with self._lock:
             return [
@@ -89,14 +89,14 @@ class ReferenceRtds:
             )
         return rtds
 
-    def hint(self, arrivals: Sequence[Arrival]) -> None:
+    def hint(self, arrivals: Sequence[Observable]) -> None:
         """What the mobile hears gives the RTDs to within a few kilometres."""
         flights_s = {
             s.id: math.dist((s.x_m, s.y_m), self._mobile_m) / SPEED_OF_LIGHT_M_S for s in self.network.stations
         }
         self.hints_s = {arrival.station_id: arrival.toa_s - flights_s[arrival.station_id] for arrival in arrivals}
 
-    def learn(self, arrivals: list[Arrival], xy_m: Real, residuals_m: Mapping[str, float]) -> None:
+    def learn(self, arrivals: Sequence[Observable], xy_m: Real, residuals_m: Mapping[str, float]) -> None:
         """One Kalman step on the stamps' disagreement."""
         self._mobile_m = tuple(xy_m)
         used = [a for a in arrivals if a.station_id in residuals_m]

@@ -9,9 +9,10 @@ from typing import Protocol
 import numpy as np
 
 from receiver.network.stations import Network, Station
+from receiver.observables.epoch import Observable
 from receiver.support.arrays import Real
 from receiver.support.constants import EARTH_RADIUS_M, SPEED_OF_LIGHT_M_S
-from receiver.timing.arrival import Arrival, wrap
+from receiver.timing.arrival import wrap
 
 PPB = 1e-9
 UNKNOWN_DRIFT_PPB = 50 / math.sqrt(3)  # anywhere within the 50 ppb that a wide-area station may err
@@ -35,13 +36,13 @@ class Rtd:
 
 class RtdSource(Protocol):
     def at(
-        self, time_s: float, unix_s: float | None, names: Sequence[str], arrivals: Sequence[Arrival]
+        self, time_s: float, unix_s: float | None, names: Sequence[str], arrivals: Sequence[Observable]
     ) -> dict[str, Rtd]: ...
 
     @property
     def missing_reason(self) -> str | None: ...
 
-    def learn(self, arrivals: list[Arrival], xy_m: Real, residuals_m: Mapping[str, float]) -> None:
+    def learn(self, arrivals: Sequence[Observable], xy_m: Real, residuals_m: Mapping[str, float]) -> None:
         """Takes a frame's fix, and the residuals of the stations that it used."""
 
 
@@ -60,7 +61,7 @@ class ListedRtds:
         self._stream_mark = stream_mark
 
     def at(
-        self, time_s: float, unix_s: float | None, names: Sequence[str], arrivals: Sequence[Arrival] = ()
+        self, time_s: float, unix_s: float | None, names: Sequence[str], arrivals: Sequence[Observable] = ()
     ) -> dict[str, Rtd]:
         rtds = {}
         for station in filter(None, map(self._stations.get, names)):
@@ -82,12 +83,12 @@ class ListedRtds:
     def missing_reason(self) -> str | None:
         return None if self._stations else NO_RTD_REASON
 
-    def learn(self, arrivals: list[Arrival], xy_m: Real, residuals_m: Mapping[str, float]) -> None:
+    def learn(self, arrivals: Sequence[Observable], xy_m: Real, residuals_m: Mapping[str, float]) -> None:
         """A list learns nothing from a fix."""
 
 
 def measure_rtds(
-    frames: Sequence[tuple[float, list[Arrival]]],
+    frames: Sequence[tuple[float, Sequence[Observable]]],
     network: Network,
     place_m: tuple[float, float, float],
     period_s: float,

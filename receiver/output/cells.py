@@ -1,13 +1,16 @@
 """The table of cells, for a receiver that is only listening."""
 
+from collections.abc import Sequence
+
 from receiver.air.cell import by_code
 from receiver.air.sites import sites_by_steps
+from receiver.observables.epoch import Observable
 from receiver.output.messages import HeardCell
 from receiver.stages.timer import Target
-from receiver.timing.arrival import Arrival, wrap
+from receiver.timing.arrival import wrap
 
 
-def heard_cells(target: Target, arrivals: list[Arrival]) -> list[HeardCell]:
+def heard_cells(target: Target, arrivals: Sequence[Observable]) -> list[HeardCell]:
     """In the search's order, which keeps the rows still."""
     signal, searched = target.signal, by_code(target.searched)
     timed = {int(arrival.station_id): arrival for arrival in arrivals}

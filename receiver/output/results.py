@@ -5,10 +5,10 @@ from pathlib import Path
 
 from receiver.output import terminal
 from receiver.output.nmea import NmeaServer
+from receiver.output.smoothed import SmoothedTrack
 from receiver.output.track_files import TrackFile, check_track_path, require_origin
-from receiver.report import Report, TrackPoint
-from receiver.stages.navigator import Navigator
-from receiver.tracking.history import SmoothedTrack
+from receiver.report import TrackPoint
+from receiver.step import Step
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,17 +28,17 @@ class Results:
         self._track: TrackFile | None = None
         self._smoother = SmoothedTrack()
 
-    def write(self, report: Report, navigator: Navigator, smoothing: bool = False) -> list[TrackPoint]:
+    def write(self, step: Step, smoothing: bool = False) -> list[TrackPoint]:
         """Returns the smoothed points that may have changed, if a file or `smoothing` calls for them."""
-        options, origin = self._options, navigator.network.origin
+        options, report, origin = self._options, step.report, step.network.origin
         if options.track and self._track is None:
             self._track = TrackFile(options.track, origin, options.force)
         if self._nmea:
             require_origin(origin, "--nmea")
-            self._nmea.send(report, navigator.altitude_m)
+            self._nmea.send(report, step.altitude_m)
         tail: list[TrackPoint] = []
         if self._track or smoothing:
-            final = self._smoother.add(report.time_s, report.unix_s, navigator.tracker.best())
+            final = self._smoother.add(step)
             tail = self._smoother.tail()
             if self._track:
                 self._track.write(final, tail)

@@ -10,7 +10,6 @@ from receiver.output.cells import heard_cells
 from receiver.output.messages import PROFILE_LEAD_POINTS, Profile, Spectrum, Surveyed, View
 from receiver.pipeline import Outcome
 from receiver.report import TrackPoint
-from receiver.stages.guided import GuidedNavigator
 from receiver.stages.timer import Target
 from receiver.support.arrays import Real, Samples
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
@@ -32,18 +31,18 @@ class Views:
         self._surveyed: Surveyed | None = None
 
     def of(self, outcome: Outcome, smoothed: list[TrackPoint]) -> View:
-        stage, timing, navigator = outcome.frame.stage, outcome.frame.timing, outcome.navigator
-        origin = navigator.network.origin
-        if isinstance(navigator, GuidedNavigator) and (survey := navigator.survey) is not self._survey:
+        stage, timing, step = outcome.frame.stage, outcome.frame.timing, outcome.step
+        origin = step.network.origin
+        if (survey := step.survey) is not self._survey:
             self._survey, self._surveyed = survey, _surveyed(survey) if survey else None
         return View(
-            {station.id: (station.x_m, station.y_m) for station in navigator.network.placed},
+            {station.id: (station.x_m, station.y_m) for station in step.network.placed},
             (origin.lat, origin.lon, origin.alt_m) if origin else None,
             _profiles(outcome),
             _spectrum(timing.excerpt, stage.info),
             smoothed,
             outcome.other_method,
-            heard_cells(stage.target, timing.arrivals) if self._listening else [],
+            heard_cells(stage.target, timing.epoch.observables) if self._listening else [],
             self._surveyed,
         )
 
@@ -77,16 +76,18 @@ def _names(outcome: Outcome) -> dict[int, str]:
     """By code. In a survey several cells may have one code, and only the report says which was heard."""
     frame = outcome.frame
     if frame.stage.target.neighbours is None:
-        return {station.code: station.id for station in outcome.navigator.network.stations if station.code is not None}
+        return {station.code: station.id for station in outcome.step.network.stations if station.code is not None}
     by_time = {station.toa_s: station.id for station in outcome.report.stations}
-    return {int(item.station_id): by_time[item.toa_s] for item in frame.timing.arrivals if item.toa_s in by_time}
+    return {
+        int(item.station_id): by_time[item.toa_s] for item in frame.timing.epoch.observables if item.toa_s in by_time
+    }
 
 
 def _profiles(outcome: Outcome) -> list[Profile]:
     timing, place = outcome.frame.timing, outcome.report.track or outcome.report.fix
     if timing.correlation is None or timing.result is None:
         return []
-    names, masts = _names(outcome), {station.id: station for station in outcome.navigator.network.placed}
+    names, masts = _names(outcome), {station.id: station for station in outcome.step.network.placed}
     profiles, picked_us = [], _picked_us(outcome)
     for item in delay_profiles(timing.correlation, timing.result, PROFILE_LEAD_POINTS):
         if (name := names.get(item.code)) is None:
@@ -116,8 +117,8 @@ def _profiles(outcome: Outcome) -> list[Profile]:
 
 def _picked_us(outcome: Outcome) -> dict[str, float]:
     """If the paper's method is running: how long after each first path its peak lies."""
-    paper = outcome.report if outcome.navigator.is_paper else outcome.other_method
-    firsts_s = {arrival.station_id: arrival.toa_s for arrival in outcome.frame.timing.arrivals}
+    paper = outcome.report if outcome.step.is_paper else outcome.other_method
+    firsts_s = {arrival.station_id: arrival.toa_s for arrival in outcome.frame.timing.epoch.observables}
     return {
         station.id: wrap(station.toa_s - firsts_s[station.id], outcome.frame.stage.signal.period_s) * 1e6
         for station in (paper.stations if paper else ())

@@ -8,6 +8,7 @@ import numpy as np
 
 from receiver.network.rtd import UNKNOWN_AGE_REASON, Rtd
 from receiver.network.stations import Network
+from receiver.observables.epoch import Observable
 from receiver.position.error_model import ErrorLearner, ErrorModel
 from receiver.position.fix import Fix, NoFixError
 from receiver.position.geometry import Geometry
@@ -17,7 +18,7 @@ from receiver.position.plausibility import check_spans, fits_closely, nonsense_i
 from receiver.position.ranging import Ranging
 from receiver.support.arrays import Real
 from receiver.support.constants import EARTH_RADIUS_M, SPEED_OF_LIGHT_M_S
-from receiver.timing.arrival import Arrival, wrap
+from receiver.timing.arrival import wrap
 
 _SAME_MAST_M = 30.0  # sectors on one roof
 _SAME_SENSOR_M = 0.3  # for measured times, whose stations may share a room
@@ -51,7 +52,7 @@ class Locator:
         self._aged_m: float | None = None  # the sigma that RTDs of unknown age have, once borne out
         self._nonsense: str | None = None
 
-    def learn_errors(self, frames: Sequence[tuple[list[Arrival], dict[str, Rtd], float]]) -> None:
+    def learn_errors(self, frames: Sequence[tuple[Sequence[Observable], dict[str, Rtd], float]]) -> None:
         """Starts from the error sizes that suit these (arrivals, RTDs, height), which state none."""
         geometries = []
         for arrivals, rtds, height_m in frames[:: max(len(frames) // _MODEL_FRAMES, 1)]:
@@ -62,7 +63,7 @@ class Locator:
         self._learner = ErrorLearner(model, lowest_scale=model.sigma_scale / 3)
 
     def locate(
-        self, arrivals: list[Arrival], rtds: dict[str, Rtd], height_m: float, excluded: Collection[str] = ()
+        self, arrivals: Sequence[Observable], rtds: dict[str, Rtd], height_m: float, excluded: Collection[str] = ()
     ) -> Solution:
         solution = Solution()
         chosen = self._choose(arrivals, rtds, excluded, solution)
@@ -97,7 +98,7 @@ class Locator:
                 solution.notes[arrival.station_id] = note
         return solution
 
-    def _is_borne_out(self, chosen: list[Arrival], rtds: dict[str, Rtd], height_m: float) -> bool:
+    def _is_borne_out(self, chosen: list[Observable], rtds: dict[str, Rtd], height_m: float) -> bool:
         """RTDs of unknown age serve once a frame has fitted them closely: each would have drifted its own way."""
         witnesses = max(rtds[arrival.station_id].witnesses for arrival in chosen)
         if witnesses and self._aged_m is None and len(chosen) >= 3 + witnesses:
@@ -108,7 +109,7 @@ class Locator:
             self._aged_m = unseen_m if unseen_m < _VAGUEST_WITNESS_M and fits_closely(geometry) else None
         return self._aged_m is not None or not witnesses
 
-    def _check_list(self, chosen: list[Arrival], rtds: dict[str, Rtd], geometry: Geometry, fix: Fix) -> None:
+    def _check_list(self, chosen: list[Observable], rtds: dict[str, Rtd], geometry: Geometry, fix: Fix) -> None:
         (timing_m, listed_m), before_m = self._sigmas_m(chosen, rtds), self._list_error.sigma_m
         stated = replace(geometry, sigmas_m=np.hypot(timing_m, listed_m))
         self._list_error.note(
@@ -118,10 +119,10 @@ class Locator:
             self._learner.forget()  # it took those errors for blocked paths
 
     def _choose(
-        self, arrivals: list[Arrival], rtds: dict[str, Rtd], excluded: Collection[str], solution: Solution
-    ) -> list[Arrival]:
+        self, arrivals: Sequence[Observable], rtds: dict[str, Rtd], excluded: Collection[str], solution: Solution
+    ) -> list[Observable]:
         """One arrival for each mast, best first. The first is the reference."""
-        chosen: list[Arrival] = []
+        chosen: list[Observable] = []
         if not self._plain_stations:  # the paper's come strongest first already
             arrivals = sorted(arrivals, key=lambda arrival: arrival.sigma_s or 0.0)
         for arrival in arrivals:
@@ -147,12 +148,12 @@ class Locator:
         apart_m2 = (one.x_m - other.x_m) ** 2 + (one.y_m - other.y_m) ** 2
         return apart_m2 < (_SAME_MAST_M if self._period_s else _SAME_SENSOR_M) ** 2
 
-    def _gtd_s(self, arrival: Arrival, reference: Arrival, rtds: dict[str, Rtd]) -> float:
+    def _gtd_s(self, arrival: Observable, reference: Observable, rtds: dict[str, Rtd]) -> float:
         """GTD = OTD - RTD, wrapped to half a code period either side of zero."""
         rtd_s = rtds[arrival.station_id].rtd_s - rtds[reference.station_id].rtd_s
         return wrap(arrival.toa_s - reference.toa_s - rtd_s, self._period_s)
 
-    def _sigmas_m(self, chosen: list[Arrival], rtds: dict[str, Rtd]) -> tuple[Real, Real]:
+    def _sigmas_m(self, chosen: list[Observable], rtds: dict[str, Rtd]) -> tuple[Real, Real]:
         """Of the timings, and of the masts' places and RTDs together."""
         timing_m = [
             1.0 if arrival.sigma_s is None else (arrival.own_sigma_s or arrival.sigma_s) * SPEED_OF_LIGHT_M_S
@@ -166,7 +167,7 @@ class Locator:
         ]
         return np.maximum(timing_m, 1e-3), np.array(listed_m)
 
-    def _geometry(self, chosen: list[Arrival], rtds: dict[str, Rtd], height_m: float) -> Geometry:
+    def _geometry(self, chosen: list[Observable], rtds: dict[str, Rtd], height_m: float) -> Geometry:
         false_m = SPEED_OF_LIGHT_M_S * np.array([arrival.false_sigma_s for arrival in chosen])
         stations = [self._stations[arrival.station_id] for arrival in chosen]
         return Geometry(
@@ -178,7 +179,7 @@ class Locator:
             self._period_s and self._period_s * SPEED_OF_LIGHT_M_S,
         )
 
-    def _ranging(self, chosen: list[Arrival], rtds: dict[str, Rtd], height_m: float) -> Ranging:
+    def _ranging(self, chosen: list[Observable], rtds: dict[str, Rtd], height_m: float) -> Ranging:
         geometry, (timing_m, listed_m) = self._geometry(chosen, rtds, height_m), self._sigmas_m(chosen, rtds)
         listed_m = np.hypot(listed_m, self._list_error.sigma_m)
         clock_m = (chosen[0].toa_s - rtds[chosen[0].station_id].rtd_s) * SPEED_OF_LIGHT_M_S

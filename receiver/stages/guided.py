@@ -2,6 +2,7 @@
 
 import logging
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,21 +10,21 @@ import numpy as np
 from receiver.errors import InputError
 from receiver.network.gnss.path import SIGMA_M
 from receiver.network.gnss.source import Gnss
-from receiver.network.rtd import ListedRtds
+from receiver.network.rtd import ListedRtds, Rtd
 from receiver.network.stations import Network
+from receiver.observables.epoch import Epoch, Observable
 from receiver.position.fix import Fix
 from receiver.position.locator import Solution
-from receiver.report import Report
 from receiver.settings import Settings
 from receiver.stages.followed import solution_of
-from receiver.stages.navigator import Navigator, Observation
+from receiver.stages.navigator import Navigator
+from receiver.step import Step
 from receiver.surveying.exports import network_of
 from receiver.surveying.fit import fit_survey
-from receiver.surveying.follower import Follower, Frame
+from receiver.surveying.follower import Follower, Known
 from receiver.surveying.model import Survey, Terms
 from receiver.surveying.radio_map import RadioMap
 from receiver.surveying.readings import Placed, drive_of
-from receiver.timing.arrival import Arrival
 from receiver.tracking.given import Given, GivenMotion
 from receiver.tracking.tracker import Tracker
 
@@ -50,7 +51,7 @@ class GuidedNavigator(Navigator):
         self._plain = Navigator(listed, terms.period_s, settings)  # for when nothing has been learnt
         self._rtds = ListedRtds(listed, synchronised=terms.period_s is None)
         self._map, self._follower = radio_map, Follower(radio_map) if radio_map else None
-        self._learnt: deque[Frame] = deque(maxlen=_MOST_LEARNT)
+        self._learnt: deque[tuple[Epoch, Known]] = deque(maxlen=_MOST_LEARNT)
         self._own: RadioMap | None = None
         self._unfitted = 0
         self._on_gnss, self._given = False, Given(np.zeros(4), _GNSS_COVARIANCE, False)
@@ -65,12 +66,11 @@ class GuidedNavigator(Navigator):
         """The one in use: given, or learnt before an outage."""
         return self._map.survey if self._map else None
 
-    def step(self, observation: Observation, excluded: frozenset[str] = frozenset()) -> Report:
-        arrivals = [a for a in observation.arrivals if self._ids.get(a.station_id, a.station_id) not in excluded]
-        state = self._gnss.state(observation.time_s, observation.unix_s) if self._gnss else None
-        frame = Frame(observation.time_s, observation.unix_s, arrivals)
-        frame = frame if state is None else replace(frame, known_m=state[:2], doubt_m=float(state[4]))
-        if self._learnt and frame.time_s <= self._learnt[-1].time_s:
+    def step(self, epoch: Epoch, rtds: dict[str, Rtd], excluded: frozenset[str] = frozenset()) -> Step:
+        arrivals = [a for a in epoch.observables if self._ids.get(a.station_id, a.station_id) not in excluded]
+        state = self._gnss.state(epoch.time_s, epoch.unix_s) if self._gnss else None
+        frame = replace(epoch, observables=arrivals)
+        if self._learnt and frame.time_s <= self._learnt[-1][0].time_s:
             self._learnt.clear()
         if self._on_gnss and state is None:
             self._take_over()
@@ -78,9 +78,9 @@ class GuidedNavigator(Navigator):
             log.info("GNSS is back at %.0f s", frame.time_s)
         self._on_gnss, ids, given = state is not None, self._ids, None
         if state is not None:
-            self._keep(frame)
+            self._keep(frame, Known(state[:2], float(state[4])))
             notes = dict.fromkeys((ids.get(a.station_id, a.station_id) for a in arrivals), "GNSS in use")
-            covariance = _GNSS_COVARIANCE + np.diag([1, 1, 0, 0]) * frame.doubt_m**2
+            covariance = _GNSS_COVARIANCE + np.diag([1, 1, 0, 0]) * float(state[4]) ** 2
             solution = Solution(Fix(state[:2], covariance[:2, :2], 1.0), notes=notes)
             given = Given(state[:4], covariance, True)
         elif self._follower and self._map:
@@ -89,19 +89,19 @@ class GuidedNavigator(Navigator):
             solution = solution_of(followed, self._map, [ids.get(a.station_id, a.station_id) for a in arrivals])
             given = followed.track and Given(*followed.track, followed.taken)
         elif self._listed.stations and not self._rtds.missing_reason:
-            return self._step_plainly(observation, excluded)
+            return self._step_plainly(epoch, excluded)
         else:
             solution = Solution(reason="no GNSS, and too little has been learnt with it to go on from the cells")
-        named = _renamed(observation.arrivals, ids)
+        named = _renamed(epoch.observables, ids)
         solution.notes |= {arrival.station_id: "excluded" for arrival in named if arrival.station_id in excluded}
         self._track(round(frame.time_s, 9), given)
         self.solution = solution
-        return self.report(replace(observation, arrivals=named), "gnss" if self._on_gnss else "cells")
+        return self.result(self.report(replace(epoch, observables=named), "gnss" if self._on_gnss else "cells"))
 
-    def _keep(self, frame: Frame) -> None:
-        self._learnt.append(frame)
+    def _keep(self, frame: Epoch, known: Known) -> None:
+        self._learnt.append((frame, known))
         self._unfitted += 1
-        while frame.time_s - self._learnt[0].time_s > _LEARNT_S:
+        while frame.time_s - self._learnt[0][0].time_s > _LEARNT_S:
             self._learnt.popleft()
 
     def _take_over(self) -> None:
@@ -109,24 +109,22 @@ class GuidedNavigator(Navigator):
         self._map = self._surveyed if self._covers(frames) else self._own_map(frames) or self._surveyed
         if self._map and frames:
             self._follower = Follower(self._map)
-            for frame in frames[-_LEAD_IN_FRAMES:]:
-                self._follower.step(frame)
+            for frame, known in frames[-_LEAD_IN_FRAMES:]:
+                self._follower.step(frame, known=known)
             self.network = network_of(self._map.survey)
-            log.info("GNSS stopped at %.0f s; going on from %d cells", frames[-1].time_s, len(self.network.stations))
+            log.info("GNSS stopped at %.0f s; going on from %d cells", frames[-1][0].time_s, len(self.network.stations))
 
-    def _covers(self, frames: list[Frame]) -> bool:
+    def _covers(self, frames: list[tuple[Epoch, Known]]) -> bool:
         if self._surveyed is None or not frames:
             return False
-        names = {arrival.station_id for frame in frames[-_LEAD_IN_FRAMES:] for arrival in frame.arrivals}
-        apart_m = self._surveyed.spots_near(np.array([frames[-1].known_m])).distances_m[0, 0]
+        names = {arrival.station_id for frame, known in frames[-_LEAD_IN_FRAMES:] for arrival in frame.observables}
+        apart_m = self._surveyed.spots_near(np.array([frames[-1][1].xy_m])).distances_m[0, 0]
         return bool(apart_m < _COVERED_M) and 2 * len(names & self._surveyed.named.keys()) > len(names)
 
-    def _own_map(self, frames: list[Frame]) -> RadioMap | None:
-        placed = [
-            Placed(f.time_s, f.known_m, f.arrivals, f.doubt_m) for f in frames if f.known_m is not None and f.arrivals
-        ]
+    def _own_map(self, frames: list[tuple[Epoch, Known]]) -> RadioMap | None:
+        placed = [Placed(f.time_s, known.xy_m, f.observables, known.doubt_m) for f, known in frames if f.observables]
         if len(placed) >= _FEWEST_LEARNT and (self._own is None or self._unfitted > _REFIT_SHARE * len(frames)):
-            last = frames[-1]
+            last = frames[-1][0]
             drive = drive_of(placed, None if last.unix_s is None else last.unix_s - last.time_s)
             try:
                 self._own, self._unfitted = RadioMap(fit_survey([drive], self._terms, self._listed.stations)), 0
@@ -134,12 +132,12 @@ class GuidedNavigator(Navigator):
                 log.warning("nothing could be learnt: %s", error)
         return self._own
 
-    def _step_plainly(self, observation: Observation, excluded: frozenset[str]) -> Report:
-        arrivals = _renamed([arrival for arrival in observation.arrivals if arrival.station_id in self._ids], self._ids)
-        rtds = self._rtds.at(observation.time_s, observation.unix_s, [arrival.station_id for arrival in arrivals])
-        report = self._plain.step(replace(observation, arrivals=arrivals, rtds=rtds), excluded)
+    def _step_plainly(self, epoch: Epoch, excluded: frozenset[str]) -> Step:
+        arrivals = _renamed([arrival for arrival in epoch.observables if arrival.station_id in self._ids], self._ids)
+        rtds = self._rtds.at(epoch.time_s, epoch.unix_s, [arrival.station_id for arrival in arrivals])
+        report = self._plain.step(replace(epoch, observables=arrivals), rtds, excluded).report
         self.tracker, self.solution = self._plain.tracker, self._plain.solution
-        return report
+        return self.result(report)
 
     def _track(self, time_s: float, given: Given | None) -> None:
         self.tracker = tracker = self._own_tracker
@@ -155,5 +153,5 @@ class GuidedNavigator(Navigator):
         tracker.step(time_s, Fix(given.state[:2], given.covariance[:2, :2], 1.0) if given and given.hit else None)
 
 
-def _renamed(arrivals: list[Arrival], ids: dict[str, str]) -> list[Arrival]:
+def _renamed(arrivals: Sequence[Observable], ids: dict[str, str]) -> list[Observable]:
     return [replace(arrival, station_id=ids.get(arrival.station_id, arrival.station_id)) for arrival in arrivals]

@@ -1,31 +1,23 @@
 """Arrivals to a report: position, then tracking. Samples and measured times share this."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from receiver.network.geodesy import ground_lat_lon
 from receiver.network.rtd import Rtd
 from receiver.network.stations import Network
+from receiver.observables.epoch import Epoch, Observable
 from receiver.position.locator import Locator, Solution
 from receiver.report import FixReport, Matrix, PositionSource, Report, StationReport, TrackReport
 from receiver.settings import Settings
+from receiver.step import Step
 from receiver.support.arrays import Real
-from receiver.timing.arrival import Arrival
+from receiver.surveying.model import Survey
 from receiver.tracking import rule
 from receiver.tracking.arrivals import ArrivalMotion
 from receiver.tracking.gate import GateMotion
 from receiver.tracking.tracker import Track, Tracker
-
-
-@dataclass(frozen=True, slots=True)
-class Observation:
-    time_s: float
-    unix_s: float | None
-    arrivals: list[Arrival]
-    rtds: dict[str, Rtd]
-    reason: str | None = None  # known already to rule out a fix
-    height_m: float | None = None
 
 
 class Navigator:
@@ -49,19 +41,29 @@ class Navigator:
         known = self._default_height_m is not None or (network.geographic and network.has_heights)
         return self.height_m() + network.origin.alt_m if known and network.origin else None
 
-    def step(self, observation: Observation, excluded: frozenset[str] = frozenset()) -> Report:
-        height_m = self.height_m(observation.height_m)
-        self.solution = self.locator.locate(observation.arrivals, observation.rtds, height_m, excluded)
-        time_s = round(observation.time_s, 9)
+    def step(self, epoch: Epoch, rtds: dict[str, Rtd], excluded: frozenset[str] = frozenset()) -> Step:
+        height_m = self.height_m(epoch.height_m)
+        self.solution = self.locator.locate(epoch.observables, rtds, height_m, excluded)
+        time_s = round(epoch.time_s, 9)
         if time_s <= self._time_s:
             self.tracker.tracks.clear()
         self._time_s = time_s
         self.tracker.step(time_s, self.solution.fix, self.solution.ranging)
-        return self.report(observation, "cells")
+        return self.result(self.report(epoch, "cells"))
 
-    def report(self, observation: Observation, source: PositionSource) -> Report:
+    @property
+    def survey(self) -> Survey | None:
+        return None
+
+    def result(self, report: Report) -> Step:
+        best = self.tracker.best()
+        return Step(
+            report, self.network, self.survey, self.altitude_m, self.is_paper, best.motion.smoothed if best else None
+        )
+
+    def report(self, epoch: Epoch, source: PositionSource) -> Report:
         """Of the solution and the tracks as they now stand."""
-        fix, best, height_m = self.solution.fix, self.tracker.best(), self.height_m(observation.height_m)
+        fix, best, height_m = self.solution.fix, self.tracker.best(), self.height_m(epoch.height_m)
         return Report(
             self._time_s,
             None
@@ -69,10 +71,10 @@ class Navigator:
             else FixReport(
                 *_rounded(fix.xy_m), _matrix(fix.covariance_m2), round(fix.dop, 3), *self._lat_lon(fix.xy_m, height_m)
             ),
-            None if fix else observation.reason or self.solution.reason,
+            None if fix else epoch.reason or self.solution.reason,
             self.describe(best) if best else None,
-            self._stations(observation.arrivals, self.solution),
-            observation.unix_s,
+            self._stations(epoch.observables, self.solution),
+            epoch.unix_s,
             source,
             [self.describe(track) for track in self.tracker.tracks],
         )
@@ -98,7 +100,7 @@ class Navigator:
         origin = self.network.origin
         return ground_lat_lon(float(xy_m[0]), float(xy_m[1]), origin, height_m) if origin else (None, None)
 
-    def _stations(self, arrivals: list[Arrival], solution: Solution) -> list[StationReport]:
+    def _stations(self, arrivals: Sequence[Observable], solution: Solution) -> list[StationReport]:
         heard = {arrival.station_id: arrival for arrival in arrivals}
         reports = []
         for name in [station.id for station in self.network.stations] if self._lists_all else heard:

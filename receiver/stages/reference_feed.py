@@ -6,10 +6,10 @@ from threading import Event, Thread
 from receiver.iq.block import IqBlock, StreamCounters
 from receiver.network.reference import ReferenceRtds
 from receiver.network.rtd import Rtd
+from receiver.observables.epoch import Observable
 from receiver.settings import Settings
 from receiver.stages.timer import Target, TimedFrame, TimingStage, timed_frames
 from receiver.support.arrays import Real
-from receiver.timing.arrival import Arrival
 
 _READ_AHEAD_S = 3.0
 
@@ -40,7 +40,7 @@ class ReferenceFeed:
 
     def _take(self, frame: TimedFrame | None) -> None:
         if frame:
-            self._rtds.add(frame.timing.time_s, frame.timing.unix_s, frame.timing.arrivals)
+            self._rtds.add(frame.timing.epoch.time_s, frame.timing.epoch.unix_s, frame.timing.epoch.observables)
 
     def _follow(self) -> None:
         try:
@@ -52,7 +52,7 @@ class ReferenceFeed:
             self._error = error
 
     def at(
-        self, time_s: float, unix_s: float | None, names: Sequence[str], arrivals: Sequence[Arrival]
+        self, time_s: float, unix_s: float | None, names: Sequence[str], arrivals: Sequence[Observable]
     ) -> dict[str, Rtd]:
         if self._error:
             raise self._error
@@ -68,7 +68,7 @@ class ReferenceFeed:
     def missing_reason(self) -> str | None:
         return self._rtds.missing_reason
 
-    def learn(self, arrivals: list[Arrival], xy_m: Real, residuals_m: Mapping[str, float]) -> None:
+    def learn(self, arrivals: Sequence[Observable], xy_m: Real, residuals_m: Mapping[str, float]) -> None:
         self._rtds.learn(arrivals, xy_m, residuals_m)
 
     def close(self) -> None:

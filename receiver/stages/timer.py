@@ -12,13 +12,13 @@ from receiver.iq.framing import Chunk, Frame, Framer
 from receiver.iq.health import clean
 from receiver.iq.interference import without_interference
 from receiver.network.stations import Network
+from receiver.observables.epoch import Epoch, Observable, PathFit, SignalId
 from receiver.settings import Settings
 from receiver.stages.continuity import LossWatch, Unbroken, is_likely_loss, unbroken_part
 from receiver.stages.missing_time import MissingTime
 from receiver.stages.roster import Neighbours, Roster
 from receiver.support.arrays import Samples
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
-from receiver.timing.arrival import Arrival
 from receiver.timing.joint import Heard, JointResult, JointTimer
 from receiver.timing.paper import strongest_peaks
 from receiver.timing.snapshots import Correlation
@@ -32,17 +32,12 @@ _LIKELY_FURTHER = 0.6  # of the way between two masts: a weak station is most li
 
 @dataclass(frozen=True, slots=True)
 class Timing:
-    time_s: float
-    unix_s: float | None
-    arrivals: list[Arrival]  # first paths
-    reason: str | None  # why there are none
+    """A frame's observables, and the samples and fits behind them, which are too large to keep."""
+
+    epoch: Epoch
     correlation: Correlation | None
     result: JointResult | None
     excerpt: Samples  # the frame's last chunk, for the spectrum
-
-    def without_detail(self) -> "Timing":
-        """Small enough to keep."""
-        return Timing(self.time_s, self.unix_s, self.arrivals, self.reason, None, None, self.excerpt[:0].copy())
 
 
 @dataclass(frozen=True, slots=True)
@@ -84,6 +79,7 @@ class TimingStage:
         self._roster = None if target.neighbours is None else Roster(target.neighbours, self.signal.period_s)
         band = Band.of(info, settings.offset_hz)
         self.signal.check_band(band)
+        self._carrier_hz = info.centre_hz and abs(info.centre_hz + settings.offset_hz)
         self._correlator = self.signal.new_correlator(list(self._stations), band)
         if self._roster:
             self._correlator.seek(self._roster.codes())
@@ -138,7 +134,7 @@ class TimingStage:
         again, again_s, lost_index = self._timed(Frame(index + count / 2, count), True)
         if lost_index is not None:
             self._correlator.unlock()
-        return again if again.arrivals and (again_s > length_s or not timing.arrivals) else timing
+        return again if again.epoch.observables and (again_s > length_s or not timing.epoch.observables) else timing
 
     def _timed(self, frame: Frame, again: bool = False) -> tuple[Timing, float, float | None]:
         """Also the length that was timed, and the index from which the pilots must be found again."""
@@ -202,16 +198,17 @@ class TimingStage:
             result = replace(result, heard=[heard for heard in result.heard if heard.code in self._stations])
         arrivals = self._arrivals(result.heard, correlation.drifts_ppb)
         self.missing.note_timed(time_s)
-        return replace(self._timing(time_s, None), arrivals=arrivals, correlation=correlation, result=result)
+        epoch = replace(self._timing(time_s, None).epoch, observables=arrivals)
+        return Timing(epoch, correlation, result, self._excerpt)
 
     def _timing(self, time_s: float, reason: str | None) -> Timing:
         time_s = self.missing.true_s(time_s)
         unix_s = (self.info.start_utc_ns or 0) / 1e9 + time_s if self.info.has_utc else None
-        return Timing(time_s, unix_s, [], reason, None, None, self._excerpt)
+        return Timing(Epoch(time_s, unix_s, (), reason), None, None, self._excerpt)
 
-    def strongest_peaks(self, timing: Timing) -> list[Arrival]:
+    def strongest_peaks(self, timing: Timing) -> list[Observable]:
         """The paper's arrivals for a frame. The joint fit gives it the crystal's error and no timing."""
-        if timing.correlation is None or timing.result is None or not timing.arrivals:
+        if timing.correlation is None or timing.result is None or not timing.epoch.observables:
             return []
         snapshots = [item.without_drift(timing.result.drift) for item in timing.correlation.plain()]
         peaks = strongest_peaks(snapshots, self._stations, self._allowed_lag_s, self.signal.period_s)
@@ -222,18 +219,27 @@ class TimingStage:
         arrivals = zip(self._arrivals(peaks, {}), peaks, strict=True)
         return [replace(arrival, snr_db=snrs_db.get(peak.code)) for arrival, peak in arrivals]
 
-    def _arrivals(self, heard: list[Heard], drifts_ppb: Mapping[int, tuple[float, float]]) -> list[Arrival]:
+    def _arrivals(self, heard: list[Heard], drifts_ppb: Mapping[int, tuple[float, float]]) -> tuple[Observable, ...]:
         arrivals = []
         for item in heard:
             name = str(item.code) if self._roster else self._stations[item.code].id
             toa_s = item.toa_s % self.signal.period_s
             drift_ppb, sigma_ppb = drifts_ppb.get(item.code, (None, 0.0))
             arrivals.append(
-                Arrival(
-                    name, toa_s, item.sigma_s, item.snr_db, drift_ppb, sigma_ppb, item.own_sigma_s, item.false_sigma_s
+                Observable(
+                    name,
+                    toa_s,
+                    item.sigma_s,
+                    item.snr_db,
+                    drift_ppb,
+                    sigma_ppb,
+                    item.own_sigma_s,
+                    item.false_sigma_s,
+                    SignalId(self.signal.name, self._carrier_hz, item.code),
+                    paths=tuple(map(PathFit._make, item.paths)),
                 )
             )
-        return arrivals
+        return tuple(arrivals)
 
     def _allowed_lag_s(self, first_code: int, second_code: int) -> tuple[float, float] | None:
         """The RTD between two stations, and the flight time between their masts."""

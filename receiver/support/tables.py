@@ -112,8 +112,9 @@ class Table:
         wanted: str = "",
         faults: list[InputError] | None = None,
         optional: Collection[str] = (),
+        texts: Collection[str] = (),
     ) -> None:
-        """`aliases` gives each column's other spellings; `names` is the column that holds text.
+        """`aliases` gives each column's other spellings; `names` is the column that holds text, as do any `texts`.
 
         `wanted` puts the layouts in words. Given `faults`, a line that is spoilt is noted there, and costs no other.
         An `optional` column is passed over if it is there twice, or in another unit.
@@ -144,7 +145,7 @@ class Table:
                 and spellings.get(unit[1]) not in (None, names, *self.columns, *optional)
             ):
                 raise InputError(f"{self.name}, line {self._header_line}: convert {cell!r} to {spellings[unit[1]]}")
-        self.decimal_mark = self._find_decimal_mark(names)
+        self.decimal_mark = self._find_decimal_mark({names, *texts})
         if faults:
             faults.clear()  # they are met again when the rows are read
 
@@ -204,12 +205,12 @@ class Table:
                         closest = (len(layout) - len(missing), f"has no column {missing[0]} on line {line}")
         raise InputError(f"{self.name} {closest[1]}: it needs the columns {self._wanted}")
 
-    def _find_decimal_mark(self, names: str) -> str | None:
+    def _find_decimal_mark(self, texts: Collection[str]) -> str | None:
         for row in self:
             for column, cell in row.cells.items():
                 text = _bare_number(cell)
                 marks = re.findall("[.,]", text)
-                if column == names or not marks or _EITHER_MARK.fullmatch(text):
+                if column in texts or not marks or _EITHER_MARK.fullmatch(text):
                     continue
                 if re.fullmatch(r"[-+\d.,eE]+", text) and marks.count(marks[-1]) == 1:
                     return str(marks[-1])

@@ -10,7 +10,7 @@ import numpy as np
 from receiver.errors import InputError
 from receiver.network.gnss.path import GnssPath
 from receiver.network.gnss.source import Gnss
-from receiver.network.measurements import Measurement
+from receiver.observables.epoch import Epoch
 from receiver.support.constants import FIRST_UTC_S
 from receiver.support.units import format_utc
 from receiver.surveying.alignment import Alignment
@@ -22,9 +22,9 @@ log = logging.getLogger("eotd")
 _SAME_STAMPS_S = 1.0  # a larger change in a stream's UTC starts another drive
 
 
-def placed_drives(frames: Sequence[Measurement], gnss: Gnss, terms: Terms, carrier_hz: float | None) -> list[Drive]:
+def placed_drives(frames: Sequence[Epoch], gnss: Gnss, terms: Terms, carrier_hz: float | None) -> list[Drive]:
     """One for each run of the stream between restarts."""
-    frames, path = [frame for frame in frames if frame.arrivals], gnss.path()
+    frames, path = [frame for frame in frames if frame.observables], gnss.path()
     if not frames or len(path.times_s) < 2:
         raise InputError(f"{gnss.name} gave no fixes" if frames else "the measurements hold no arrivals")
     if path.outliers:
@@ -48,9 +48,9 @@ def placed_drives(frames: Sequence[Measurement], gnss: Gnss, terms: Terms, carri
     return [msgspec.structs.replace(drive, carrier_hz=carrier_hz) for drive in drives if drive.times_s]
 
 
-def _drive(frames: Sequence[Measurement], gnss: Gnss, path: GnssPath, terms: Terms) -> Drive:
+def _drive(frames: Sequence[Epoch], gnss: Gnss, path: GnssPath, terms: Terms) -> Drive:
     times_s, start_s = np.array([frame.time_s for frame in frames]), frames[0].start_unix_s
-    unplaced = drive_of([Placed(frame.time_s, np.zeros(2), frame.arrivals) for frame in frames], None)
+    unplaced = drive_of([Placed(frame.time_s, np.zeros(2), frame.observables) for frame in frames], None)
     alignment = Alignment(Readings.of([unplaced]), terms.period_m, path)
     stated_s = gnss.offset_s(frames[-1].time_s, start_s)
     slip_s = 0.0  # the sigma of the offset, where that matters
@@ -72,7 +72,7 @@ def _drive(frames: Sequence[Measurement], gnss: Gnss, path: GnssPath, terms: Ter
     places_m, velocities_m_s = path.motion(times_s + offset_s)
     doubts_m = np.hypot(path.doubts_m(times_s + offset_s), slip_s * np.linalg.norm(velocities_m_s, axis=1)).tolist()
     placed = [
-        Placed(frame.time_s, xy_m, frame.arrivals, doubt_m)
+        Placed(frame.time_s, xy_m, frame.observables, doubt_m)
         for frame, xy_m, doubt_m in zip(frames, places_m, doubts_m, strict=True)
         if np.isfinite(xy_m[0])
     ]

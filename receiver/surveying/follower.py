@@ -1,13 +1,14 @@
 """Following a mobile through a survey's map with a particle filter, from a cold start."""
 
 import math
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import linalg, special
 
 from receiver.network.gnss.path import SIGMA_M
+from receiver.observables.epoch import Epoch
 from receiver.position.travel import distance_moved_m
 from receiver.support.arrays import Integers, Real
 from receiver.surveying.cell_clocks import CellClock
@@ -17,7 +18,6 @@ from receiver.surveying.particles import Particles
 from receiver.surveying.radio_map import RadioMap
 from receiver.surveying.timings import Timings, identify, set_against
 from receiver.surveying.trust import Trust
-from receiver.timing.arrival import Arrival
 
 _SEED = 2004  # so that the same arrivals give the same track
 _FEWEST, _MOST, _FRESH_SHARE, _FIRST_FRESH = 600, 3000, 0.2, 8000  # particles
@@ -33,15 +33,14 @@ _CARRIED_S = 40.0  # for which the particles keep their own corrections to an un
 
 
 @dataclass(frozen=True, slots=True)
-class Frame:
-    time_s: float
-    unix_s: float | None
-    arrivals: Sequence[Arrival]
-    known_m: Real | None = None  # the place, by GNSS
+class Known:
+    """The place by GNSS."""
+
+    xy_m: Real
     doubt_m: float = 0.0  # its sigma beyond an ordinary fix's
 
     @property
-    def known_m2(self) -> float:
+    def variance_m2(self) -> float:
         return SIGMA_M**2 + self.doubt_m**2
 
 
@@ -71,7 +70,7 @@ class Follower:
         self._time_s = self._taken_s = -math.inf
         self._zero_m = 0.0  # from which the particles' clocks count, so that they stay small
 
-    def step(self, frame: Frame, excluded: Collection[str] = ()) -> Followed:
+    def step(self, frame: Epoch, excluded: Collection[str] = (), known: Known | None = None) -> Followed:
         step_s, self._time_s = frame.time_s - self._time_s, frame.time_s
         if step_s <= 0:
             self._clocks, self._trust = {}, Trust()
@@ -79,37 +78,44 @@ class Follower:
             self._particles = None
         before = self._particles and self._particles.resampled(_needed(self._particles), self._random)
         self._particles = before and before.predicted(step_s, self._map.streets, self._random)
-        chances = self._map.spot_chances(frame.arrivals)
+        chances = self._map.spot_chances(frame.observables)
         around_m = self._particles.moments[0][:2] if self._particles else self._map.spots_m[np.argmax(chances)]
-        around_m = around_m if frame.known_m is None else frame.known_m
-        followed = Followed(identify(self._map, frame.arrivals, around_m))
+        around_m = around_m if known is None else known.xy_m
+        followed = Followed(identify(self._map, frame.observables, around_m))
         cells = {name: cell for name, cell in followed.cells.items() if self._map.survey.cells[cell].id not in excluded}
         timings = followed.timings = self._timings(frame, cells, around_m) if cells else None
         sites = self._map.cell_sites[timings.cells] if timings else np.zeros(0, int)
         timed = len(set(sites[timings.timed])) if timings else 0
-        followed.reason = self._trust.doubt(len(frame.arrivals), len(sites), len(set(sites)), timed)
+        followed.reason = self._trust.doubt(len(frame.observables), len(sites), len(set(sites)), timed)
         # Two sites that keep their timing start a track, and one steers it. With GNSS there is no doubt of the town.
-        steers = 2 * timed >= len(set(sites)) if before else self._trust.starts(len(frame.arrivals), sites, timed)
-        if timings and (not followed.reason or frame.known_m is not None or steers):
-            self._take(frame, followed, timings, chances, before, step_s)
+        steers = 2 * timed >= len(set(sites)) if before else self._trust.starts(len(frame.observables), sites, timed)
+        if timings and (not followed.reason or known is not None or steers):
+            self._take(frame, known, followed, timings, chances, before, step_s)
         self._last = timings if followed.taken and not followed.moved_m else None
-        if frame.known_m is None and (misfit := self._trust.misfit):
+        if known is None and (misfit := self._trust.misfit):
             followed.reason, followed.fix = misfit, None
         elif self._particles:
             state, covariance = self._particles.moments
             followed.track = state, covariance + linalg.block_diag(self._lasting.covariance_m2, 0.01 * np.eye(2))
         return followed
 
-    def _timings(self, frame: Frame, cells: dict[str, int], around_m: Real) -> Timings:
+    def _timings(self, frame: Epoch, cells: dict[str, int], around_m: Real) -> Timings:
         for cell in cells.values():
             if cell not in self._clocks:
                 self._clocks[cell] = CellClock(self._map.survey.cells[cell], self._law, frame.time_s, frame.unix_s)
             self._clocks[cell].advance(frame.time_s)
         foretold_m = self._zero_m + (self._particles.clock_moments()[0] if self._particles else 0.0)
-        return set_against(self._map, frame.arrivals, cells, self._clocks, around_m, foretold_m)
+        return set_against(self._map, frame.observables, cells, self._clocks, around_m, foretold_m)
 
     def _take(
-        self, frame: Frame, followed: Followed, timings: Timings, chances: Real, before: Particles | None, step_s: float
+        self,
+        frame: Epoch,
+        known: Known | None,
+        followed: Followed,
+        timings: Timings,
+        chances: Real,
+        before: Particles | None,
+        step_s: float,
     ) -> None:
         old, power, shift_m = self._particles, _MOST_NEWS, timings.step_m
         if old and before:
@@ -121,14 +127,14 @@ class Follower:
             if self._last:
                 old = old.weighed(change_logs(self._map, timings, self._last, (before.places_m, old.places_m), moved_m))
         self._zero_m += shift_m
-        fresh = self._fresh(chances, old, frame)
+        fresh = self._fresh(chances, old, known)
         everyone = old.joined(replace(fresh, logs=fresh.logs + _ELSEWHERE_LOG)) if old else fresh
         everyone, columns = self._with_columns(everyone, list(self._carried_s) if old else [], timings, frame.time_s)
         unheard = self._map.usually_heard(everyone.places_m[::30], timings.cells)[:_MOST_UNHEARD]
         match = Match(self._map, timings, unheard, everyone.places_m, everyone.cell_offsets_m.T[columns])
         everyone, (fits, slopes, curvatures) = everyone.updated(match, power)
-        if frame.known_m is not None:
-            everyone = everyone.weighed(-np.sum((everyone.places_m - frame.known_m) ** 2, axis=1) / frame.known_m2 / 2)
+        if known is not None:
+            everyone = everyone.weighed(-np.sum((everyone.places_m - known.xy_m) ** 2, axis=1) / known.variance_m2 / 2)
         self._particles, self._taken_s, followed.taken = everyone, frame.time_s, True
         self._lasting.note(timings, match.doubts @ everyone.weights, everyone.moments[0][:2], power if old else 1.0)
         if not followed.reason:
@@ -136,7 +142,7 @@ class Follower:
             followed.fix = self._fix(fresh, _MOST_NEWS * (fits[:, own].sum(axis=0) + match.other_logs[own]))
         weights = everyone.weights
         surprise = -float(np.mean(fits @ weights)) - math.log(self._law.late_m)
-        self._watch_clocks(followed, timings, match, everyone, frame.known_m is not None, power, surprise)
+        self._watch_clocks(followed, timings, match, everyone, known is not None, power, surprise)
         for at, (cell, column) in enumerate(zip(timings.cells[timings.timed], columns[timings.timed], strict=True)):
             if cell in followed.moved_m:
                 everyone.cell_offsets_m[:, column] = 0
@@ -144,12 +150,12 @@ class Follower:
                 steps_m = self._clocks[cell].learn(power * slopes[at], power * curvatures[at], weights)
                 everyone.cell_offsets_m[:, column] += steps_m
 
-    def _fresh(self, chances: Real, old: Particles | None, frame: Frame) -> Particles:
+    def _fresh(self, chances: Real, old: Particles | None, known: Known | None) -> Particles:
         """Guesses from nothing, by which a lost track is found. Half are near the track, so that a fix is sharp."""
         random, streets = self._random, self._map.streets
         count = round(_FRESH_SHARE * len(old.logs)) if old else _FIRST_FRESH
-        if frame.known_m is not None:
-            return Particles.near(frame.known_m, frame.known_m2 * np.eye(2), count, streets, random)
+        if known is not None:
+            return Particles.near(known.xy_m, known.variance_m2 * np.eye(2), count, streets, random)
         spots = random.choice(len(chances), count // 2 if old else count, p=chances)
         anywhere = Particles.around(self._map.spots_m[spots], streets, random)
         if old is None:

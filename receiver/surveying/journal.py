@@ -17,12 +17,11 @@ from receiver.air import SIGNALS
 from receiver.errors import InputError
 from receiver.network.gnss.fixes import Fixes
 from receiver.network.gnss.source import Gnss
-from receiver.network.measurements import Measurement
+from receiver.observables.epoch import Epoch, Observable
 from receiver.support import limits, locks, storage
 from receiver.support.text import printable, read_bytes
 from receiver.surveying.files import starts_with_format
 from receiver.surveying.model import Seconds, Size, Small
-from receiver.timing.arrival import Arrival
 
 log = logging.getLogger("eotd")
 
@@ -49,7 +48,7 @@ class _Line(msgspec.Struct, omit_defaults=True):
 
 @dataclass(frozen=True, slots=True)
 class Unfinished:
-    frames: list[Measurement]
+    frames: list[Epoch]
     signal: str
     carrier_hz: float | None
     gnss: Fixes | Path | None
@@ -65,10 +64,10 @@ class Journal:
         self._file: FileIO | None = None
         self._fixes_kept, self._failing = 0, False
 
-    def add(self, frame: Measurement, signal: str, carrier_hz: float | None) -> None:
+    def add(self, frame: Epoch, signal: str, carrier_hz: float | None) -> None:
         """A full disk does not end the drive, which is in memory too."""
         gnss, fixes = self._gnss, self._gnss.heard_after(self._fixes_kept)
-        arrivals = [(a.station_id, a.toa_s, a.own_sigma_s or a.sigma_s, a.snr_db) for a in frame.arrivals]
+        arrivals = [(a.station_id, a.toa_s, a.own_sigma_s or a.sigma_s, a.snr_db) for a in frame.observables]
         line = _Line(frame.time_s, frame.unix_s, arrivals, fixes, gnss.clock_ahead_s(frame.unix_s))
         try:
             storage.write_all(self._file or self._open(signal, carrier_hz), b"\n" + _encoded(line))
@@ -148,7 +147,7 @@ def parse_journal(data: bytes, name: str) -> Unfinished:
         log.warning("%s: %d spoilt frame(s) left out", name, len(rest) - len(lines))
     ahead_s = lines[-1].clock_ahead_s
     frames = [
-        Measurement(line.time_s, [Arrival(*row) for row in line.arrivals], None, line.unix_s and line.unix_s - ahead_s)
+        Epoch(line.time_s, line.unix_s and line.unix_s - ahead_s, [Observable(*row) for row in line.arrivals])
         for line in lines
     ]
     fixes = Fixes.of(name, (fix for line in lines for fix in line.fixes), True)

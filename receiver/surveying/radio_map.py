@@ -14,6 +14,7 @@ import scipy
 from scipy import sparse, special
 
 from receiver.network.stations import Station
+from receiver.observables.epoch import Observable
 from receiver.support.arrays import Integers, Real
 from receiver.surveying import fields
 from receiver.surveying.adjustment import ranges_m
@@ -21,7 +22,6 @@ from receiver.surveying.law import scales_m, tamed_m
 from receiver.surveying.model import Site, Survey
 from receiver.surveying.readings import Readings, members
 from receiver.surveying.streets import Streets, on_ground
-from receiver.timing.arrival import Arrival
 
 _SPOT_M, _NEAREST = 4.0, 3
 _HEARD_LOG, _UNHEARD_LOG = 0.5, -0.2  # for each cell of a spot; mild, since this only says where to look
@@ -82,7 +82,7 @@ class RadioMap:
         )
         return Spots(numbers.T.copy(), distances_m.T.astype(np.float32, order="C"))
 
-    def spot_chances(self, arrivals: Sequence[Arrival]) -> Real:
+    def spot_chances(self, arrivals: Sequence[Observable]) -> Real:
         """(spots,): a rough guess at the place, by which cells are heard and no more."""
         heard = np.zeros(len(self.survey.cells))
         heard[[cell for arrival in arrivals for cell in self.named.get(arrival.station_id, ())]] = 1

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from receiver.observables.epoch import Observable
 from receiver.support.arrays import Integers, Real
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
 from receiver.surveying.model import Drive
-from receiver.timing.arrival import Arrival
 
 _PAUSE_S, _PAUSE_STEPS = 30.0, 5.0  # a longer wait than both parts a drive into pieces
 
@@ -22,7 +22,7 @@ class Placed(NamedTuple):
 
     time_s: float
     place_m: Real
-    arrivals: Sequence[Arrival]
+    arrivals: Sequence[Observable]
     doubt_m: float = 0.0
 
 
@@ -47,7 +47,7 @@ def drive_of(frames: Sequence[Placed], start_unix_s: float | None, carrier_hz: f
 
 def frames_of(drive: Drive) -> list[Placed]:
     """What `drive_of` would make that drive from."""
-    arrivals = map(Arrival, drive.names, drive.toas_s, drive.sigmas_s, drive.snrs_db)
+    arrivals = map(Observable, drive.names, drive.toas_s, drive.sigmas_s, drive.snrs_db)
     columns = zip(drive.times_s, drive.places_m, drive.counts, drive.doubts_m, strict=True)
     return [
         Placed(t_s, np.array(xy_m), list(islice(arrivals, count)), doubt_m) for t_s, xy_m, count, doubt_m in columns

@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from receiver.observables.epoch import Observable
 from receiver.support.arrays import Integers, Mask, Real
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
 from receiver.surveying.adjustment import ranges_m
 from receiver.surveying.cell_clocks import CellClock
 from receiver.surveying.radio_map import RadioMap
 from receiver.surveying.stretches import SAME_TIMING_M, consensus
-from receiver.timing.arrival import Arrival, wrap
+from receiver.timing.arrival import wrap
 
 
 @dataclass(frozen=True, slots=True)
@@ -29,7 +30,7 @@ class Timings:
     timed: Mask  # false for one whose clock is far from the others'
 
 
-def identify(radio_map: RadioMap, arrivals: Sequence[Arrival], around_m: Real) -> dict[str, int]:
+def identify(radio_map: RadioMap, arrivals: Sequence[Observable], around_m: Real) -> dict[str, int]:
     """The cell of each name that the survey has. Of several with one name, it is the one heard nearest."""
     cells = {}
     for name in (arrival.station_id for arrival in arrivals if arrival.station_id in radio_map.named):
@@ -41,7 +42,7 @@ def identify(radio_map: RadioMap, arrivals: Sequence[Arrival], around_m: Real) -
 
 def set_against(
     radio_map: RadioMap,
-    arrivals: Sequence[Arrival],
+    arrivals: Sequence[Observable],
     cells: dict[str, int],
     clocks: dict[int, CellClock],
     around_m: Real,

@@ -7,6 +7,7 @@ import numpy as np
 
 from receiver.support.arrays import Complex
 from receiver.support.spectra import power
+from receiver.timing.arrival import wrap
 from receiver.timing.doppler import FEWEST_ROWS, Groups, group_snapshots, occupied_rows, rows_with_paths
 from receiver.timing.early_tone import tone_rows
 from receiver.timing.first_path import FirstPaths
@@ -35,8 +36,11 @@ class Heard:
     toa_s: float
     sigma_s: float
     snr_db: float  # of all its paths together, over the noise in the passband
-    own_sigma_s: float | None = None  # see Arrival
+    own_sigma_s: float | None = None  # see Observable
     false_sigma_s: float = 0.0
+    paths: tuple[
+        tuple[float, float], ...
+    ] = ()  # each one's delay after toa_s, and its level in dB against the strongest
 
 
 @dataclass(frozen=True, slots=True)
@@ -200,9 +204,18 @@ class JointTimer:
                     snr_db,
                     own_s,
                     first.false_sigma_taps * tap_s,
+                    _paths_after(fit, station, first.delay_taps),
                 )
             )
         return heard
+
+
+def _paths_after(fit: Fit, station: int, first_taps: float) -> tuple[tuple[float, float], ...]:
+    """Rounded to 0.1 ns and 0.1 dB, which is finer than they are known and keeps a file of them small."""
+    own = fit.paths.stations == station
+    delays_s = wrap(fit.paths.delays_taps[own] - first_taps, fit.problem.period_taps) * fit.problem.passband.tap_s
+    levels_db = 10 * np.log10(np.maximum(fit.path_energies()[own], 1e-300))
+    return tuple(sorted(zip(delays_s.round(10).tolist(), (levels_db - levels_db.max()).round(1).tolist(), strict=True)))
 
 
 def _grouped(snapshots: list[Snapshots], group_s: float) -> list[Groups]:

@@ -5,9 +5,10 @@ from typing import Protocol
 
 from receiver.position.fix import Fix
 from receiver.position.ranging import Ranging
+from receiver.report import SMOOTHED_FRAMES
 from receiver.support.arrays import Real
 
-HISTORY_FRAMES = 60  # the smoother looks this far ahead; older points are final
+HISTORY_FRAMES = SMOOTHED_FRAMES
 
 
 @dataclass(frozen=True, slots=True)

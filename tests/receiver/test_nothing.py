@@ -5,8 +5,8 @@ import pytest
 
 from receiver.network.rtd import Rtd
 from receiver.network.stations import Network, Station
+from receiver.observables.epoch import Observable
 from receiver.position.locator import Locator
-from receiver.timing.arrival import Arrival
 from tests import nothing
 from tests.helpers import MASTS
 
@@ -27,5 +27,5 @@ def test_the_same_harness_finds_the_signal_itself():
 def test_random_arrivals_seldom_pass_the_test_of_fit():
     network, random = Network(tuple(Station(str(at), *mast) for at, mast in enumerate(MASTS))), np.random.default_rng(1)
     locator, rtds = Locator(network, 1e-4 / 3), {station.id: Rtd(0.0) for station in network.stations}
-    frames = ([Arrival(name, random.uniform(0, 1e-4 / 3), 1e-9) for name in rtds] for _ in range(100))
+    frames = ([Observable(name, random.uniform(0, 1e-4 / 3), 1e-9) for name in rtds] for _ in range(100))
     assert sum(locator.locate(arrivals, rtds, 0.0).fix is not None for arrivals in frames) <= 1

@@ -19,16 +19,16 @@ from receiver.network.measurements import is_table, position_on, read_path
 from receiver.network.rtd import RtdSource
 from receiver.network.station_list import ListOptions
 from receiver.output.messages import Point
+from receiver.output.smoothed import SmoothedTrack
 from receiver.pipeline import Outcome, Pipeline, listed_rtds
 from receiver.report import FixReport, Report, TrackReport
 from receiver.settings import Settings
-from receiver.stages.navigator import Navigator
 from receiver.stages.reference_feed import ReferenceFeed
 from receiver.stages.timer import Target
+from receiver.step import Step
 from receiver.support.arrays import Real
 from receiver.support.threads import on_one_thread
 from receiver.surveying.model import Survey
-from receiver.tracking.history import SmoothedTrack
 from transmitter_sim.evaluation.bound import fix_bound_m2
 from transmitter_sim.evaluation.first_drive import FirstDrive
 from transmitter_sim.gnss import gnss_fixes
@@ -111,20 +111,21 @@ def _recorded(path: Path, settings: Settings, guiding: GuideOptions) -> list[Sco
         return _score(_steps(job.outcomes()), truth_m)
 
 
-def _steps(outcomes: Iterable[Outcome]) -> Iterable[tuple[Report, Navigator]]:
-    return ((outcome.report, outcome.navigator) for outcome in outcomes)
+def _steps(outcomes: Iterable[Outcome]) -> Iterable[Step]:
+    return (outcome.step for outcome in outcomes)
 
 
-def _score(steps: Iterable[tuple[Report, Navigator]], truth_m: Callable[[float], Real]) -> list[ScoredFrame]:
+def _score(steps: Iterable[Step], truth_m: Callable[[float], Real]) -> list[ScoredFrame]:
     frames, smoother, points = [], SmoothedTrack(), []
-    for report, navigator in steps:
-        tracks = [track for track in navigator.tracker.tracks if not track.misses]
+    for step in steps:
+        report = step.report
+        tracks = [track for track in report.tracks if not track.misses]
         taken = {track.id: (report.fix.x_m, report.fix.y_m) for track in tracks if report.fix}
         x_m, y_m = truth_m(report.time_s)
         frames.append(ScoredFrame(report, (float(x_m), float(y_m)), taken))
-        points += smoother.add(report.time_s, None, navigator.tracker.best())
+        points += smoother.add(step)
     if frames:
-        frames[-1].masts_m = {station.id: (station.x_m, station.y_m) for station in navigator.network.placed}
+        frames[-1].masts_m = {station.id: (station.x_m, station.y_m) for station in step.network.placed}
     smoothed = {point.time_s: (point.x_m, point.y_m) for point in points + smoother.tail()}
     for frame in frames:
         frame.smoothed_m = smoothed.get(frame.report.time_s)

@@ -178,5 +178,7 @@ def test_with_no_list_each_code_has_its_turn():
     unlisted = (replace(block, info=replace(block.info, stations_csv=None)) for block in blocks)
     aimed = Choice(None, None, ListOptions(), settings, {21: [21]}).aim(unlisted)
     frames = list(filter(None, Pipeline(settings, StreamCounters()).timed(aimed)))
-    first, last = ({arrival.station_id for arrival in frame.timing.arrivals} for frame in (frames[0], frames[-1]))
+    first, last = (
+        {arrival.station_id for arrival in frame.timing.epoch.observables} for frame in (frames[0], frames[-1])
+    )
     assert first == {"21"} and {"21", "94", "163"} <= last <= {str(station.code) for station in scenario.stations}

@@ -4,10 +4,10 @@ from scipy.optimize import least_squares
 
 from receiver.network.rtd import ListedRtds, Rtd, measure_rtds
 from receiver.network.stations import Network, Station
+from receiver.observables.epoch import Observable
 from receiver.position.geometry import Geometry
 from receiver.position.locator import Locator
 from receiver.position.solvers import chan, taylor
-from receiver.timing.arrival import Arrival
 from tests.helpers import MASTS, C
 
 PERIOD_S = 128 / 3.84e6
@@ -25,7 +25,7 @@ def ranges_m(masts, place):
 def locate(masts, place, errors_m=0.0, plain=None, sigmas_m=0.3, rtds_s=0.0, period_s=PERIOD_S, excluded=()):
     rtds_s, sigmas_m = np.broadcast_to(rtds_s, len(masts)), np.broadcast_to(sigmas_m, len(masts))
     toas_s = ((ranges_m(masts, place) + errors_m) / C + rtds_s + 3e-5) % (period_s or np.inf)
-    arrivals = [Arrival(f"s{at}", toa_s, sigmas_m[at] / C) for at, toa_s in enumerate(toas_s)]
+    arrivals = [Observable(f"s{at}", toa_s, sigmas_m[at] / C) for at, toa_s in enumerate(toas_s)]
     rtds = {f"s{at}": Rtd(rtd_s) for at, rtd_s in enumerate(rtds_s)}
     return Locator(network_of(masts), period_s, plain).locate(arrivals, rtds, (*place, 0)[2], excluded)
 
@@ -140,7 +140,7 @@ def test_rtds_and_drift_are_measured_through_a_wandering_clock_and_blocked_frame
     for time_s in range(20):
         late_m = random.normal(0, 0.5, 6) + 90 * (random.random(6) < 0.1)
         toas_s = (ranges_m(MASTS, (50, 60)) + late_m) / C + rtds_s + drifts * time_s + random.random()
-        frames.append((time_s, [Arrival(f"s{at}", toa_s % 0.01, 0.5 / C) for at, toa_s in enumerate(toas_s)]))
+        frames.append((time_s, [Observable(f"s{at}", toa_s % 0.01, 0.5 / C) for at, toa_s in enumerate(toas_s)]))
     fitted = Network(tuple(measure_rtds(frames, network, (50, 60, 0), 0.01)))
     names, listed = [station.id for station in network.stations], ListedRtds(fitted, False)
     later = listed.at(60, None, names)
@@ -162,7 +162,7 @@ def test_with_uncertain_masts_the_fix_is_as_good_as_least_squares(stated):
         for step in range(10):
             place = (8.0 * step, 300.0)
             measured_m = ranges_m(MASTS, place) + random.normal(0, 1, 6)
-            arrivals = [Arrival(f"s{at}", value / C, 1 / C) for at, value in enumerate(measured_m)]
+            arrivals = [Observable(f"s{at}", value / C, 1 / C) for at, value in enumerate(measured_m)]
             fix = locator.locate(arrivals, {f"s{at}": Rtd(0.0) for at in range(6)}, 0.0).fix
         plain = least_squares(
             lambda s, masts, y: ranges_m(masts, s[:2]) + s[2] - y, [1, 1, 0.0], args=(listed, measured_m)

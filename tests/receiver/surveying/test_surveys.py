@@ -10,9 +10,9 @@ import pytest
 import eotd
 from receiver.errors import InputError
 from receiver.network.gnss.path import GnssPath
+from receiver.observables.epoch import Observable
 from receiver.surveying.alignment import Alignment
 from receiver.surveying.readings import Placed, Readings, drive_of
-from receiver.timing.arrival import Arrival
 from tests.helpers import C, read_rows, rx
 from tests.towns import BLOCK, PERIOD_S, RING, Town, route, track_errors, write_arrivals, write_way
 
@@ -190,7 +190,7 @@ def test_a_right_log_in_utc_is_not_moved_by_a_minute_of_leaping_delays():
     for first in range(0, 200, 10):
         way = WAY[first : first + 55]
         rows = Town().rows(way, steps_s=lambda time_s, cell: random.exponential(60e-9))
-        frames = [Placed(t, np.zeros(2), [Arrival(*row[1:3]) for row in rows if row[0] == t]) for t in way[:, 0]]
+        frames = [Placed(t, np.zeros(2), [Observable(*row[1:3]) for row in rows if row[0] == t]) for t in way[:, 0]]
         alignment = Alignment(Readings.of([drive_of(frames, None)]), PERIOD_S * C, GnssPath(way[:, 0], way[:, 1:]))
         offsets_s.append(alignment.near(0.0, two_clocks=True))
     assert offsets_s == [0] * 20

@@ -3,17 +3,19 @@ import pytest
 
 from receiver.network.rtd import Rtd
 from receiver.network.stations import Network, Station
+from receiver.observables.epoch import Epoch, Observable
+from receiver.output.smoothed import SmoothedTrack
 from receiver.position.error_model import ErrorModel
 from receiver.position.fix import Fix
 from receiver.position.geometry import Geometry
 from receiver.position.ranging import Ranging
+from receiver.report import Report, TrackReport
 from receiver.settings import Settings
-from receiver.stages.navigator import Navigator, Observation
-from receiver.timing.arrival import Arrival
+from receiver.stages.navigator import Navigator
+from receiver.step import Step
 from receiver.tracking import rule
 from receiver.tracking.arrivals import ArrivalMotion
 from receiver.tracking.gate import GATE_FLOOR_M, GateMotion
-from receiver.tracking.history import SmoothedTrack
 from receiver.tracking.tracker import Tracker
 from tests.helpers import MASTS, C, scored
 
@@ -97,7 +99,9 @@ def test_filtering_beats_the_fixes_and_smoothing_beats_filtering(motion):
         tracker.step(time_s, *fix(*(5 * time_s + noise_m), 4.0))
         raw_m.append(noise_m)
         live_m.append(tracker.best().motion.estimate().state[:2] - 5 * time_s)
-        points += smoother.add(time_s, None, tracker.best())
+        best = tracker.best()
+        report = Report(time_s, None, None, TrackReport(best.id, 0, 0, "stable", 0, 0, [], 0), [])
+        points += smoother.add(Step(report, Network(()), None, None, False, best.motion.smoothed))
     points += smoother.tail()
     assert [point.time_s for point in points] == list(range(200))
     smooth_m = [(point.x_m - 5 * point.time_s, point.y_m - 5 * point.time_s) for point in points]
@@ -154,8 +158,8 @@ def street(clock_m, speed_m_s=8.0, seed=1):
             random.random(6) < 0.015 * speed_m_s, random.exponential(50, 6), np.abs(delays_m + random.normal(0, 2, 6))
         )
         toas_s = (np.linalg.norm(MASTS - place_m, axis=1) + delays_m + clock_m(step)) / C % 0.01
-        arrivals = [Arrival(str(at), toa_s, 2 / C) for at, toa_s in enumerate(toas_s)]
-        report = navigator.step(Observation(step, None, arrivals, {str(at): Rtd(0.0) for at in range(6)}))
+        arrivals = [Observable(str(at), toa_s, 2 / C) for at, toa_s in enumerate(toas_s)]
+        report = navigator.step(Epoch(step, None, arrivals), {str(at): Rtd(0.0) for at in range(6)}).report
         miss_m = np.array([report.track.x_m, report.track.y_m]) - place_m
         fix_m = np.hypot(report.fix.x_m - place_m[0], report.fix.y_m - place_m[1]) if report.fix else np.inf
         results.append((np.hypot(*miss_m), fix_m, miss_m @ np.linalg.solve(report.track.covariance_m2, miss_m) < 5.991))

@@ -1,0 +1,1 @@
+"""What signal processing hands to navigation: the types, and their files."""
