@@ -2,6 +2,7 @@
 
 from gui.launch import GnssChoice
 from receiver.errors import InputError
+from receiver.message import Message, Option
 from receiver.network.gnss.source import Gnss
 from receiver.network.stations import GeoOrigin
 from receiver.output.messages import Point, View
@@ -13,7 +14,7 @@ class GnssTrail:
 
     def __init__(self, choice: GnssChoice, encoding: str | None) -> None:
         self._gnss = Gnss(choice.log, choice.offset_s, encoding)
-        self.fault: str | None = None
+        self.fault: Message | None = None
         self.close = self._gnss.close
 
     def place_m(self, report: Report, view: View) -> Point | None:
@@ -23,9 +24,11 @@ class GnssTrail:
         gnss.origin = GeoOrigin(*view.origin) if view.origin else None
         try:
             if gnss.degrees and gnss.origin is None:
-                raise InputError(f"{gnss.name} is in degrees and the masts in metres: give --origin LAT,LON")
+                raise InputError(
+                    f"{gnss.name} is in degrees and the masts in metres: give ", Option("--origin", "LAT,LON")
+                )
             state = gnss.state(report.time_s, report.unix_s)
         except InputError as error:
-            self.fault = f"The GNSS track is not drawn: {error}"
+            self.fault = Message("The GNSS track is not drawn: ", error)
             return None
         return None if state is None else (float(state[0]), float(state[1]))

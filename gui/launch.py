@@ -9,6 +9,7 @@ from receiver.iq.files.layout import MissingFactError
 from receiver.iq.files.recording import Recording
 from receiver.iq.options import SourceOptions
 from receiver.jobs.choice import Choice, list_if_any
+from receiver.message import Option
 from receiver.network.station_list import ListOptions, StationList
 from receiver.settings import Settings
 from receiver.support.endpoints import is_radio
@@ -120,7 +121,7 @@ def check_capture(launch: Launch) -> None:
         if not is_radio(launch.radio):
             raise InputError(f"{launch.radio!r} is not rtlsdr:INDEX, rtl_tcp://HOST:PORT or soapy:ARGS")
         if not launch.source.centre_hz:
-            raise MissingFactError("a radio needs --freq")
+            raise MissingFactError("a radio needs ", Option("--freq"))
         if by_list and launch.stations:
             StationList(launch.stations, launch.lists)
         return

@@ -1,6 +1,7 @@
 """The transmitter and receiver processes that the window starts itself."""
 
 from gui.launch import Launch, arguments
+from receiver.message import Message
 from receiver.support.children import Child, free_endpoint
 from transmitter_sim.scenario_files import load_scenario
 
@@ -25,11 +26,12 @@ class Processes:
             flags |= launch.source_flags() | ({"--hold": True, "--speed": 1} if launch.capture else {})
         self.children["receiver"] = Child("receiver", arguments("run", source, flags))
 
-    def failure(self) -> str | None:
+    def failure(self) -> Message | None:
         for name, child in self.children.items():
             if (status := child.process.poll()) is not None:
-                cause = f": {child.last_words().rstrip('.')}" if status > 0 else ""
-                return f"The {name} stopped{cause}. F5 starts it again."
+                cause = Message(": ", child.last_words()) if status > 0 else Message()
+                stop = "" if str(cause).endswith(".") else "."
+                return Message(f"The {name} stopped", cause, f"{stop} F5 starts it again.")
         return None
 
     def close(self) -> None:

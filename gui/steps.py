@@ -15,6 +15,7 @@ from gui.model import Model
 from gui.qt import QtWidgets
 from gui.streets.store import Streets
 from receiver.errors import InputError
+from receiver.message import Message
 from receiver.network.station_list import StationList
 from receiver.network.stations import Network
 
@@ -32,7 +33,7 @@ class Host(Protocol):
 
     def release_radio(self) -> None: ...
 
-    def tell(self, news: str) -> None: ...
+    def tell(self, news: Message) -> None: ...
 
 
 class Steps:

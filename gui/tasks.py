@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Generic, Protocol, TypeVar
 
 from receiver.errors import InputError
+from receiver.message import Message
 from receiver.support.children import Child
 from receiver.support.progress import Progress
 
@@ -16,7 +17,7 @@ T_co = TypeVar("T_co", covariant=True)
 class Task(Protocol[T_co]):
     def running(self) -> bool: ...
 
-    def progress(self) -> tuple[float | None, str]:
+    def progress(self) -> tuple[float | None, Message]:
         """The share done, if that is known, and the latest news."""
 
     def result(self) -> T_co:
@@ -39,10 +40,10 @@ class CommandTask:
     def running(self) -> bool:
         return self._child.process.poll() is None
 
-    def progress(self) -> tuple[float | None, str]:
+    def progress(self) -> tuple[float | None, Message]:
         return self._child.share_done(), self._child.last_words()
 
-    def result(self) -> tuple[list[bytes], list[str]]:
+    def result(self) -> tuple[list[bytes], list[Message]]:
         if status := self._child.process.returncode:
             raise InputError(self._child.last_words() if status > 0 else "the receiver was stopped from outside")
         self._output.seek(0)
@@ -66,7 +67,7 @@ class ThreadTask(Generic[T]):
         self._share: float | None = None
         self._cancelled = False
         self._results: list[T] = []
-        self._error = "it failed unexpectedly"
+        self._error = Message("it failed unexpectedly")
         self._thread = threading.Thread(target=self._run, args=(work,), daemon=True)
         self._thread.start()
 
@@ -74,7 +75,7 @@ class ThreadTask(Generic[T]):
         try:
             self._results.append(work(self._tell))
         except (InputError, OSError, _CancelledError) as error:
-            self._error = str(error)
+            self._error = Message(error)
 
     def _tell(self, share: float) -> None:
         if self._cancelled:
@@ -84,8 +85,8 @@ class ThreadTask(Generic[T]):
     def running(self) -> bool:
         return self._thread.is_alive()
 
-    def progress(self) -> tuple[float | None, str]:
-        return self._share, ""
+    def progress(self) -> tuple[float | None, Message]:
+        return self._share, Message()
 
     def result(self) -> T:
         if not self._results:

@@ -23,6 +23,7 @@ from gui.views.status import Headline, StatusBar
 from gui.views.waiting import WaitingPage
 from receiver.errors import InputError
 from receiver.iq.files.layout import MissingFactError
+from receiver.message import Message
 from receiver.network.stations import GeoOrigin
 from receiver.output.messages import Command, Truth
 from receiver.output.track_files import TrackFile
@@ -45,8 +46,8 @@ class Window(QtWidgets.QMainWindow):
         self._link = Link(reports, truth or endpoints.TRUTH)
         self.processes: Processes | None = None
         self.dialog: Form | None = None
-        self.error: str | None = None
-        self._news, self._dismissed = "", ""
+        self.error: str | Message | None = None
+        self._news, self._dismissed = Message(), Message()
         self._lent = False  # the radio, to a dialog's task
         self._settings = settings
         self.controls, self.docks = Controls(self.send), Docks(self.model, self.streets, self.send)
@@ -102,16 +103,18 @@ class Window(QtWidgets.QMainWindow):
         elif model.view is None:
             self.waiting.draw(self._link.endpoint, model.status, self.launch.name, failure is not None)
         if self._link.unreadable and model.status is None:
-            failure = failure or f"{self._link.endpoint} sends something other than a receiver's reports."
+            failure = failure or Message(f"{self._link.endpoint} sends something other than a receiver's reports.")
         warning = self._warning()
         news = self._news or (None if warning == self._dismissed else warning)
         self.headline.draw(self.error or failure, news)
         self.status.draw()
         self.controls.draw(model.status, model.report.time_s if model.report else 0.0)
 
-    def _warning(self) -> str:
-        model = self.model
-        return (model.gnss and model.gnss.fault) or (model.status and model.status.warning) or ""
+    def _warning(self) -> Message:
+        gnss, status = self.model.gnss, self.model.status
+        if gnss and gnss.fault:
+            return gnss.fault
+        return Message(*status.warning_parts or [status.warning or ""]) if status else Message()
 
     def send(self, command: Command) -> None:
         self._link.send(command, self.model.status.control if self.model.status else None)
@@ -122,20 +125,20 @@ class Window(QtWidgets.QMainWindow):
         try:
             yield
         except (InputError, OSError) as error:
-            self.error = f"{error}  (Esc dismisses this.)"
+            self.error = Message(error, "  (Esc dismisses this.)")
 
-    def tell(self, news: str) -> None:
-        self._news = news
+    def tell(self, news: str | Message) -> None:
+        self._news = Message(news)
 
     def dismiss(self) -> None:
         self._dismissed = self._dismissed if self.error or self._news else self._warning()
-        self.error, self._news = None, ""
+        self.error, self._news = None, Message()
 
     def _switch(self, launch: Launch, processes: Processes | None, link: Link) -> None:
         self._link.close()
         self._end_processes()
         self.launch, self.processes, self._link = launch, processes, link
-        self._news, self._lent = "", False
+        self._news, self._lent = Message(), False
         self.model.clear()
 
     def start(self, launch: Launch, ask: bool = False) -> None:
@@ -145,7 +148,7 @@ class Window(QtWidgets.QMainWindow):
                 if launch.samples and not ask:
                     check_capture(launch)
             except MissingFactError as error:
-                self._ask_options(launch, str(error))
+                self._ask_options(launch, error.message)
                 return
             if ask:
                 self._ask_options(launch, "")
@@ -156,7 +159,7 @@ class Window(QtWidgets.QMainWindow):
             self._switch(launch, processes, Link(processes.reports, processes.truth))
             self.model.gnss = trail
 
-    def _ask_options(self, launch: Launch, cause: str) -> None:
+    def _ask_options(self, launch: Launch, cause: str | Message) -> None:
         dialog = RecordingDialog(self, launch) if launch.capture else RadioDialog(self, launch, self.release_radio)
         dialog.say(cause, fault=True)
         self.ask(dialog, lambda: self.start(dialog.launch))

@@ -1,69 +1,71 @@
-"""The receiver's messages name flags and commands. Here they name the window's own fields and menus."""
+"""The receiver's messages in the window's terms: its options as fields, and its commands as the menus' entries."""
 
-import re
+from collections.abc import Iterable
 
+from receiver.message import Advice, Command, Menu, Message, Option, Part
 from receiver.support.text import printable
 
-_OPTIONS = "File \u25b8 Options"
-# Each flag's field, and where that is.
+# Each flag's field, and the menu's entry that leads to it.
 FIELDS = {
-    "--rate": ("Sample rate", _OPTIONS),
-    "--format": ("Sample format", _OPTIONS),
-    "--freq": ("Frequency", _OPTIONS),
-    "--gain": ("Gain", _OPTIONS),
-    "--antenna": ("Antenna port", _OPTIONS),
-    "--bias-tee": ("Bias tee", _OPTIONS),
-    "--band": ("Band", _OPTIONS),
-    "--signal": ("Signal", _OPTIONS),
-    "--offset": ("Carrier offset", _OPTIONS),
-    "--channel": ("Channel", _OPTIONS),
-    "--conjugate": ("Inverted spectrum", _OPTIONS),
-    "--stations": ("Station list", _OPTIONS),
-    "--origin": ("Origin", _OPTIONS),
-    "--encoding": ("Code page", _OPTIONS),
-    "--height": ("Height", _OPTIONS),
-    "--frame": ("Frame", _OPTIONS),
-    "--near": ("Near", "Network \u25b8 Masts"),
-    "--radius": ("Radius", "Network \u25b8 Masts"),
-    "--operator": ("Operator", "Network \u25b8 Masts"),
-    "--at": ("Receiver's place", "Network \u25b8 Calibrate"),
-    "--reference": ("Second source", "Network \u25b8 Reference receiver"),
-    "--reference-at": ("Its place", "Network \u25b8 Reference receiver"),
-    "--gnss": ("GNSS log", "Network \u25b8 GNSS"),
-    "--gnss-offset": ("Time offset", "Network \u25b8 GNSS"),
+    "--rate": ("Sample rate", "Options"),
+    "--format": ("Sample format", "Options"),
+    "--freq": ("Frequency", "Options"),
+    "--gain": ("Gain", "Options"),
+    "--antenna": ("Antenna port", "Options"),
+    "--bias-tee": ("Bias tee", "Options"),
+    "--band": ("Band", "Options"),
+    "--signal": ("Signal", "Options"),
+    "--offset": ("Carrier offset", "Options"),
+    "--channel": ("Channel", "Options"),
+    "--conjugate": ("Inverted spectrum", "Options"),
+    "--stations": ("Station list", "Options"),
+    "--origin": ("Origin", "Options"),
+    "--encoding": ("Code page", "Options"),
+    "--height": ("Height", "Options"),
+    "--frame": ("Frame", "Options"),
+    "--near": ("Near", "Masts"),
+    "--radius": ("Radius", "Masts"),
+    "--operator": ("Operator", "Masts"),
+    "--at": ("Receiver's place", "Calibrate"),
+    "--reference": ("Second source", "Reference receiver"),
+    "--reference-at": ("Its place", "Reference receiver"),
+    "--gnss": ("GNSS log", "GNSS"),
+    "--gnss-offset": ("Time offset", "GNSS"),
 }
-_PHRASES = {
-    r", or give --reference and --reference-at for": ", or use Network \u25b8 Reference receiver for",
-    r", or give --force to overwrite it": "",
-    r"see what `eotd-rx scan` hears": "see what Network \u25b8 Listen hears",
-    r"`eotd-rx scan [^`]*--band N`": "a sweep",
-    r"`eotd-rx scan`": "Network \u25b8 Listen",
-    r"`eotd-rx calibrate`": "Network \u25b8 Calibrate",
-    r"`eotd-rx survey`": "Network \u25b8 Survey",
-    r"give --remove-drive (\d+)": "remove drive \\1 in Network \u25b8 Drives",
-    r"To add it: eotd-rx survey .*": "Add it in Network \u25b8 Survey",
-    r"`eotd-rx info`": "File \u25b8 Open a radio",
-    r" to every command": "",
-    r"as in --[a-z]+ (\S+) --[a-z]+": r"such as \1 and",
-    r"as in --[a-z]+": "such as",
-    r"--survey\b": "a survey",
-}
-_FLAG = re.compile(r"(?<![^\s(])(--[a-z][a-z-]*)(?: (?:FILE|LOG|LAT,LON|S|N)\b)?")
+# The options that the window has no field for.
+WORDS = {"--survey": "a survey"}
+# The menu's entry that does each command's work.
+ENTRIES = {"scan": "Listen", "calibrate": "Calibrate", "survey": "Survey", "info": "Open a radio"}
+_FILE_MENU = ("Options", "Open a radio")
 
 
-def in_window_terms(message: str, at_hand: frozenset[str] = frozenset()) -> str:
+def menu_path(entry: str) -> str:
+    return f"{'File' if entry in _FILE_MENU else 'Network'} \u25b8 {entry}"
+
+
+def in_window_terms(message: str | Message, at_hand: frozenset[str] = frozenset()) -> str:
     """Fields whose labels are not `at_hand` are followed, once, by where to find them."""
     places: dict[str, None] = {}
 
-    def field(match: re.Match[str]) -> str:
-        if match[1] not in FIELDS:
-            return match[1].lstrip("-")
-        label, place = FIELDS[match[1]]
-        if label not in at_hand:
-            places[place] = None
-        return f"\u201c{label}\u201d"
+    def words(parts: Iterable[Part]) -> str:
+        return "".join(map(word, parts))
 
-    for pattern, words in _PHRASES.items():
-        message = re.sub(pattern, words, message)
-    message = _FLAG.sub(field, message)
-    return printable(message + (f" ({'; '.join(places)})" if places else ""))
+    def word(part: Part) -> str:
+        match part:
+            case Option(flag) if flag in FIELDS:
+                label, entry = FIELDS[flag]
+                if label not in at_hand:
+                    places[menu_path(entry)] = None
+                return f"\u201c{label}\u201d"
+            case Option(flag):
+                return WORDS.get(flag, flag.lstrip("-"))
+            case Command(name) if name in ENTRIES:
+                return menu_path(ENTRIES[name])
+            case Menu(entry):
+                return menu_path(entry)
+            case Advice():
+                return words(part.window)
+        return str(part)
+
+    text = words(Message(message).parts)
+    return printable(text + (f" ({'; '.join(places)})" if places else ""))

@@ -339,6 +339,6 @@ def record(
 
 def _check_span(duration_s: float | None, start_s: float = 0.0) -> None:
     if duration_s is not None and not duration_s > 0:
-        raise InputError(f"duration_s {duration_s} is not above 0")
+        raise InputError(f"duration_s {duration_s} is not above 0", option="duration_s")
     if not 0 <= start_s < math.inf:
-        raise InputError(f"start_s {start_s} is not a time from 0")
+        raise InputError(f"start_s {start_s} is not a time from 0", option="start_s")

@@ -60,7 +60,7 @@ class Pipeline:
     def _new_stage(self, target: Target, info: StreamInfo) -> TimingStage:
         if target != self._target:
             if target.network.stations:
-                target.network.check_names(self._unchecked, "--exclude")
+                target.network.check_names(self._unchecked)
                 self._unchecked = frozenset()
             self._target, self._navigators, self._rtds = target, {}, self._new_rtds(target)
         self._latest_rtds_s = target.listed_rtds_s()

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from receiver.air import checked_signal
 from receiver.errors import InputError
+from receiver.message import Option
 from receiver.support import limits
 
 METHODS = ("joint", "paper")
@@ -12,7 +13,7 @@ METHODS = ("joint", "paper")
 
 def check_offset(offset_hz: float) -> None:
     if not math.isfinite(offset_hz):
-        raise InputError(f"--offset {offset_hz} is not a frequency")
+        raise InputError(Option("--offset"), f" {offset_hz} is not a frequency")
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -28,17 +29,20 @@ class Settings:
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
-            raise InputError(f"unknown method {self.method!r}: choose {' or '.join(METHODS)}")
+            raise InputError(f"unknown method {self.method!r}: choose {' or '.join(METHODS)}", option="method")
         if self.signal is not None:
             checked_signal(self.signal)
         if not limits.MIN_FRAME_S <= self.frame_s <= limits.MAX_FRAME_S:
-            raise InputError(f"--frame {self.frame_s:g} is outside {limits.MIN_FRAME_S:g} to {limits.MAX_FRAME_S:g} s")
+            raise InputError(
+                Option("--frame"), f" {self.frame_s:g} is outside {limits.MIN_FRAME_S:g} to {limits.MAX_FRAME_S:g} s"
+            )
         check_offset(self.offset_hz)
         if self.period_s is not None and not limits.MIN_PERIOD_S <= self.period_s <= limits.MAX_PERIOD_S:
             raise InputError(
-                f"--period {self.period_s:g} is outside {limits.MIN_PERIOD_S:g} to {limits.MAX_PERIOD_S:g} s"
+                Option("--period"),
+                f" {self.period_s:g} is outside {limits.MIN_PERIOD_S:g} to {limits.MAX_PERIOD_S:g} s",
             )
         if self.paper_stations < 3:
-            raise InputError(f"--paper-stations {self.paper_stations} is too few: a fix needs 3")
+            raise InputError(Option("--paper-stations"), f" {self.paper_stations} is too few: a fix needs 3")
         if not abs(self.height_m or 0.0) <= limits.MAX_COORDINATE_M:
-            raise InputError(f"--height {self.height_m} is not a height in metres")
+            raise InputError(Option("--height"), f" {self.height_m} is not a height in metres")

@@ -10,7 +10,9 @@ from gui.qt import QtWidgets
 from gui.streets.store import Streets
 from gui.tasks import CommandTask
 from gui.views.place_map import PlaceMap, place_texts
+from gui.wording import FIELDS
 from receiver.errors import InputError
+from receiver.message import Message, Option
 from receiver.network.geodesy import parse_place
 from receiver.network.stations import Network
 from receiver.output.messages import Point
@@ -20,8 +22,9 @@ from receiver.support.endpoints import is_endless
 class PlaceForm(Form):
     """With a place that may be typed, or clicked on a map of the masts."""
 
-    def add_place(self, label: str, value: str | None, network: Network, streets: Streets) -> None:
-        self._label, self._network = label, network
+    def add_place(self, option: Option, value: str | None, network: Network, streets: Streets) -> None:
+        label = FIELDS[option.flag][0]
+        self._option, self._label, self._network = option, label, network
         self.add_field(
             label, value, f"click the map, or type {'latitude, longitude' if network.geographic else 'x, y'}"
         )
@@ -35,12 +38,12 @@ class PlaceForm(Form):
         self._mark()
 
     def place(self) -> str:
-        parse_place(text := self.text(self._label, required=True), f"\u201c{self._label}\u201d", self._network)
+        parse_place(text := self.text(self._label, required=True), self._option, self._network)
         return text
 
     def _mark(self) -> None:
         try:
-            self.map.mark.show_points([parse_place(self.text(self._label), "", self._network)])
+            self.map.mark.show_points([parse_place(self.text(self._label), self._option, self._network)])
         except InputError:
             self.map.mark.show_points([])
 
@@ -56,7 +59,7 @@ class CalibrateDialog(PlaceForm):
         advice = "Measures the masts' clocks while the receiver stands still at a known place. They drift, so it ages."
         super().__init__(parent, "Calibrate", advice, "Calibrate")
         self.launch, self._release = launch, release
-        self.add_place("Receiver's place", None, network, streets)
+        self.add_place(Option("--at"), None, network, streets)
         self.add_field("Duration", None, "20" if launch.radio else "the whole recording", "s")
         listed = launch.station_list or Path("masts.csv")
         stem = listed.name.removesuffix(".csv").removesuffix(".stations").removesuffix(".calibrated")
@@ -69,8 +72,9 @@ class CalibrateDialog(PlaceForm):
         out = self.writable("Save as")
         flags = {"--stations": launch.station_list, "--at": place, "--duration": duration_s, "--out": out}
 
-        def done(result: tuple[list[bytes], list[str]]) -> None:
-            self.launch, self.news = launch.with_list(out), ". ".join(result[1][-3:])
+        def done(result: tuple[list[bytes], list[Message]]) -> None:
+            sentences = [piece for message in result[1][-3:] for piece in (". ", message)]
+            self.launch, self.news = launch.with_list(out), Message(*sentences[1:])
             self.succeed()
 
         self._release()
@@ -88,7 +92,7 @@ class ReferenceDialog(PlaceForm):
         self.launch = launch
         second, place = launch.reference or (None, None)
         self.add_file("Second source", second, "a recording, a radio such as rtlsdr:1, or tcp://HOST:PORT")
-        self.add_place("Its place", place, network, streets)
+        self.add_place(Option("--reference-at"), place, network, streets)
 
     def submit(self) -> None:
         second, stations = self.text("Second source"), self.launch.station_list

@@ -11,6 +11,7 @@ from gui.qt import Qt, QtCore, QtWidgets, plain_label, present, show_share
 from gui.tasks import Task
 from gui.wording import in_window_terms
 from receiver.errors import InputError
+from receiver.message import Message
 from receiver.support import storage
 from receiver.support.units import parse_hz
 
@@ -46,7 +47,7 @@ class Form(QtWidgets.QDialog):
     def __init__(self, parent: QtWidgets.QWidget, title: str, advice: str, verb: str) -> None:
         super().__init__(parent)
         self.setWindowTitle(title)
-        self.news = ""  # for the window to show once the dialog has closed
+        self.news = Message()  # for the window to show once the dialog has closed
         self.fields: dict[str, QtWidgets.QLineEdit] = {}
         self.choices: dict[str, QtWidgets.QComboBox] = {}
         self.ticks: dict[str, QtWidgets.QCheckBox] = {}
@@ -148,8 +149,8 @@ class Form(QtWidgets.QDialog):
             raise InputError(f"{path} exists. Choose another name, or press {self.go.text()} again to replace it.")
         return path
 
-    def say(self, text: str, fault: bool = False) -> None:
-        text = in_window_terms(text, frozenset([*self.fields, *self.choices, *self.ticks]))
+    def say(self, message: str | Message, fault: bool = False) -> None:
+        text = in_window_terms(message, frozenset([*self.fields, *self.choices, *self.ticks]))
         if text != self.message.text() or not text:
             self.message.setText(text)
             self.message.setVisible(bool(text))
@@ -168,7 +169,7 @@ class Form(QtWidgets.QDialog):
         try:
             yield
         except (InputError, OSError) as error:
-            self.say(str(error), fault=True)
+            self.say(Message(error), fault=True)
 
     def run(self, task: Task[T], then: Callable[[T], None], finish_early: Callable[[], None] | None = None) -> None:
         self._task, self._finish_early = (task, then), finish_early

@@ -15,6 +15,7 @@ from receiver.air import air_interface
 from receiver.errors import InputError
 from receiver.iq.files.sidecars import STATIONS, sidecar
 from receiver.jobs.scan import check_export
+from receiver.message import Message, Option
 from receiver.network.geodesy import parse_lat_lon, to_geodetic, to_local
 from receiver.network.opencellid import Export
 from receiver.network.stations import GeoOrigin
@@ -35,7 +36,9 @@ class MastsDialog(Form):
     def __init__(self, parent: QtWidgets.QWidget, launch: Launch, masts: MastList, streets: Streets) -> None:
         super().__init__(parent, "Masts", _ADVICE, "Save")
         self.launch, self.masts = launch, masts
-        self._metres_origin = parse_lat_lon(str(launch.lists.origin), "--origin") if launch.lists.origin else None
+        self._metres_origin = (
+            parse_lat_lon(str(launch.lists.origin), Option("--origin")) if launch.lists.origin else None
+        )
         self._origin: GeoOrigin | None = None  # of the map, when places are in degrees
         self.table, self.map = QtWidgets.QTableWidget(0, 7), PlaceMap(streets, self._clicked)
         self.table.setSelectionBehavior(QtWidgets.QAbstractItemView.SelectionBehavior.SelectRows)
@@ -108,7 +111,7 @@ class MastsDialog(Form):
 
     def _centre(self) -> None:
         with self.faults_shown():
-            if self.text("Near") and (near := parse_lat_lon(self.text("Near"), "--near")) != self._origin:
+            if self.text("Near") and (near := parse_lat_lon(self.text("Near"), Option("--near"))) != self._origin:
                 self._origin = near
                 self._show()
                 self.map.centre_on((0.0, 0.0))
@@ -139,7 +142,7 @@ class MastsDialog(Form):
             if (row := self.table.currentRow()) < 0:
                 raise InputError("Select a cell first.")
             if self.masts.degrees and not self._origin:
-                raise InputError("The map is nowhere yet: fill in --near, or type one mast's place.")
+                raise InputError("The map is nowhere yet: fill in ", Option("--near"), ", or type one mast's place.")
             place = place_texts(place_m, self._origin if self.masts.degrees else None)
             self._move(self.masts.masts[row], place, _CLICK_PIXELS * pixel_m)
             self._show()
@@ -158,7 +161,10 @@ class MastsDialog(Form):
 
     def _choose_export(self) -> None:
         with self.faults_shown():
-            near, radius_m = parse_lat_lon(self.text("Near", required=True), "--near"), self.number("Radius") or 5000
+            near, radius_m = (
+                parse_lat_lon(self.text("Near", required=True), Option("--near")),
+                self.number("Radius") or 5000,
+            )
             if not self.masts.degrees:
                 raise InputError("An export gives latitude and longitude, and this list is in metres.")
             if name := QtWidgets.QFileDialog.getOpenFileName(self, "An OpenCellID export")[0]:
@@ -182,7 +188,7 @@ class MastsDialog(Form):
         self.masts.network()
         path = self.writable("Save as")
         storage.write_text(path, self.masts.text(), force=True)
-        self.launch, self.news = self.launch.with_list(path), f"Wrote {path}."
+        self.launch, self.news = self.launch.with_list(path), Message(f"Wrote {path}.")
         self.succeed()
 
 

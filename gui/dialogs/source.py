@@ -16,6 +16,7 @@ from receiver.air.cell import Cell
 from receiver.errors import InputError
 from receiver.iq.block import Fact
 from receiver.iq.options import SourceOptions
+from receiver.message import Message, Option
 from receiver.network.station_list import ListOptions
 from receiver.support.units import format_hz
 
@@ -123,7 +124,7 @@ class RadioDialog(SourceDialog):
         self._release()
         self.run(CommandTask(arguments("info", None, {"--json": True})), self._list_radios)
 
-    def _list_radios(self, result: tuple[list[bytes], list[str]]) -> None:
+    def _list_radios(self, result: tuple[list[bytes], list[Message]]) -> None:
         facts = [msgspec.json.decode(line, type=Fact) for line in result[0]]
         if not (radios := [fact for fact in facts if fact.name == "radio"]):
             raise InputError("No radio was found. " + " ".join(f"{f.name}: {f.origin or f.value}." for f in facts))
@@ -134,7 +135,7 @@ class RadioDialog(SourceDialog):
     def _sweep(self) -> None:
         with self.faults_shown():
             if not (band := self.text("Band", required=True).lstrip("Bb")).isdecimal():
-                raise InputError(f"--band {band!r} is not a number, such as 20")
+                raise InputError(Option("--band"), f" {band!r} is not a number, such as 20")
             downlink_hz(int(band))
             launch = self.chosen()
             flags = {flag: launch.source_flags()[flag] for flag in _SWEEP_FLAGS}
@@ -142,7 +143,7 @@ class RadioDialog(SourceDialog):
             task = CommandTask(arguments("scan", launch.radio, flags | {"--band": band, "--json": True}), writes=False)
             self.run(task, self._list_carriers, task.finish_early)
 
-    def _list_carriers(self, result: tuple[list[bytes], list[str]]) -> None:
+    def _list_carriers(self, result: tuple[list[bytes], list[Message]]) -> None:
         cells = [msgspec.json.decode(line, type=Cell) for line in result[0]]
         groups = [list(own) for _, own in groupby(cells, lambda cell: cell.carrier_hz)]
         self.carriers.clear()
@@ -150,7 +151,7 @@ class RadioDialog(SourceDialog):
         for own in groups:
             codes = ", ".join(str(cell.code) for cell in own[:_MOST_CODES]) + ", \u2026" * (len(own) > _MOST_CODES)
             self.carriers.addItem(f"{format_hz(own[0].carrier_hz or 0)}, {own[0].signal}, {len(own)} cell(s): {codes}")
-        self.say("Pick a carrier." if groups else "".join(result[1][-1:]), fault=not groups)
+        self.say("Pick a carrier." if groups else Message(*result[1][-1:]), fault=not groups)
 
     def _pick(self, row: int) -> None:
         if row >= 0:

@@ -9,6 +9,7 @@ from gui.launch import Flags, GnssChoice, Launch, arguments
 from gui.qt import QtWidgets, present
 from gui.tasks import CommandTask
 from receiver.errors import InputError
+from receiver.message import Message
 from receiver.surveying.files import is_survey, read_survey
 from receiver.surveying.journal import left_beside
 from receiver.surveying.listing import summaries
@@ -80,10 +81,10 @@ class SurveyDialog(GnssForm):
         launch, gnss, out = self.launch, self.gnss(), self.writable("Save as", kept=is_survey)
         flags = {"--stations": self.path("Station list"), "--out": out, "--force": out.exists() and not is_survey(out)}
 
-        def done(result: tuple[list[bytes], list[str]]) -> None:
+        def done(result: tuple[list[bytes], list[Message]]) -> None:
             if not result[0]:
                 raise InputError("It was stopped before the survey was written.")
-            self.launch, self.news = replace(launch.with_survey(out), gnss=gnss), "".join(result[1][-1:])
+            self.launch, self.news = replace(launch.with_survey(out), gnss=gnss), Message(*result[1][-1:])
             self.succeed()
 
         if unfinished:  # it holds what gpsd gave at the time
@@ -105,8 +106,8 @@ class DrivesDialog(Form):
         self.add_choice("Drive", [summary.in_words() for summary in summaries(read_survey(launch.survey))])
 
     def submit(self) -> None:
-        def done(result: tuple[list[bytes], list[str]]) -> None:
-            self.news = "".join(result[1][-1:])
+        def done(result: tuple[list[bytes], list[Message]]) -> None:
+            self.news = Message(*result[1][-1:])
             self.succeed()
 
         flags: Flags = {"--remove-drive": self.choices["Drive"].currentIndex() + 1}

@@ -8,7 +8,9 @@ from gui import theme
 from gui.model import Model
 from gui.qt import Qt, QtWidgets, plain_label
 from gui.wording import in_window_terms
+from receiver.advice import reason_message
 from receiver.iq.stream_log import describe_counters
+from receiver.message import Message
 from receiver.report import Report, radius_95_m
 from receiver.support.endpoints import is_endless
 from receiver.support.text import printable
@@ -26,10 +28,10 @@ def _colour(label: QtWidgets.QLabel, background: str, extra: str = "") -> None:
         label.setStyleSheet(style)
 
 
-def _summary(report: Report) -> str:
+def _summary(report: Report) -> str | Message:
     fix = report.fix
     if fix is None:
-        return f"No fix: {report.reason}"
+        return Message("No fix: ", reason_message(report.reason or ""))
     radius_m = radius_95_m(fix)
     place = (
         f"{fix.x_m:.2f} m east, {fix.y_m:.2f} m north"
@@ -50,7 +52,7 @@ def _distrusted(names: list[str]) -> str:
     return f"; distrusts {named if len(named) <= _MOST_NAME_CHARACTERS else len(names)}" if names else ""
 
 
-def _listening(model: Model) -> str:
+def _listening(model: Model) -> str | Message:
     assert model.status is not None
     if (report := model.report) is None:
         share = f" {model.status.searched_share:.0%}" if model.status.searched_share else ""
@@ -60,7 +62,8 @@ def _listening(model: Model) -> str:
             else f"Searching for cells\u2026{share}"
         )
     if not report.stations:
-        return f"No cell is heard: {report.reason}" if not model.cells else "No cell is heard in this frame."
+        reason = reason_message(report.reason or "")
+        return "No cell is heard in this frame." if model.cells else Message("No cell is heard: ", reason)
     return f"Hearing {len(report.stations)} {model.status.signal} cell(s). {_NEXT_STEP}"
 
 
@@ -71,17 +74,18 @@ class Headline(QtWidgets.QWidget):
         super().__init__()
         self._model = model
         self.label, self.news = plain_label(), plain_label()
-        self._texts: dict[QtWidgets.QLabel, str] = {}
+        self._texts: dict[QtWidgets.QLabel, str | Message] = {}
         self._tallest = (0, 0)  # the width, and the most height that a frame's summary has needed at it
         for label in (self.label, self.news):
             label.setWordWrap(True)
             label.setSizePolicy(QtWidgets.QSizePolicy.Policy.Ignored, QtWidgets.QSizePolicy.Policy.Preferred)
         theme.stack(self, self.label, self.news)
 
-    def draw(self, error: str | None, news: str | None) -> None:
+    def draw(self, error: str | Message | None, news: Message | None) -> None:
         model = self._model
         report, stale = model.report, model.staleness()
-        text, background, summary = "", theme.PANEL, False
+        text: str | Message = ""
+        background, summary = theme.PANEL, False
         if error or (stale and report):
             text, background = error or f"STALE: {stale}. The plots show the last frame received.", theme.ALERT
         elif model.listening and model.view:
@@ -91,7 +95,7 @@ class Headline(QtWidgets.QWidget):
         _colour(self.label, background, "font-size: 15px;")
         _colour(self.news, theme.BACKGROUND, "font-size: 12px;")
         heights = []
-        for label, words in ((self.label, text), (self.news, f"{news}  (Esc dismisses this.)" if news else "")):
+        for label, words in ((self.label, text), (self.news, Message(news, "  (Esc dismisses this.)") if news else "")):
             if words != self._texts.get(label):
                 self._texts[label] = words
                 label.setText(in_window_terms(words))

@@ -14,7 +14,7 @@ SIGNALS = ("gold127", "lte", "umts")
 
 def checked_signal(name: str) -> str:
     if name.lower() not in SIGNALS:
-        raise InputError(f"unknown signal {name!r}: choose {' or '.join(SIGNALS)}")
+        raise InputError(f"unknown signal {name!r}: choose {' or '.join(SIGNALS)}", option="signal")
     return name.lower()
 
 

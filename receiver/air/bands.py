@@ -1,6 +1,7 @@
 """The downlinks of the 3GPP bands (TS 36.101, tables 5.5-1 and 5.7.3-1). W-CDMA's I to XXVI have the same numbers."""
 
 from receiver.errors import InputError
+from receiver.message import Option
 
 RASTER_HZ = 100e3
 
@@ -30,7 +31,9 @@ _SELDOM_USED = (6, 9, 10, 33, 35, 36, 37, 65)  # their frequencies are nearly al
 
 def downlink_hz(band: int) -> tuple[float, float]:
     if band not in _DOWNLINKS:
-        raise InputError(f"--band {band} is not a known 3GPP band; an RTL-SDR reaches 5, 8, 12, 13, 20, 28 and 71")
+        raise InputError(
+            Option("--band"), f" {band} is not a known 3GPP band; an RTL-SDR reaches 5, 8, 12, 13, 20, 28 and 71"
+        )
     low_mhz, high_mhz, _ = _DOWNLINKS[band]
     return round(low_mhz * 1e6), round(high_mhz * 1e6)
 

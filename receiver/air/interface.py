@@ -10,6 +10,7 @@ from receiver.air.correlator import SHORTEST_S, Band, Correlator
 from receiver.air.sites import sites_by_steps
 from receiver.errors import InputError
 from receiver.iq.framing import Chunk
+from receiver.message import Option
 from receiver.support.arrays import Samples
 from receiver.support.progress import Progress, no_progress
 from receiver.support.units import format_hz
@@ -54,7 +55,9 @@ class AirInterface:
                 f"a sample rate of {rate} cannot hold {self.name}'s {width} carrier: at least {least} is needed"
             )
         if abs(band.offset_hz) > self.furthest_hz(band):
-            raise InputError(f"--offset {format_hz(band.offset_hz)} puts the carrier outside the band of {rate}")
+            raise InputError(
+                Option("--offset"), f" {format_hz(band.offset_hz)} puts the carrier outside the band of {rate}"
+            )
 
     def scan(self, chunk: Chunk, band: Band, deep: bool = False, progress: Progress = no_progress) -> list[Cell]:
         """The cells, strongest first. The chunk's index counts from the sample to which frame starts are referred."""

@@ -10,6 +10,7 @@ import receiver
 from receiver.cli import options as opt
 from receiver.errors import InputError
 from receiver.iq.options import SourceOptions
+from receiver.message import Option, all_of
 from receiver.settings import Settings
 from receiver.support import endpoints
 from receiver.support.progress import progress_bar
@@ -128,7 +129,7 @@ def scan(
     from receiver.cli.tables import print_cells
 
     if json and csv:
-        raise InputError("give one of --json and --csv")
+        raise InputError("give one of ", all_of("--json", "--csv"))
     with progress_bar(f"band {band}" if band else "trying every code", deep or band is not None) as progress:
         cells = receiver.scan(
             source,
@@ -296,7 +297,7 @@ def survey(
     from receiver.jobs.survey import is_unfinished
 
     if out is None and (gnss is not None or is_unfinished(source)):
-        raise InputError("a survey needs --out FILE")
+        raise InputError("a survey needs ", Option("--out", "FILE"))
     with progress_bar("surveying", _has_end(source, duration)) as progress:
         made = receiver.survey(
             source,

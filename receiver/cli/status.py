@@ -8,6 +8,7 @@ from receiver.cli.playback import Player
 from receiver.iq.block import IqBlock
 from receiver.iq.files.sidecars import TRUTH, sidecar
 from receiver.jobs.locate import Locating
+from receiver.message import Message, logged, on_command_line
 from receiver.output import messages
 from receiver.output.sample_tap import SampleTap
 from receiver.stages.timer import Target, TimedFrame, TimingStage
@@ -29,21 +30,21 @@ class Monitor(logging.Handler):
         self.target: Target | None = None  # as last chosen, which may be before any frame
         self.searched_share: float | None = None
         self._run_id, self._time_s = secrets.randbits(40), -1.0
-        self._warning: str | None = None
+        self._warning = Message()
         self._started_s = time.monotonic()
         self._heard_s: float | None = None
         self._load, self._load_since = 0.0, (time.monotonic(), time.process_time())
         self._told_waiting = self._told_lag = False
 
     def emit(self, record: logging.LogRecord) -> None:
-        self._warning = record.getMessage()
+        self._warning = logged(record)
 
     def saw_block(self, block: IqBlock | None) -> None:
         if block is not None:
             self._heard_s = time.monotonic()
         elif self._heard_s is None and not self._told_waiting and time.monotonic() > self._started_s + _WAITING_NOTE_S:
-            hint = "; `eotd-tx run` sends some" if is_endpoint(self._source.name) else ""
-            log.info("waiting for samples on %s%s", self._source.name, hint)
+            hint = on_command_line("; `eotd-tx run` sends some") if is_endpoint(self._source.name) else ""
+            log.info(Message(f"waiting for samples on {self._source.name}", hint))
             self._told_waiting = True
 
     def saw_frame(self, frame: TimedFrame) -> None:
@@ -83,8 +84,9 @@ class Monitor(logging.Handler):
             self._player.state() if self._player else None,
             control_endpoint,
             str(truth) if truth and truth.is_file() else None,
-            self._warning,
+            str(self._warning) or None,
             self._tap.written_bytes,
             "listen" if self._job.options.listen else "guided" if self._job.options.guiding else "list",
             self.searched_share,
+            self._warning.parts,
         )

@@ -10,6 +10,7 @@ from receiver.air import air_interface
 from receiver.air.cell import Cell
 from receiver.air.sites import count_sites
 from receiver.iq.block import Fact
+from receiver.message import Message, on_command_line
 from receiver.network.stations import Network
 from receiver.output import terminal
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
@@ -48,8 +49,8 @@ def _print_carrier(cells: list[Cell], among_others: bool) -> None:
 
 def _log_summary(cells: list[Cell], deep: bool) -> None:
     signal, error_ppm = air_interface(cells[0].signal), cells[0].clock_error_ppm
-    more = "" if deep or signal.search_is_whole else "; --deep finds weaker ones"
-    log.info("%d %s cell(s); the sample clock is %+.1f ppm from theirs%s", len(cells), signal.name, error_ppm, more)
+    more = "" if deep or signal.search_is_whole else on_command_line("; --deep finds weaker ones")
+    log.info(Message(f"{len(cells)} {signal.name} cell(s); the sample clock is {error_ppm:+.1f} ppm from theirs", more))
     timed = count_sites(cell for cell in cells if cell.first_path_samples is not None)
     if timed == _SITES_FOR_A_FIX:
         verdict = "just enough for a position, with none to check it"

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from receiver.errors import InputError
+from receiver.message import Option
 from receiver.support.arrays import Samples
 
 # What file extensions and other tools call the SigMF datatypes.
@@ -78,7 +79,11 @@ def datatype(name: str) -> Datatype:
     if not match:
         raise InputError(f"unknown sample format {name!r}: use a SigMF datatype such as cf32_le, ci16_le, ci8 or cu8")
     if match[1] == "r":
-        raise InputError(f"the samples are real ({name}), not IQ. If I and Q alternate, give --format c{match[0][1:]}")
+        raise InputError(
+            f"the samples are real ({name}), not IQ. If I and Q alternate, give ",
+            Option("--format"),
+            f" c{match[0][1:]}",
+        )
     return Datatype(match[2][0], int(match[2][1:]), match[3] == "b")
 
 

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from receiver.errors import InputError
 from receiver.iq.block import Fact, StreamCounters, StreamInfo
+from receiver.message import Message, Option
 from receiver.support.arrays import Real, Samples
 from receiver.support.kernels import kernel
 
@@ -82,12 +83,15 @@ def check_format(samples: Samples, name: str, datatype: str) -> None:
     sizes = np.abs(samples[:_FORMAT_SAMPLES].view(np.float32))
     if datatype[1] in _OTHER_KIND and len(sizes) > 100 and _is_hollow(samples[:_FORMAT_SAMPLES].view(np.float32)):
         other = f"c{_OTHER_KIND[datatype[1]]}{datatype[2:]}"
-        log.warning("%s seems to hold %s, and not %s: give --format %s", name, other, datatype, other)
+        log.warning(
+            Message(f"{name} seems to hold {other}, and not {datatype}: give ", Option("--format"), f" {other}")
+        )
     tiny, huge = np.mean((sizes < 1e-15) & (sizes > 0)), np.mean(~(sizes < 1e15))
     if len(sizes) > 100 and min(tiny, huge) > 0.05:
         raise InputError(
-            f"{name} does not hold {datatype}: read so, its values are of every size. "
-            "Give its real --format, such as ci16_le, ci8 or cu8"
+            f"{name} does not hold {datatype}: read so, its values are of every size. Give its real ",
+            Option("--format"),
+            ", such as ci16_le, ci8 or cu8",
         )
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from receiver.errors import InputError
+from receiver.message import Option
 from receiver.support.units import checked_rate_hz
 
 _LOWEST_CENTRE_HZ = 1e4
@@ -24,14 +25,18 @@ class SourceOptions:
 
     def refuse_radio_settings(self, name: object) -> None:
         """For a source that is no radio."""
-        given = {"--gain": self.gain_db is not None, "--antenna": self.antenna is not None, "--bias-tee": self.bias_tee}
-        if flag := next((flag for flag, is_given in given.items() if is_given), None):
-            raise InputError(f"{flag} is for radios, and {name} is not one")
+        given = {
+            Option("--gain"): self.gain_db is not None,
+            Option("--antenna"): self.antenna is not None,
+            Option("--bias-tee"): self.bias_tee,
+        }
+        if option := next((option for option, is_given in given.items() if is_given), None):
+            raise InputError(option, f" is for radios, and {name} is not one")
 
     def __post_init__(self) -> None:
         if self.sample_rate_hz is not None:
-            checked_rate_hz(self.sample_rate_hz, "--rate")
+            checked_rate_hz(self.sample_rate_hz, Option("--rate"))
         if self.gain_db is not None and not abs(self.gain_db) < 200:
-            raise InputError(f"--gain {self.gain_db:g} is not a gain in dB")
+            raise InputError(Option("--gain"), f" {self.gain_db:g} is not a gain in dB")
         if self.centre_hz and not self.centre_hz >= _LOWEST_CENTRE_HZ:
-            raise InputError(f"--freq {self.centre_hz:g} is in Hz. Did you mean {abs(self.centre_hz):g}M?")
+            raise InputError(Option("--freq"), f" {self.centre_hz:g} is in Hz. Did you mean {abs(self.centre_hz):g}M?")

@@ -9,6 +9,7 @@ from receiver.iq.block import Source
 from receiver.iq.sources import expected_s, limited
 from receiver.iq.stream_log import StreamLog
 from receiver.jobs.choice import Choice
+from receiver.message import Command, Option
 from receiver.network.geodesy import Place, parse_place
 from receiver.network.rtd import UNKNOWN_DRIFT_PPB, measure_rtds
 from receiver.network.stations import Network, Station
@@ -36,7 +37,7 @@ def _epochs(
     try:
         for frame in filter(None, frames):
             if stage is None or (stage.target.guessed and frame.stage is not stage):
-                parse_place(place, "--at", frame.stage.network)
+                parse_place(place, Option("--at"), frame.stage.network)
                 epochs.clear()
             elif frame.timing.epoch.time_s <= epochs[-1].time_s or frame.stage.network != stage.network:
                 log.warning("the stream restarted: calibrating on what came before")
@@ -59,13 +60,15 @@ def calibrate_source(
     if stage is None:
         raise InputError(f"no samples came from {source.name}")
     network = stage.network
-    place_m = (*parse_place(place, "--at", network), network.z_m(settings.height_m))
+    place_m = (*parse_place(place, Option("--at"), network), network.z_m(settings.height_m))
     fitted = measure_rtds(
         [(epoch.time_s, epoch.observables) for epoch in epochs], network, place_m, stage.signal.period_s
     )
     if len(fitted) < 3:
         raise InputError(
-            f"only {len(fitted)} listed station(s) heard, and a fix needs 3; `eotd-rx scan` shows what is on the air"
+            f"only {len(fitted)} listed station(s) heard, and a fix needs 3; ",
+            Command("scan"),
+            " shows what is on the air",
         )
     measured = {station.id: _finished(station, epochs[0], stage.info.stream_mark) for station in fitted}
     unheard = [station.id for station in network.placed if station.id not in measured]

@@ -24,6 +24,7 @@ from receiver.iq.files.recording import Recording
 from receiver.iq.files.sidecars import STATIONS, sidecar
 from receiver.iq.framing import Chunk
 from receiver.iq.interference import without_interference
+from receiver.message import Option
 from receiver.network.station_list import ListOptions, StationList, Stations
 from receiver.network.stations import Network
 from receiver.settings import Settings
@@ -45,7 +46,9 @@ def list_if_any(data: Path) -> Path | None:
 def list_beside(data: Path, what: str) -> Path:
     if (path := list_if_any(data)) is None:
         name = sidecar(data, STATIONS).name
-        raise MissingFactError(f"no station list: give --stations FILE, or put one beside the {what} as {name}")
+        raise MissingFactError(
+            "no station list: give ", Option("--stations", "FILE"), f", or put one beside the {what} as {name}"
+        )
     return path
 
 
@@ -83,7 +86,7 @@ class Choice:
             return self._own
         if info.stations_csv is None:
             if self._known is None:
-                raise InputError("no station list: the source sends none, so give --stations FILE")
+                raise InputError("no station list: the source sends none, so give ", Option("--stations", "FILE"))
             return None
         if self._sent is None or self._sent[0] != info.stations_csv:
             text = Text("the stream's station list", info.stations_csv)

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from receiver.errors import InputError
+from receiver.message import Command
 from receiver.network.stations import Network
 from receiver.observables.epoch import Epoch
 from receiver.stages.timer import TimedFrame
@@ -63,5 +64,5 @@ def gather(
     except Stop:
         carry_on()
     if target is None:
-        raise InputError("no cell was heard; `eotd-rx scan` shows what is on the air")
+        raise InputError("no cell was heard; ", Command("scan"), " shows what is on the air")
     return Gathered(kept, target.network, target.signal.name, None, first_hz)

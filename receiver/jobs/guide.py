@@ -8,6 +8,7 @@ from pathlib import Path
 
 from receiver.air import air_interface
 from receiver.errors import InputError
+from receiver.message import Option, any_of
 from receiver.network.geodesy import parse_lat_lon, to_geodetic, to_local
 from receiver.network.gnss.fixes import Fixes
 from receiver.network.gnss.source import Gnss
@@ -33,13 +34,13 @@ class GuideOptions:
 
     def __post_init__(self) -> None:
         if self.gnss is None and self.gnss_offset_s is not None and not self.source_has_log:
-            raise InputError("--gnss-offset goes with --gnss")
+            raise InputError(Option("--gnss-offset"), " goes with ", Option("--gnss"))
 
     def check_alone(self, stations: object) -> None:
         if self.survey is not None and stations is not None:
-            raise InputError("--survey takes the place of --stations: give one of them")
+            raise InputError(Option("--survey"), " takes the place of ", Option("--stations"), ": give one of them")
         if isinstance(stations, str | os.PathLike) and Path(stations).is_file() and is_survey(Path(stations)):
-            raise InputError(f"{stations} is a survey, and not a station list: give it as --survey")
+            raise InputError(f"{stations} is a survey, and not a station list: give it as ", Option("--survey"))
 
     def __bool__(self) -> bool:
         return self.survey is not None or self.gnss is not None
@@ -51,11 +52,15 @@ class Guide:
     def __init__(self, options: GuideOptions, lists: ListOptions, settings: Settings, list_given: bool) -> None:
         """A list that was only found beside the source is set aside if it is on other axes."""
         if settings.method != "joint":
-            raise InputError(f"--method {settings.method} works from a station list, and not with --survey or --gnss")
+            raise InputError(
+                Option("--method"),
+                f" {settings.method} works from a station list, and not with ",
+                any_of("--survey", "--gnss"),
+            )
         survey, gnss = options.survey, options.gnss
         survey = survey if survey is None or isinstance(survey, Survey) else read_survey(Path(survey))
         self._settings, self._list_given = settings, list_given
-        self._stated = None if lists.origin is None else parse_lat_lon(lists.origin, "--origin")
+        self._stated = None if lists.origin is None else parse_lat_lon(lists.origin, Option("--origin"))
         self.gnss = None
         if gnss is not None:
             self.gnss = Gnss(
@@ -71,13 +76,15 @@ class Guide:
         """In place of the survey so far, and so on its axes."""
         if survey and self._stated:
             if survey.terms.origin not in (None, self._stated):
-                raise InputError("--origin is for a survey in metres, and this one is on the globe already")
+                raise InputError(Option("--origin"), " is for a survey in metres, and this one is on the globe already")
             survey = survey.with_origin(self._stated)
         self.survey: Survey | None = survey
         self._origin = survey.terms.origin if survey else self._stated
         self.__dict__.pop("radio_map", None)
         if self.gnss and self.gnss.degrees and survey and self._origin is None:
-            raise InputError(f"{self.gnss.name} is in degrees and the survey in metres: give --origin LAT,LON")
+            raise InputError(
+                f"{self.gnss.name} is in degrees and the survey in metres: give ", Option("--origin", "LAT,LON")
+            )
 
     @cached_property
     def radio_map(self) -> RadioMap | None:
@@ -93,7 +100,7 @@ class Guide:
     def with_signal(self, settings: Settings) -> Settings:
         surveyed = self.survey.terms.signal if self.survey else None
         if surveyed and settings.signal not in (None, surveyed):
-            raise InputError(f"the survey is of {surveyed}, and --signal says {settings.signal}")
+            raise InputError(f"the survey is of {surveyed}, and ", Option("--signal"), f" says {settings.signal}")
         return replace(settings, signal=settings.signal or surveyed)
 
     def neighbours(self) -> Neighbours:
@@ -129,7 +136,7 @@ class Guide:
             kinds = ("metres", "degrees")
             clash = f"the station list is in {kinds[listed.geographic]} and the log in {kinds[origin is not None]}"
             if self._list_given:
-                raise InputError(f"{clash}: give --origin LAT,LON, the place of (0, 0)")
+                raise InputError(f"{clash}: give ", Option("--origin", "LAT,LON"), ", the place of (0, 0)")
             log.info("%s, so the source's own list is left out; none is needed", clash)
             listed = Network(())
         stations = []
@@ -145,7 +152,7 @@ class Guide:
         navigator = GuidedNavigator(
             self.terms(signal, period_s), self.radio_map, self.gnss, self.on_axes(listed), settings
         )
-        navigator.network.check_names(settings.excluded if self.survey else (), "--exclude")
+        navigator.network.check_names(settings.excluded if self.survey else ())
         return navigator
 
     def for_target(self, target: Target) -> GuidedNavigator:

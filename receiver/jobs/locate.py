@@ -11,6 +11,7 @@ from receiver.iq.options import SourceOptions
 from receiver.iq.sources import limited, open_source
 from receiver.jobs.choice import Choice
 from receiver.jobs.guide import Guide, GuideOptions
+from receiver.message import Option, all_of, any_of
 from receiver.network.geodesy import Place, parse_place
 from receiver.network.rtd import RtdSource
 from receiver.network.station_list import ListOptions, Stations
@@ -42,13 +43,21 @@ class Locating:
 
     def __init__(self, source: object, stations: Stations | None, options: LocateOptions) -> None:
         if (options.reference is None) != (options.reference_at is None):
-            raise InputError("--reference and --reference-at go together: the second receiver, and where it stands")
+            raise InputError(
+                all_of("--reference", "--reference-at"), " go together: the second receiver, and where it stands"
+            )
         if options.guiding and options.reference is not None:
-            raise InputError("--reference works from a station list, and not with --survey or --gnss")
+            raise InputError(
+                Option("--reference"), " works from a station list, and not with ", any_of("--survey", "--gnss")
+            )
         if options.listen and (options.guiding or stations is not None or options.reference is not None):
-            raise InputError("--listen gives no fix, so it takes no --stations, --survey, --gnss or --reference")
+            raise InputError(
+                Option("--listen"),
+                " gives no fix, so it takes no ",
+                any_of("--stations", "--survey", "--gnss", "--reference"),
+            )
         if options.deep and not options.listen:
-            raise InputError("--deep goes with --listen")
+            raise InputError(Option("--deep"), " goes with ", Option("--listen"))
         options.guiding.check_alone(stations)
         self.options = options
         self._feed: ReferenceFeed | None = None
@@ -82,10 +91,10 @@ class Locating:
         if not start_s:
             return 0
         if recording is None:
-            raise InputError(f"--start is for recordings, and {self.source.name} is not one")
+            raise InputError(Option("--start"), f" is for recordings, and {self.source.name} is not one")
         index = recording.first_index + round(start_s * recording.info.sample_rate_hz)
         if index >= recording.end_index:
-            raise InputError(f"--start {start_s:g} is past the end of {recording.name}")
+            raise InputError(Option("--start"), f" {start_s:g} is past the end of {recording.name}")
         return index
 
     def blocks(self, start_index: int) -> Iterator[IqBlock | None]:
@@ -104,7 +113,10 @@ class Locating:
             return listed_rtds(target)
         if self._feed is None or self._feed.target != target:
             self._stop_feed()
-            place_m = (*parse_place(place, "--reference-at", target.network), target.network.z_m(settings.height_m))
+            place_m = (
+                *parse_place(place, Option("--reference-at"), target.network),
+                target.network.z_m(settings.height_m),
+            )
             self._feed = ReferenceFeed(second.blocks(), second.live, second.counters, settings, target, place_m)
         return self._feed
 

@@ -5,6 +5,7 @@ from collections.abc import Collection
 import msgspec
 
 from receiver.errors import InputError
+from receiver.message import Option
 from receiver.support.progress import Progress
 from receiver.surveying.carriers import check_carrier
 from receiver.surveying.fit import fit_survey
@@ -15,7 +16,7 @@ def without_drives(survey: Survey, numbers: Collection[int], progress: Progress)
     """They count from 1."""
     count = len(survey.drives)
     if absent := [number for number in numbers if number not in range(1, count + 1)]:
-        raise InputError(f"--remove-drive {absent[0]}: the survey's drives are numbered 1 to {count}")
+        raise InputError(Option("--remove-drive"), f" {absent[0]}: the survey's drives are numbered 1 to {count}")
     drives = [drive for number, drive in enumerate(survey.drives, 1) if number not in numbers]
     if not drives:
         raise InputError("that would leave the survey with no drive: add another first, or start a new file")

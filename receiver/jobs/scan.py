@@ -28,6 +28,7 @@ from receiver.jobs.true_rate import (
     shown_carriers,
     shown_rates_hz,
 )
+from receiver.message import Message, Option, all_of
 from receiver.network.export_rows import is_export
 from receiver.network.opencellid import read_cells, site_of
 from receiver.network.station_list import ListOptions, StationList
@@ -61,15 +62,18 @@ def scan_source(source: Source, settings: Settings, deep: bool, progress: Progre
     carriers = _carriers(chunk, band, signals, stated, deep, progress, rate_is_sure=is_radio(source.name))
     if not carriers:
         health = inspect(chunk.samples, info)
-        log.info(
-            "no %s cell in %.3g ms. Saw %s. %s",
-            " or ".join(item.name for item in signals),
-            len(chunk.samples) / band.sample_rate_hz * 1e3,
-            "; ".join(f"{fact.name}: {fact.value}" for fact in health_facts(health)),
-            _advice(health, signals, band.offset_hz),
-        )
+        sought, length_ms = " or ".join(item.name for item in signals), len(chunk.samples) / band.sample_rate_hz * 1e3
+        seen = "; ".join(f"{fact.name}: {fact.value}" for fact in health_facts(health))
+        advice = _advice(health, signals, band.offset_hz)
+        log.info(Message(f"no {sought} cell in {length_ms:.3g} ms. Saw {seen}. ", advice))
     elif carriers[0].cells[0].inverted:
-        log.warning("the spectrum is inverted (I and Q swapped); corrected here. Toggle --conjugate to say so")
+        log.warning(
+            Message(
+                "the spectrum is inverted (I and Q swapped); corrected here. Toggle ",
+                Option("--conjugate"),
+                " to say so",
+            )
+        )
     return [cell for carrier in carriers for cell in carrier.cells]
 
 
@@ -109,18 +113,18 @@ def _own_list(source: Source, info: StreamInfo) -> StationList | None:
     return None
 
 
-def _advice(health: Health, signals: list[AirInterface], offset_hz: float) -> str:
+def _advice(health: Health, signals: list[AirInterface], offset_hz: float) -> Message:
     if health.clipped_share > _CLIPPED_SHARE:
-        return "Lower the radio's gain, and check --rate and --format."
+        return Message("Lower the radio's gain, and check ", all_of("--rate", "--format"), ".")
     if offset_hz:
-        return "Check --offset, or leave it out to search the whole band."
+        return Message("Check ", Option("--offset"), ", or leave it out to search the whole band.")
     if health.occupied_hz is None:
-        return "Check the frequency, the antenna, the gain and --format."
+        return Message("Check the frequency, the antenna, the gain and ", Option("--format"), ".")
     widths_hz = sorted({width_hz for signal in signals for width_hz in signal.widths_hz})
     if not any(_WIDTH_RATIOS[0] < health.occupied_hz / width_hz < _WIDTH_RATIOS[1] for width_hz in widths_hz):
         widths = " or ".join(f"{width_hz / 1e6:.3g}" for width_hz in widths_hz)
-        return f"One carrier is {widths} MHz wide: check --rate and --freq."
-    return "The band looks right: check --freq, --rate and --signal."
+        return Message(f"One carrier is {widths} MHz wide: check ", all_of("--rate", "--freq"), ".")
+    return Message("The band looks right: check ", all_of("--freq", "--rate", "--signal"), ".")
 
 
 def check_export(path: Path) -> None:

@@ -36,7 +36,7 @@ def solve_file(
             navigator = guide.navigator(listed, None, settings.period_s)
             return _guided_steps(path, navigator, stack.pop_all(), settings, lists.encoding, progress)
     network = StationList(list_beside(path, "measurements") if stations is None else stations, lists).network(None)
-    network.check_names(settings.excluded, "--exclude")
+    network.check_names(settings.excluded)
     return _steps(path, network, settings, lists.encoding, progress)
 
 

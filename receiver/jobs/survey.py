@@ -22,6 +22,7 @@ from receiver.jobs.gather import Gathered, gather
 from receiver.jobs.guide import Guide, GuideOptions
 from receiver.jobs.revise import on_carrier, without_drives
 from receiver.jobs.solve import measured_stations
+from receiver.message import Advice, Command, Menu, Message, Option, on_command_line
 from receiver.network.measurements import is_table, read_measurements
 from receiver.network.station_list import ListOptions, StationList, Stations
 from receiver.network.stations import Network
@@ -76,7 +77,7 @@ def make_survey(source: object, stations: Stations | None, options: SurveyOption
     if path and is_survey(path):
         survey = _stored(path, options, progress)
     elif options.remove_drives:
-        raise InputError("--remove-drive takes the survey itself as the source, and no log")
+        raise InputError(Option("--remove-drive"), " takes the survey itself as the source, and no log")
     else:
         survey = _driven(source, path, stations, options, progress)
     for name in options.exports:
@@ -120,17 +121,22 @@ def _check_outputs(options: SurveyOptions, guide: Guide, in_place: bool, inputs:
 def _tell_of_journals(survey: Path, but: Path | None = None) -> None:
     for journal in left_beside(survey):
         if not _is_same(journal, but):
-            log.warning("%s holds a drive that is not wholly in the survey. %s", journal, _advice(journal, survey))
+            log.warning(
+                Message(f"{journal} holds a drive that is not wholly in the survey. ", _advice(journal, survey))
+            )
 
 
-def _advice(journal: Path, survey: Path) -> str:
-    return f"To add it: eotd-rx survey {shlex.quote(str(journal))} --out {shlex.quote(str(survey))}"
+def _advice(journal: Path, survey: Path) -> Advice:
+    return on_command_line(
+        f"To add it: eotd-rx survey {shlex.quote(str(journal))} --out {shlex.quote(str(survey))}",
+        in_window=Message("Add it in ", Menu("Survey")),
+    )
 
 
 def _stored(path: Path, options: SurveyOptions, progress: Progress) -> Survey:
     """It is written only to `out`, or in place if drives are removed."""
     if options.guiding.gnss is not None:
-        raise InputError(f"{path} is a survey, which is only shown or exported: leave out --gnss")
+        raise InputError(f"{path} is a survey, which is only shown or exported: leave out ", Option("--gnss"))
     options = replace(options, out=options.out or (path if options.remove_drives else None))
     out, in_place = options.out, _is_same(options.out, path)
     _tell_of_journals(path)
@@ -155,7 +161,9 @@ def _driven(
         offset_s = unfinished.offset_s if guiding.gnss_offset_s is None else guiding.gnss_offset_s
         guiding = replace(guiding, gnss=unfinished.gnss, gnss_offset_s=offset_s)
     if guiding.gnss is None:
-        raise InputError("a survey needs --gnss LOG: GPX, NMEA, a table of time and place, or gpsd://HOST:PORT")
+        raise InputError(
+            "a survey needs ", Option("--gnss", "LOG"), ": GPX, NMEA, a table of time and place, or gpsd://HOST:PORT"
+        )
     in_place = options.extended() is not None
     guiding = replace(guiding, survey=out) if in_place else guiding
     storage.check_writable([] if out is None else [out], options.force or in_place)
@@ -207,7 +215,7 @@ def _sampled(
             if whole:
                 journal.path.unlink(missing_ok=True)
             else:
-                log.warning("the drive is kept in %s. %s", journal.path, _advice(journal.path, out))
+                log.warning(Message(f"the drive is kept in {journal.path}. ", _advice(journal.path, out)))
     return survey
 
 
@@ -222,7 +230,7 @@ def _gather_source(
     assert guide.gnss is not None
     settings, lists, origin = guide.with_signal(options.settings), options.lists, guide.origin
     if settings.period_s is not None:
-        raise InputError("--period is for measurements: samples have their signal's own")
+        raise InputError(Option("--period"), " is for measurements: samples have their signal's own")
     if lists.near is None and origin:  # narrows an export
         lists = replace(lists, near=(origin.lat, origin.lon))
     with closing(open_source(name, options.source)) as source:
@@ -283,7 +291,11 @@ def _fitted(new: list[Drive], gathered: Gathered, guide: Guide, progress: Progre
     listed = dict.fromkeys([*guide.on_axes(gathered.listed).stations, *(old.listed if old else ())])
     survey = fit_survey(drives, terms, list(listed), progress)
     if travel_m < _LEAST_TRAVEL_M:
-        log.warning("the receiver moved only %.0f m, which says little of the masts; see `eotd-rx calibrate`", travel_m)
+        log.warning(
+            Message(
+                f"the receiver moved only {travel_m:.0f} m, which says little of the masts; see ", Command("calibrate")
+            )
+        )
     elif 2 * sum(semi_axes_m(site)[0] > _VAGUE_M for site in survey.sites) > len(survey.sites):
         log.warning("most masts may be over 1 km out, so keep to the surveyed streets; more corners would place them")
     return survey

@@ -20,6 +20,7 @@ from receiver.iq.radios.radio import Radio
 from receiver.jobs.carriers import Carrier, carrier_at, guessed_carrier, other_carriers
 from receiver.jobs.choice import signals_in
 from receiver.jobs.scan import searchable
+from receiver.message import Message, Option
 from receiver.support.endpoints import is_radio
 from receiver.support.program import Stop, carry_on
 from receiver.support.progress import Progress
@@ -35,9 +36,11 @@ def sweep_band(
 ) -> list[Cell]:
     """By carrier, from the lowest. Ctrl-C keeps what has been found."""
     if not isinstance(name, str) or not is_radio(name):
-        raise InputError("--band sweeps a radio, such as rtlsdr: or soapy:driver=hackrf. A recording is searched whole")
+        raise InputError(
+            Option("--band"), " sweeps a radio, such as rtlsdr: or soapy:driver=hackrf. A recording is searched whole"
+        )
     if options.centre_hz:
-        raise InputError("--band takes the place of --freq: give one of them")
+        raise InputError(Option("--band"), " takes the place of ", Option("--freq"), ": give one of them")
     (low_hz, high_hz), found = downlink_hz(number), list[Carrier]()
     with closing(Radio(name, replace(options, centre_hz=low_hz))) as radio:
         band = Band(radio.sample_rate_hz)
@@ -58,8 +61,8 @@ def sweep_band(
         except Stop:
             carry_on()
     if not found:
-        also = f". Also, {radio.traits.if_deaf}" if radio.traits.if_deaf else ""
-        log.info("no carrier in band %d: check the antenna, or try another band%s", number, also)
+        also = Message(". Also, ", radio.traits.if_deaf) if radio.traits.if_deaf else ""
+        log.info(Message(f"no carrier in band {number}: check the antenna, or try another band", also))
     return [cell for carrier in sorted(found, key=lambda carrier: carrier.offset_hz) for cell in carrier.cells]
 
 

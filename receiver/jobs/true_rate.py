@@ -11,6 +11,7 @@ from receiver.iq.block import StreamInfo
 from receiver.iq.framing import Chunk
 from receiver.iq.health import inspect
 from receiver.jobs.carriers import WIDE_HZ, Carrier, any_carrier_at, blind_carriers, plain_carriers
+from receiver.message import Message, Option, on_command_line
 from receiver.support.progress import Progress
 from receiver.support.units import format_hz
 
@@ -81,8 +82,6 @@ def _at_other_rates(band: Band, rates_hz: Sequence[float], signal: AirInterface)
 
 
 def _report(stated: Band, true: Band) -> None:
-    log.warning(
-        "the samples are at %s, and not %s: a radio may give the nearest rate that it can. "
-        "Give --rate %.1f to every command",
-        *(format_hz(true.sample_rate_hz, "sps"), format_hz(stated.sample_rate_hz, "sps"), true.sample_rate_hz),
-    )
+    rates = f"{format_hz(true.sample_rate_hz, 'sps')}, and not {format_hz(stated.sample_rate_hz, 'sps')}"
+    advice = Message("Give ", Option("--rate"), f" {true.sample_rate_hz:.1f}", on_command_line(" to every command"))
+    log.warning(Message(f"the samples are at {rates}: a radio may give the nearest rate that it can. ", advice))

@@ -13,6 +13,7 @@ from receiver.air.cell import Cell, by_code
 from receiver.air.identity import Identity, operator_name
 from receiver.air.interface import AirInterface
 from receiver.errors import InputError
+from receiver.message import Command, Message, Option
 from receiver.network.export_rows import export_rows
 from receiver.network.geodesy import to_local
 from receiver.network.stations import GeoOrigin, Network, Station
@@ -157,7 +158,7 @@ class Export:
     def read(cls, path: Path, near: GeoOrigin, radius_m: float, operator: str | None, progress: Progress) -> "Export":
         if operator is not None:
             if not (wanted := re.fullmatch(r"(\d{3})[-,:/ ]?(\d{1,3})", operator.strip())):
-                raise InputError(f"--operator {operator!r} is not MCC-MNC, such as 262-01")
+                raise InputError(Option("--operator"), f" {operator!r} is not MCC-MNC, such as 262-01")
             operator = operator_name(wanted[1], wanted[2])
         cells = read_cells(path, lambda cell: cell.distance_m(near) <= radius_m, progress)
         return cls(path, near, radius_m, operator, sorted(cells, key=lambda cell: cell.distance_m(near)))
@@ -218,24 +219,27 @@ class Export:
         operators = sorted({cell.operator for cell in cells})
         if operator is None and len(operators) > 1:
             raise InputError(
-                f"{self.path} has cells of several operators here: give --operator, one of {', '.join(operators)}"
+                f"{self.path} has cells of several operators here: give ",
+                Option("--operator"),
+                f", one of {', '.join(operators)}",
             )
         cells = [cell for cell in cells if operator in (None, cell.operator)]
         if sum(cell.code == 0 for cell in cells) > 1:  # exports write 0 for "unknown" too
             cells = [cell for cell in cells if cell.code != 0]
             if required and not cells:
                 raise InputError(
-                    f"{self.path} gives code 0, which means unknown, for every cell here{self._advice(signal)}"
+                    f"{self.path} gives code 0, which means unknown, for every cell here", self._advice(signal)
                 )
         if required and not cells:
             others = f" for operator {operator}; it has {', '.join(operators)}" if operators else ""
             raise InputError(
                 f"{self.path} has no {signal.export_radio} cell with a known code "
-                f"within {self.radius_m:g} m of {self.near.lat},{self.near.lon}{others}{self._advice(signal)}"
+                f"within {self.radius_m:g} m of {self.near.lat},{self.near.lon}{others}",
+                self._advice(signal),
             )
         nearest = {cell.code: cell for cell in reversed(cells)}
         return [cell for cell in cells if nearest[cell.code] is cell]
 
-    def _advice(self, signal: AirInterface) -> str:
+    def _advice(self, signal: AirInterface) -> Message:
         identity = ". No cell was matched by its identity, which takes the carrier's whole band"
-        return f"{identity if self.has_sites(signal) else ''}. `eotd-rx survey` needs no list"
+        return Message(identity if self.has_sites(signal) else "", ". ", Command("survey"), " needs no list")

@@ -8,6 +8,7 @@ from typing import Protocol
 
 import numpy as np
 
+from receiver.advice import MEASURE_RTDS
 from receiver.network.stations import Network, Station
 from receiver.observables.epoch import Observable
 from receiver.support.arrays import Real
@@ -16,10 +17,7 @@ from receiver.timing.arrival import wrap
 
 PPB = 1e-9
 UNKNOWN_DRIFT_PPB = 50 / math.sqrt(3)  # anywhere within the 50 ppb that a wide-area station may err
-NO_RTD_REASON = (
-    "no RTDs: these stations are not synchronised, so their timings give no position yet. Either measure the "
-    "RTDs at a known place with `eotd-rx calibrate`, or give --reference and --reference-at for a second receiver"
-)
+NO_RTD_REASON = f"no RTDs: these stations are not synchronised, so their timings give no position yet. {MEASURE_RTDS}"
 UNKNOWN_AGE_REASON = (
     "the calibration's age is unknown without time stamps on both streams, and the arrivals do not bear it out. "
     "Calibrate on this recording, or put each file's start in its name, as in walk_20250101_120000Z.cu8"

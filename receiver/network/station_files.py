@@ -6,6 +6,7 @@ from pathlib import Path
 from receiver.air import SIGNALS
 from receiver.air.interface import AirInterface
 from receiver.errors import InputError
+from receiver.message import Message, Option
 from receiver.network.geodesy import to_geodetic, to_local
 from receiver.network.places import PLACE_COLUMNS, Pair, read_places
 from receiver.network.stations import GeoOrigin, Network, Station
@@ -99,8 +100,12 @@ def _station(
         place = (*pair, row.number_or(height_column, 0.0, far_m) if height_column else 0.0)
     code = row.number("code") if signal else row.optional("code")
     if code is not None and (code % 1 or code < 0 or (signal and code >= signal.code_count)):
-        wanted = f"0 to {signal.code_count - 1} for {signal.name} (see --signal)" if signal else "whole numbers from 0"
-        raise row.error(f"code {row.cells['code']} is out of range: codes are {wanted}")
+        wanted = (
+            Message(f"0 to {signal.code_count - 1} for {signal.name} (see ", Option("--signal"), ")")
+            if signal
+            else "whole numbers from 0"
+        )
+        raise row.error(f"code {row.cells['code']} is out of range: codes are ", wanted)
     stamp = row.cells.get("rtd_utc")
     utc_ns = parse_utc_ns(stamp) if stamp else None
     if stamp and utc_ns is None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from receiver.air.cell import Cell
 from receiver.air.interface import AirInterface
 from receiver.errors import InputError
+from receiver.message import Option
 from receiver.network.export_rows import is_export
 from receiver.network.geodesy import Place, parse_lat_lon
 from receiver.network.opencellid import Export, identities
@@ -33,7 +34,7 @@ class ListOptions:
 
     def __post_init__(self) -> None:
         if not self.radius_m > 0:
-            raise InputError(f"--radius {self.radius_m} is not above 0")
+            raise InputError(Option("--radius"), f" {self.radius_m} is not above 0")
 
 
 class StationList:
@@ -66,16 +67,16 @@ class StationList:
                 network = self._export.network(signal, identities(heard))
             if self._options.origin is not None:
                 if network.geographic:
-                    raise InputError("--origin is for station lists in metres, and this one is in degrees")
-                network = replace(network, origin=parse_lat_lon(self._options.origin, "--origin"))
+                    raise InputError(Option("--origin"), " is for station lists in metres, and this one is in degrees")
+                network = replace(network, origin=parse_lat_lon(self._options.origin, Option("--origin")))
             self._networks[signal] = network
         return self._networks[signal]
 
 
 def _read_export(path: Path, options: ListOptions) -> Export:
     if options.near is None:
-        raise InputError(f"{path} is an OpenCellID export: say which cells with --near LAT,LON")
-    near = parse_lat_lon(options.near, "--near")
+        raise InputError(f"{path} is an OpenCellID export: say which cells with ", Option("--near", "LAT,LON"))
+    near = parse_lat_lon(options.near, Option("--near"))
     with progress_bar(f"reading {path.name}") as progress:
         return Export.read(path, near, options.radius_m, options.operator, progress)
 

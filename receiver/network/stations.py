@@ -4,6 +4,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from receiver.errors import InputError
+from receiver.message import Option
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,9 +51,9 @@ class Network:
     def placed(self) -> tuple[Station, ...]:
         return tuple(station for station in self.stations if station.placed)
 
-    def check_names(self, names: Collection[str], flag: str) -> None:
+    def check_names(self, names: Collection[str]) -> None:
         if unknown := set(names) - {station.id for station in self.stations}:
-            raise InputError(f"{flag} {min(unknown)!r}: no such station")
+            raise InputError(Option("--exclude"), f" {min(unknown)!r}: no such station")
 
     def z_m(self, height_m: float | None) -> float:
         """The z of a height given on the station file's own scale, which on the globe is altitude."""

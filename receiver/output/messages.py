@@ -6,6 +6,7 @@ import msgspec
 
 from receiver.air.identity import Identity
 from receiver.iq.block import StreamCounters
+from receiver.message import Part
 from receiver.report import Matrix, Report, TrackPoint
 
 PROFILE_LEAD_POINTS = 48  # before the first path, in every profile
@@ -95,6 +96,7 @@ class Status(msgspec.Struct, frozen=True):
     recorded_bytes: int = 0
     mode: Literal["list", "guided", "listen"] = "list"  # guided is by a survey or GNSS
     searched_share: float | None = None  # while a search holds up the frames
+    warning_parts: tuple[Part, ...] = ()  # the warning as a message, for the window to put in its own terms
 
 
 class Update(msgspec.Struct, frozen=True):

@@ -9,6 +9,7 @@ import numpy as np
 from pynmeagps import GET, NMEAMessage
 
 from receiver.errors import InputError
+from receiver.message import Option
 from receiver.network.gnss.gpsd import own_ports
 from receiver.report import Report
 from receiver.support.units import utc_datetime
@@ -63,7 +64,7 @@ class NmeaServer:
         """PORT on loopback, or HOST:PORT."""
         host, _, port = address.removeprefix("tcp://").rpartition(":")
         if not port.isdecimal() or int(port) >= 2**16:
-            raise InputError(f"--nmea {address!r} is not PORT or HOST:PORT")
+            raise InputError(Option("--nmea"), f" {address!r} is not PORT or HOST:PORT")
         try:
             self._listener = socket.create_server((host or "127.0.0.1", int(port)))
         except OSError as error:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from receiver.message import Option
 from receiver.output import terminal
 from receiver.output.nmea import NmeaServer
 from receiver.output.smoothed import SmoothedTrack
@@ -34,7 +35,7 @@ class Results:
         if options.track and self._track is None:
             self._track = TrackFile(options.track, origin, options.force)
         if self._nmea:
-            require_origin(origin, "--nmea")
+            require_origin(origin, Option("--nmea"))
             self._nmea.send(report, step.altitude_m)
         tail: list[TrackPoint] = []
         if self._track or smoothing:

@@ -8,6 +8,7 @@ from pathlib import Path
 from receiver.errors import InputError
 from receiver.iq.block import IqBlock
 from receiver.iq.files.recorder import Recorder
+from receiver.message import Message
 from receiver.network.station_files import format_network
 from receiver.stages.timer import TimingStage
 
@@ -31,7 +32,7 @@ class SampleTap:
             path = self._folder.resolve() / f"eotd-{datetime.now():%Y%m%d-%H%M%S}.sigmf-meta"
             self._recorder = self._recorder or Recorder(path)
         except InputError as error:
-            log.warning("cannot record: %s", error)
+            log.warning(Message("cannot record: ", error))
 
     def write(self, block: IqBlock, stage: TimingStage | None) -> None:
         if self._recorder is None:
@@ -44,7 +45,7 @@ class SampleTap:
             self._recorder.write(block)
             self.written_bytes += block.samples.nbytes
         except (OSError, InputError) as error:
-            log.warning("recording stopped: %s", error)
+            log.warning(Message("recording stopped: ", error))
             self.stop()
 
     def stop(self) -> None:

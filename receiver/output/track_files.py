@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from receiver.errors import InputError
+from receiver.message import Option
 from receiver.network.antimeridian import crossing
 from receiver.network.geodesy import ground_lat_lon
 from receiver.network.stations import GeoOrigin
@@ -84,16 +85,21 @@ def check_track_path(path: Path, force: bool) -> None:
     storage.check_writable([path], force)
 
 
-def require_origin(origin: GeoOrigin | None, what: str) -> None:
+def require_origin(origin: GeoOrigin | None, what: Path | Option) -> None:
     if origin is None:
-        raise InputError(f"{what} needs latitude and longitude: list the stations by lat,lon, or give --origin LAT,LON")
+        raise InputError(
+            what,
+            " needs latitude and longitude: list the stations by lat,lon, or give ",
+            Option("--origin", "LAT,LON"),
+            option="origin",
+        )
 
 
 class TrackFile:
     def __init__(self, path: Path, origin: GeoOrigin | None, force: bool) -> None:
         check_track_path(path, force)
         if path.suffix.lower() != ".csv":
-            require_origin(origin, str(path))
+            require_origin(origin, path)
         self._format = _FORMATS[path.suffix.lower()](origin)
         self._file = storage.GrowingFile(path, force)
         self._file.write(self._format.head(), self._format.foot(0))

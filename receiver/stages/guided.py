@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from receiver.errors import InputError
+from receiver.message import Message
 from receiver.network.gnss.path import SIGMA_M
 from receiver.network.gnss.source import Gnss
 from receiver.network.rtd import ListedRtds, Rtd
@@ -129,7 +130,7 @@ class GuidedNavigator(Navigator):
             try:
                 self._own, self._unfitted = RadioMap(fit_survey([drive], self._terms, self._listed.stations)), 0
             except InputError as error:
-                log.warning("nothing could be learnt: %s", error)
+                log.warning(Message("nothing could be learnt: ", error))
         return self._own
 
     def _step_plainly(self, epoch: Epoch, excluded: frozenset[str]) -> Step:

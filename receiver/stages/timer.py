@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 
+from receiver.advice import CHECK_SIGNAL
 from receiver.air.cell import Cell
 from receiver.air.correlator import SHORTEST_S, Band, lock_is_lost
 from receiver.air.interface import AirInterface
@@ -173,7 +174,7 @@ class TimingStage:
     def _no_pilot_reason(self) -> str:
         sought = "pilot of any known signal" if self.target.guessed else f"{self.signal.name} pilot"
         sought = sought if self._roster else f"listed {sought}"
-        return f"no {sought} found: check --signal, or see what `eotd-rx scan` hears"
+        return f"no {sought} found: {CHECK_SIGNAL}"
 
     def _count_loss(self, correlation: Correlation, part: Unbroken, time_s: float, length_s: float) -> None:
         if correlation.lost_s:

@@ -48,7 +48,7 @@ def checked_arguments(function: Callable[_Parameters, _Result]) -> Callable[_Par
     def checking(*arguments: _Parameters.args, **keywords: _Parameters.kwargs) -> _Result:
         for name, value in signature.bind(*arguments, **keywords).arguments.items():
             if not _fits(value, kind := signature.parameters[name].annotation):
-                raise InputError(f"{name} must be {_name(kind)}, not {value!r:.60}")
+                raise InputError(f"{name} must be {_name(kind)}, not {value!r:.60}", option=name)
         return function(*arguments, **keywords)
 
     return checking

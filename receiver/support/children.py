@@ -1,6 +1,7 @@
 """Starting one of the project's commands as a process that cannot outlive its parent."""
 
 import contextlib
+import json
 import os
 import queue
 import socket
@@ -12,10 +13,13 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import IO
 
-from receiver.support.program import PARENT_VARIABLE, WATCHED_VARIABLE
+import msgspec
+
+from receiver.message import Message, Part
+from receiver.support.program import PARENT_VARIABLE, PARTS_MARK, PARTS_VARIABLE, WATCHED_VARIABLE
 from receiver.support.progress import PROGRESS_MARK
 
-_TAIL_BYTES = 8192
+_TAIL_BYTES = 32_768
 
 
 def free_endpoint() -> str:
@@ -30,6 +34,14 @@ def package_path(root: Path) -> str:
     """
     installed = root.name in ("site-packages", "dist-packages")
     return os.pathsep.join(filter(None, ["" if installed else str(root), os.environ.get("PYTHONPATH")]))
+
+
+def _message(line: str) -> Message:
+    """A line without the mark is a library's, or a traceback's."""
+    if line.startswith(PARTS_MARK):
+        with contextlib.suppress(ValueError, msgspec.ValidationError):
+            return Message(*msgspec.convert(json.loads(line.removeprefix(PARTS_MARK)), tuple[Part, ...]))
+    return Message(line)
 
 
 class Child:
@@ -49,7 +61,8 @@ class Child:
             stderr=self._errors,
             bufsize=0,
             env=os.environ
-            | {PARENT_VARIABLE: str(os.getpid()), "PYTHONPATH": package_path(Path(__file__).parents[2])}
+            | {PARENT_VARIABLE: str(os.getpid()), PARTS_VARIABLE: "1"}
+            | {"PYTHONPATH": package_path(Path(__file__).parents[2])}
             | ({WATCHED_VARIABLE: "1"} if watched else {}),
             start_new_session=True,  # Ctrl-C reaches the parent, which stops its children in order
         )
@@ -74,15 +87,17 @@ class Child:
         self.process.terminate()
 
     def _last_lines(self) -> list[str]:
-        self._errors.seek(max(self._errors.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
-        return self._errors.read().decode(errors="replace").strip().splitlines()
+        """Only whole ones: the child may be writing the last, and the tail may start within the first."""
+        start = self._errors.seek(max(self._errors.seek(0, os.SEEK_END) - _TAIL_BYTES, 0))
+        lines = self._errors.read().decode(errors="replace").split("\n")[bool(start) : -1]
+        return [line.rstrip() for line in lines if line.strip()]
 
-    def messages(self) -> list[str]:
-        """The last lines of standard error, without the command's name."""
-        return [line.split(": error: ", 1)[-1] for line in self._last_lines() if not line.startswith(PROGRESS_MARK)]
+    def messages(self) -> list[Message]:
+        """The last that it has written to standard error."""
+        return [_message(line) for line in self._last_lines() if not line.startswith(PROGRESS_MARK)]
 
-    def last_words(self) -> str:
-        return "".join(self.messages()[-1:])
+    def last_words(self) -> Message:
+        return Message(*self.messages()[-1:])
 
     def share_done(self) -> float | None:
         percents = [line.removeprefix(PROGRESS_MARK) for line in self._last_lines() if line.startswith(PROGRESS_MARK)]

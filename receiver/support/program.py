@@ -4,6 +4,7 @@ import _thread
 import contextlib
 import errno
 import gc
+import json
 import logging
 import os
 import signal
@@ -15,11 +16,16 @@ from pathlib import Path
 from types import TracebackType
 from typing import NoReturn
 
+import msgspec
+
 from receiver.errors import InputError
+from receiver.message import Message, logged
 from receiver.support.text import printable
 
 PARENT_VARIABLE = "EOTD_PARENT_PID"  # set for a child process that must not outlive its parent
 WATCHED_VARIABLE = "EOTD_WATCHED"  # set for one that tells its progress, and takes a byte of input as Ctrl-C
+PARTS_VARIABLE = "EOTD_MESSAGE_PARTS"  # set for one whose parent will word its messages
+PARTS_MARK = "message: "  # starts a line that holds a message's parts as JSON
 _OBJECTS_BETWEEN_SWEEPS = 20_000  # Python's 700 makes it sweep the libraries many times as they load
 _STOP_WITHIN_S, _AGAIN_S = 0.7, 0.02
 _HANGUP = [signal.SIGHUP] if sys.platform != "win32" else []
@@ -31,8 +37,19 @@ class Stop(BaseException):
 
 
 class _Formatter(logging.Formatter):
+    """Words a message for standard error, or passes its parts to the parent process."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._for_parent = bool(os.environ.pop(PARTS_VARIABLE, ""))
+
+    def line(self, message: Message, heading: str = "") -> str:
+        if self._for_parent:  # msgspec's own encoder refuses a file's name that is not valid Unicode
+            return PARTS_MARK + json.dumps(msgspec.to_builtins(message.parts))
+        return heading + printable(str(message))
+
     def format(self, record: logging.LogRecord) -> str:
-        return printable(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        return self.line(Message("warning: " if record.levelno >= logging.WARNING else "", logged(record)))
 
 
 def _in_a_while(wait_s: float, action: Callable[[], object]) -> threading.Timer:
@@ -136,18 +153,18 @@ def _follow_input(descriptor: int) -> None:
         _thread.interrupt_main()
 
 
-def _fail(name: str, message: str, status: int) -> NoReturn:
-    with contextlib.suppress(OSError):
-        print(f"{name}: error: {printable(message)}", file=sys.stderr)
-    sys.exit(status)
-
-
 def run_program(name: str, load: Callable[[], Callable[[], object]]) -> None:
     """`load` imports the command line, which must wait until the thread count is set."""
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(variable, "1")  # the matrices are small, and three processes share the cores
-    handler = logging.StreamHandler()
-    handler.setFormatter(_Formatter())
+    handler, formatter = logging.StreamHandler(), _Formatter()
+    handler.setFormatter(formatter)
+
+    def fail(cause: object, status: int) -> NoReturn:
+        with contextlib.suppress(OSError):
+            print(formatter.line(Message(cause), f"{name}: error: "), file=sys.stderr)
+        sys.exit(status)
+
     logging.getLogger("eotd").addHandler(handler)
     logging.getLogger("eotd").setLevel(logging.INFO)
     if hasattr(sys.stdout, "reconfigure"):
@@ -167,12 +184,12 @@ def run_program(name: str, load: Callable[[], Callable[[], object]]) -> None:
     except Stop:
         sys.exit(0)
     except InputError as error:
-        _fail(name, str(error), 2)
+        fail(error, 2)
     except OSError as error:
         bad_path = error.errno in (errno.ENAMETOOLONG, errno.ENOTDIR, errno.ELOOP, errno.EACCES)
-        _fail(name, f"{error.filename}: {error.strerror}" if error.filename else str(error), 2 if bad_path else 1)
+        fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2 if bad_path else 1)
     except MemoryError:
-        _fail(name, "out of memory", 1)
+        fail("out of memory", 1)
     except Exception:
         if not _deadlines:  # an import or a lock that a Stop cuts short may raise something else in its place
             raise

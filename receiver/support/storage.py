@@ -10,6 +10,7 @@ from itertools import count
 from pathlib import Path
 
 from receiver.errors import InputError
+from receiver.message import Option, on_command_line
 
 
 def check_writable(paths: Iterable[Path], force: bool) -> None:
@@ -19,7 +20,10 @@ def check_writable(paths: Iterable[Path], force: bool) -> None:
         if path.is_dir():
             raise InputError(f"cannot write {path}: it is a folder")
         if path.exists() and not force:
-            raise InputError(f"{path} exists: choose another name, or give --force to overwrite it")
+            raise InputError(
+                f"{path} exists: choose another name",
+                on_command_line(", or give ", Option("--force"), " to overwrite it"),
+            )
 
 
 def create(path: Path, force: bool) -> FileIO:

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from itertools import islice
 
 from receiver.errors import InputError
+from receiver.message import Message, Option, as_in
 from receiver.support.text import Text
 
 log = logging.getLogger("eotd")
@@ -36,8 +37,8 @@ class Row:
     line: int
     cells: dict[str, str]
 
-    def error(self, cause: str) -> InputError:
-        return InputError(f"{self.table.name}, line {self.line}: {cause}")
+    def error(self, *cause: object, option: str | None = None) -> InputError:
+        return InputError(f"{self.table.name}, line {self.line}: ", *cause, option=option)
 
     def name(self, column: str) -> str:
         value = unicodedata.normalize("NFC", self.cells.get(column, ""))
@@ -47,8 +48,9 @@ class Row:
             # Western names hold a few accents among plain letters; other scripts hold none of the latter.
             if re.search(r"[^\x00-\x7f]{3}|\ufffd", value) or not re.search("[A-Za-z]", value):
                 raise self.error(
-                    f"the name {value!r} is in an unknown code page: save the file as UTF-8, "
-                    "or name the code page, as in --encoding cp1251"
+                    f"the name {value!r} is in an unknown code page: save the file as UTF-8, or name the code page",
+                    as_in("--encoding", "cp1251"),
+                    option="encoding",
                 )
             self.table.warn_of_code_page(value)
         return value[1:] if value[0] == "'" and value[1:].startswith(_FORMULA_STARTS) else value
@@ -169,17 +171,22 @@ class Table:
         self._faults.append(fault)
 
     def warn_of_code_page(self, example: str) -> None:
-        self._warn_once("%s is not UTF-8: read as Windows-1252, giving %r (see --encoding)", self.name, example)
+        self._warn_once(
+            "code page",
+            Message(
+                f"{self.name} is not UTF-8: read as Windows-1252, giving {example!r} (see ", Option("--encoding"), ")"
+            ),
+        )
 
     def warn_of_point(self, reading: InputError) -> None:
         """Spreadsheets that split by semicolons group thousands by points."""
         if self._delimiter == ";":
-            self._warn_once("%s; if the point groups thousands, save the file without it", reading)
+            self._warn_once("point", Message(reading, "; if the point groups thousands, save the file without it"))
 
-    def _warn_once(self, message: str, *values: object) -> None:
-        if message not in self._warned:
-            log.warning(message, *values)
-            self._warned.add(message)
+    def _warn_once(self, topic: str, message: Message) -> None:
+        if topic not in self._warned:
+            log.warning(message)
+            self._warned.add(topic)
 
     def _records(self, delimiter: str) -> Iterator[tuple[int, list[str]]]:
         lines = io.StringIO(self._content)

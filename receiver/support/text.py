@@ -10,6 +10,7 @@ from io import BufferedReader
 from pathlib import Path
 
 from receiver.errors import InputError
+from receiver.message import Option
 
 _GZIP_MAGIC = b"\x1f\x8b"
 _MARKS = (
@@ -74,7 +75,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> Text:
         try:
             content = data.decode(encoding) if encoding else data.decode("cp1252", "replace") if guessed else content
         except (UnicodeError, LookupError) as error:
-            raise InputError(f"{name} cannot be read with --encoding {encoding}: {error}") from error
+            raise InputError(f"{name} cannot be read with ", Option("--encoding"), f" {encoding}: {error}") from error
     return Text(name, re.sub(r"\r+\n?", "\n", content.lstrip("\ufeff").rstrip("\x1a\x00")), guessed)
 
 

@@ -5,6 +5,7 @@ import re
 from datetime import UTC, datetime, timedelta
 
 from receiver.errors import InputError
+from receiver.message import Option
 from receiver.support import limits
 
 _PREFIXES = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
@@ -26,11 +27,11 @@ def format_hz(value_hz: float, unit: str = "Hz") -> str:
     return f"{value_hz / _PREFIXES[prefix]:.10g} {prefix if prefix == 'k' else prefix.upper()}{unit}"
 
 
-def checked_rate_hz(rate_hz: float, origin: str) -> float:
+def checked_rate_hz(rate_hz: float, origin: str | Option) -> float:
     if not limits.MIN_PLAUSIBLE_RATE_HZ <= rate_hz <= limits.MAX_SAMPLE_RATE_HZ:
         hint = f" Did you mean {rate_hz:g}M?" if 0 < rate_hz < limits.MIN_PLAUSIBLE_RATE_HZ else ""
         low, high = format_hz(limits.MIN_PLAUSIBLE_RATE_HZ), format_hz(limits.MAX_SAMPLE_RATE_HZ)
-        raise InputError(f"{origin}: a sample rate of {rate_hz:g} Hz is outside {low} to {high}.{hint}")
+        raise InputError(origin, f": a sample rate of {rate_hz:g} Hz is outside {low} to {high}.{hint}")
     return rate_hz
 
 

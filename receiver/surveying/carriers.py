@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from receiver.errors import InputError
+from receiver.message import Option
 from receiver.support.units import format_hz
 from receiver.surveying import fields
 from receiver.surveying.adjustment import ranges_m
@@ -48,7 +49,9 @@ def check_drive(survey: Survey, drive: Drive) -> None:
         raise InputError(
             f"{moved} of the {judged} sites that this drive shares with the survey have another timing in it, so it "
             "is on another carrier, and needs a survey of its own; or its log is wrong. If only their clocks have "
-            "moved, state the carrier of both by --freq, as docs/surveys.md shows"
+            "moved, state the carrier of both by ",
+            Option("--freq"),
+            ", as docs/surveys.md shows",
         )
 
 

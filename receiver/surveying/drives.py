@@ -8,6 +8,7 @@ import msgspec
 import numpy as np
 
 from receiver.errors import InputError
+from receiver.message import Message, Option
 from receiver.network.gnss.path import GnssPath
 from receiver.network.gnss.source import Gnss
 from receiver.observables.epoch import Epoch
@@ -42,7 +43,9 @@ def placed_drives(frames: Sequence[Epoch], gnss: Gnss, terms: Terms, carrier_hz:
         logged, heard = (
             " to ".join(format_utc(round(s * 1e9), 1) if utc else f"{s:g} s" for s in span) for span in spans_s
         )
-        raise InputError(f"{gnss.name} runs from {logged}, and the arrivals from {heard}: give --gnss-offset S")
+        raise InputError(
+            f"{gnss.name} runs from {logged}, and the arrivals from {heard}: give ", Option("--gnss-offset", "S")
+        )
     if placed < len(frames):
         log.info("%d of %d frames have no place by GNSS, and are left out", len(frames) - placed, len(frames))
     return [msgspec.structs.replace(drive, carrier_hz=carrier_hz) for drive in drives if drive.times_s]
@@ -58,10 +61,8 @@ def _drive(frames: Sequence[Epoch], gnss: Gnss, path: GnssPath, terms: Terms) ->
         offset_s = stated_s
     elif stated_s is not None and np.isfinite(path.motion(times_s + stated_s)[0]).any():
         if (offset_s := alignment.near(stated_s, bool(path.times_s[0] > FIRST_UTC_S))) != stated_s:
-            words = (
-                "the arrivals suggest the log's time to be %+.1f s from the source's; --gnss-offset 0 overrules them"
-            )
-            log.info(words, offset_s - stated_s)
+            words = f"the arrivals suggest the log's time to be {offset_s - stated_s:+.1f} s from the source's; "
+            log.info(Message(words, Option("--gnss-offset"), " 0 overrules them"))
     elif (found_s := alignment.anywhere()) is not None:
         offset_s, slip_s = found_s, path.is_sparse * path.wait_s / 2
         log.info("by the arrivals, the first frame is %.1f s into the log", times_s[0] + offset_s - path.times_s[0])

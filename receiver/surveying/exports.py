@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from receiver.errors import InputError
+from receiver.message import Option
 from receiver.network.antimeridian import LonLat, cut_ring
 from receiver.network.geodesy import ground_lat_lon
 from receiver.network.station_files import format_network
@@ -67,7 +68,9 @@ def check_export(path: Path, origin_known: bool, force: bool) -> None:
     if path.suffix.lower() not in SUFFIXES:
         raise InputError(f"{path}: an export's name must end in {', '.join(SUFFIXES)}")
     if path.suffix.lower() == ".geojson" and not origin_known:
-        raise InputError(f"{path} needs latitude and longitude, and the survey is in metres: give --origin LAT,LON")
+        raise InputError(
+            f"{path} needs latitude and longitude, and the survey is in metres: give ", Option("--origin", "LAT,LON")
+        )
     storage.check_writable([path], force)
 
 

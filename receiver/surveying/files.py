@@ -10,6 +10,7 @@ import numpy as np
 
 from receiver.air import SIGNALS
 from receiver.errors import InputError
+from receiver.message import Command
 from receiver.support import limits, storage
 from receiver.support.text import read_bytes, unzipped
 from receiver.surveying.model import FORMAT, VERSION, Drive, Survey
@@ -56,9 +57,9 @@ def parse_survey(data: bytes, name: str) -> Survey:
         head = msgspec.json.decode(data, type=_Head)
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:
         what = f"is a spoilt survey: {error}" if FORMAT.encode() in data[:_HEAD_BYTES] else "is not a survey file"
-        raise InputError(f"{name} {what}; `eotd-rx survey` makes one") from error
+        raise InputError(f"{name} {what}; ", Command("survey"), " makes one") from error
     if head.format != FORMAT:
-        raise InputError(f"{name} is not a survey file; `eotd-rx survey` makes one")
+        raise InputError(f"{name} is not a survey file; ", Command("survey"), " makes one")
     if head.version != VERSION:
         raise InputError(
             f"{name} is a survey of version {head.version}, and this eotd reads version {VERSION}: upgrade"

@@ -15,6 +15,7 @@ from msgspec import Meta
 
 from receiver.air import SIGNALS
 from receiver.errors import InputError
+from receiver.message import Message
 from receiver.network.gnss.fixes import Fixes
 from receiver.network.gnss.source import Gnss
 from receiver.observables.epoch import Epoch, Observable
@@ -74,7 +75,7 @@ class Journal:
             self._fixes_kept, self._failing = self._fixes_kept + len(fixes), False
         except (OSError, InputError) as error:
             if not self._failing:
-                log.warning("the drive cannot be kept on disk as it goes: %s", error)
+                log.warning(Message("the drive cannot be kept on disk as it goes: ", error))
             self._failing = True
 
     def _open(self, signal: str, carrier_hz: float | None) -> FileIO:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from receiver.errors import InputError
+from receiver.message import Menu, Message, Option, on_command_line
 from receiver.network.gnss.path import GnssPath
 from receiver.surveying.alignment import Alignment
 from receiver.surveying.model import Drive, Terms
@@ -48,7 +49,13 @@ def _chosen(old: Drive, new: Drive, pairs: list[tuple[Placed, Placed]], number: 
     if np.mean(apart_m < _SAME_PLACE_M + _SAME_DOUBTS * np.hypot(olds.doubts_m, news.doubts_m)) < _MOST:
         raise InputError(
             f"the survey has these arrivals as drive {number}, at places up to {apart_m.max():.0f} m from this log's, "
-            f"and they fit this log no better. If it is the right one, first give --remove-drive {number}"
+            "and they fit this log no better. If it is the right one, first ",
+            on_command_line(
+                "give ",
+                Option("--remove-drive"),
+                f" {number}",
+                in_window=Message(f"remove drive {number} in ", Menu("Drives")),
+            ),
         )
     log.info("the survey had this drive already, and has it once")
     frames = {frame.time_s: frame for drive in (new, old) for frame in frames_of(drive)}

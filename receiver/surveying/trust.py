@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from receiver.advice import MEND_CLOCKS
 from receiver.support.arrays import Integers, Real
 
 _LEAST_KNOWN, _LEAST_TIMED = 0.2, 0.4  # of the cells heard, and of the surveyed sites among them
@@ -30,10 +31,7 @@ class Trust:
         if known < _LEAST_KNOWN * heard:
             return f"only {known} of the {heard} cells heard are in the survey: {_ELSEWHERE}"
         if timed < max(3, _LEAST_TIMED * sites):
-            return (
-                f"only {timed} of the {sites} surveyed sites heard keep their timing: {_ELSEWHERE}, "
-                "or their clocks have moved, which a stretch with --gnss mends"
-            )
+            return f"only {timed} of the {sites} surveyed sites heard keep their timing: {_ELSEWHERE}, or {MEND_CLOCKS}"
         return None
 
     def starts(self, heard: int, sites: Integers, timed: int) -> bool:

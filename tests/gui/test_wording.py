@@ -1,42 +1,39 @@
 """No message in the window names a flag or a command."""
 
-import ast
-import re
+from contextlib import closing
+
+import msgspec
+import pytest
 
 from gui.dialogs.clocks import CalibrateDialog, ReferenceDialog
 from gui.dialogs.masts import MastsDialog
 from gui.dialogs.source import RadioDialog, RecordingDialog
 from gui.dialogs.surveys import GnssDialog
-from gui.launch import Launch
+from gui.launch import Launch, arguments
 from gui.mast_list import MastList
-from gui.wording import FIELDS, in_window_terms
+from gui.tasks import CommandTask
+from gui.wording import ENTRIES, FIELDS, WORDS, in_window_terms, menu_path
+from receiver.advice import reason_message
+from receiver.errors import InputError
+from receiver.message import Message, Option, on_command_line
+from receiver.network.rtd import NO_RTD_REASON
 from receiver.network.station_files import read_network
 from receiver.network.stations import Network
-from tests.helpers import CAPTURES, PAPER, ROOT
+from receiver.output.messages import Status, Update
+from tests.helpers import CAPTURES, PAPER, wait_until
+from tests.prose import references
 
 # These are checks on flags that the window never gives, or gives only rightly.
 NEVER_MET = {"--start", "--period", "--nmea", "--paper-stations", "--exclude", "--method", "--listen", "--deep"}
+NEVER_MET |= {"--remove-drive", "--force", "--out", "--json", "--csv"}
 
 
-def messages():
-    for path in (ROOT / "receiver").rglob("*.py"):
-        if "cli" not in path.parts:
-            tree = ast.parse(path.read_text())
-            skipped = {id(node.value) for node in ast.walk(tree) if isinstance(node, ast.Expr)}  # docstrings
-            for node in ast.walk(tree):
-                if isinstance(node, ast.JoinedStr) and id(node) not in skipped:
-                    skipped |= set(map(id, node.values))
-                    yield "".join(part.value if isinstance(part, ast.Constant) else "X" for part in node.values)
-                elif isinstance(node, ast.Constant) and isinstance(node.value, str) and id(node) not in skipped:
-                    yield node.value
-
-
-def test_every_message_of_the_receiver_has_the_windows_words():
-    texts = [text for text in messages() if re.search(r"--[a-z]|eotd-rx ", text)]
-    assert len(texts) > 80
-    assert [text for text in map(in_window_terms, texts) if re.search(r"--[a-z]|eotd-rx", text)] == []
-    named = {flag for text in texts for flag in re.findall(r"--[a-z-]+", text)}
-    assert named - FIELDS.keys() - NEVER_MET == {"--force", "--survey", "--out", "--remove-drive"}  # by phrases
+def test_every_reference_has_the_windows_words(window):
+    assert references("Option") - NEVER_MET <= FIELDS.keys() | WORDS.keys()
+    assert references("Command") <= ENTRIES.keys()
+    menus = {action.text().replace("&", ""): action.menu() for action in window.menuBar().actions()}
+    for entry in references("Menu") | set(ENTRIES.values()) | {entry for _, entry in FIELDS.values()}:
+        assert window.menus.actions[entry] in menus[menu_path(entry).split()[0]].actions()
 
 
 def test_each_field_is_where_it_is_said_to_be(window):
@@ -48,16 +45,35 @@ def test_each_field_is_where_it_is_said_to_be(window):
         "Reference receiver": [ReferenceDialog(window, launch, none, streets)],
         "GNSS": [GnssDialog(window, launch)],
     }
-    for label, place in FIELDS.values():
-        entry = place.partition(" \u25b8 ")[2]
-        assert entry in window.menus.actions
+    for label, entry in FIELDS.values():
         assert any(label in dialog.fields | dialog.choices | dialog.ticks for dialog in dialogs[entry])
 
 
-def test_a_files_name_is_left_alone():
-    assert in_window_terms("a--rate.bin: give --rate, as in --rate 7.68M") == (
-        "a--rate.bin: give \u201cSample rate\u201d, such as 7.68M (File \u25b8 Options)"
+def test_a_childs_error_names_the_field_and_leaves_a_files_name_alone(tmp_path):
+    (path := tmp_path / "see `eotd-rx scan` --gain .cf32").write_bytes(bytes(800))
+    with closing(CommandTask(arguments("info", str(path), {}))) as task:
+        wait_until(lambda: not task.running())
+        with pytest.raises(InputError) as caught:
+            task.result()
+    assert caught.value.option == "sample_rate_hz"
+    words = f"{path} does not say its sample rate: give \u201cSample rate\u201d, such as 2.4M"
+    assert in_window_terms(caught.value.message) == f"{words} (File \u25b8 Options)"
+    assert in_window_terms(caught.value.message, at_hand=frozenset(["Sample rate"])) == words
+
+
+def test_a_running_receivers_warning_names_the_field(window):
+    warning = Message("--gain.wav is odd (see ", Option("--channel"), ")", on_command_line(" or --help"))
+    sent = Update(Status("--gain.wav", 1, "joint", 1.0, warning=str(warning), warning_parts=warning.parts))
+    window.model.add(msgspec.json.decode(msgspec.json.encode(sent), type=Update))
+    window.tick()
+    assert window.headline.news.text().startswith("--gain.wav is odd (see \u201cChannel\u201d)  (Esc")
+
+
+def test_a_reasons_advice_is_in_the_windows_terms():
+    assert in_window_terms(reason_message(NO_RTD_REASON)).endswith(
+        "with Network \u25b8 Calibrate, or use Network \u25b8 Reference receiver for a second receiver"
     )
+    assert in_window_terms(reason_message("--signal is late")) == "--signal is late"
 
 
 def test_editing_keeps_a_list_but_for_the_measured_rtd_of_a_moved_mast(tmp_path):

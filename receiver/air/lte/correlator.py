@@ -21,6 +21,7 @@ from receiver.air.lte.refinement import Lock
 from receiver.air.lte.scene import Dopplers, Scene, Sighted
 from receiver.air.lte.snapshots import Subframes, snapshots_of, subframes_of
 from receiver.iq.framing import Chunk
+from receiver.message import Message, Option
 from receiver.timing.path_model import Fit
 from receiver.timing.snapshots import Correlation, FitTuning, Snapshots
 
@@ -108,7 +109,13 @@ class LteCorrelator:
             self._heard, self._expected, self._seconds = {lock.cell.pci: lock.cell}, {}, {}
             self._counted = set()
             if lock.clock.inverted and not self._warned:
-                log.warning("the spectrum is inverted (I and Q swapped); corrected here, as --conjugate would")
+                log.warning(
+                    Message(
+                        "the spectrum is inverted (I and Q swapped); corrected here, as ",
+                        Option("--conjugate"),
+                        " would",
+                    )
+                )
                 self._warned = True
         return lock is not None
 

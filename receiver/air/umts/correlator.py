@@ -15,6 +15,7 @@ from receiver.air.umts.lock import find_lock
 from receiver.air.umts.spectrum import Sighting, Spectrum, cells_by_sch
 from receiver.air.umts.symbols import UMTS
 from receiver.iq.framing import Chunk
+from receiver.message import Message, Option
 from receiver.support.spectra import delay_powers, peak_position
 from receiver.timing.arrival import wrap
 from receiver.timing.detection import threshold_over_mean
@@ -89,7 +90,13 @@ class UmtsCorrelator:
                 return
             self.clock, self._new_lock, self._windows_s, self._heard, self._searched = (lock[0], True, {}, [], {})
             if self.clock.inverted and not self._warned:
-                log.warning("the spectrum is inverted (I and Q swapped); corrected here, as --conjugate would")
+                log.warning(
+                    Message(
+                        "the spectrum is inverted (I and Q swapped); corrected here, as ",
+                        Option("--conjugate"),
+                        " would",
+                    )
+                )
                 self._warned = True
         self._search(chunk, self.clock)
         # A cell too weak for the search may still be timed, where the station list says it must be.

@@ -14,6 +14,7 @@ from receiver.iq.files.npy import open_npy
 from receiver.iq.files.sidecars import base_path
 from receiver.iq.files.wav import open_wav
 from receiver.iq.options import SourceOptions
+from receiver.message import Option
 
 
 def open_layout(path: Path, options: SourceOptions, named: NameFacts) -> Layout:
@@ -25,7 +26,7 @@ def open_layout(path: Path, options: SourceOptions, named: NameFacts) -> Layout:
     else:
         layout = _open_single_file(path, options, named)
     if options.datatype and layout.datatype == datatype(options.datatype):
-        layout.origins["format"] = "--format"
+        layout.origins["format"] = str(Option("--format"))
     return layout
 
 
@@ -46,7 +47,7 @@ def _open_single_file(path: Path, options: SourceOptions, named: NameFacts) -> L
         if name is None:
             lone = f" (no {base_path(path).name}{sigmf.META} is beside it)" if path.suffix == sigmf.DATA else ""
             raise MissingFactError(
-                f"{path} does not say its sample format{lone}: give --format, such as cf32_le or ci8"
+                f"{path} does not say its sample format{lone}: give ", Option("--format"), ", such as cf32_le or ci8"
             )
         layout = whole_file("raw samples", file, datatype(name), 0, file_size(file))
         layout.origins = {"format": "file name", "channels": "raw files have one"}

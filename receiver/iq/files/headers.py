@@ -10,6 +10,7 @@ from typing import IO
 from receiver.errors import InputError
 from receiver.iq.datatypes import Datatype
 from receiver.iq.files.layout import Layout, file_size, whole_file
+from receiver.message import all_of
 from receiver.support.text import read_text
 
 _SDRIQ = struct.Struct("<IQQIII")  # rate, centre, time, bits, padding, and the CRC of all those
@@ -21,7 +22,9 @@ def open_sdriq(file: IO[bytes], name: str) -> Layout:
     header = file.read(_SDRIQ.size)
     rate_hz, centre_hz, stamp, bits, _, crc = _SDRIQ.unpack(header.ljust(_SDRIQ.size))
     if crc != zlib.crc32(header[:-4]) or bits not in _SDRIQ_TYPES:
-        raise InputError(f"{name} has no valid SDRangel header: if it is raw, rename it and give --rate and --format")
+        raise InputError(
+            f"{name} has no valid SDRangel header: if it is raw, rename it and give ", all_of("--rate", "--format")
+        )
     layout = whole_file("SDRangel", file, _SDRIQ_TYPES[bits], _SDRIQ.size, file_size(file) - _SDRIQ.size)
     utc_ns = stamp * (10**6 if stamp > _FIRST_MILLISECONDS else 10**9)
     layout.sample_rate_hz = float(rate_hz) or None

@@ -17,6 +17,7 @@ from receiver.iq.files.names import NameFacts, facts_in_name
 from receiver.iq.files.sidecars import base_path, main_file
 from receiver.iq.health import check_format
 from receiver.iq.options import SourceOptions
+from receiver.message import Message, Option, as_in
 from receiver.support.arrays import Samples
 from receiver.support.text import unreadable
 from receiver.support.units import checked_rate_hz, format_hz, format_utc
@@ -63,17 +64,23 @@ class Recording:
         if not any(run.count for run in layout.runs):
             raise InputError(f"{self.name} holds no samples")
         if channel is not None and not 0 <= channel < layout.channels:
-            raise InputError(f"--channel {channel}: {self.name} has {layout.channels} channel(s), counted from 0")
+            raise InputError(
+                Option("--channel"), f" {channel}: {self.name} has {layout.channels} channel(s), counted from 0"
+            )
         if channel is None and layout.channels > 1:
-            log.warning("%s has %d channels: reading channel 0 (see --channel)", self.name, layout.channels)
+            log.warning(
+                Message(
+                    f"{self.name} has {layout.channels} channels: reading channel 0 (see ", Option("--channel"), ")"
+                )
+            )
         if layout.spare_bytes:
             log.warning("%s ends mid-sample: its last %d byte(s) are ignored", self.name, layout.spare_bytes)
 
     def _settle(
-        self, fact: str, flag: str, stated: float | None, stored: float | None, named: float | None
+        self, fact: str, option: Option, stated: float | None, stored: float | None, named: float | None
     ) -> float | None:
         if stated is not None:
-            self._layout.origins[fact] = flag
+            self._layout.origins[fact] = option.flag
             return stated
         if stored is None:
             self._layout.origins[fact] = "file name"
@@ -83,13 +90,15 @@ class Recording:
     def _place_runs(self, named: NameFacts) -> list[_Stretch]:
         layout, options = self._layout, self._options
         rate_hz = self._settle(
-            "sample rate", "--rate", options.sample_rate_hz, layout.sample_rate_hz, named.sample_rate_hz
+            "sample rate", Option("--rate"), options.sample_rate_hz, layout.sample_rate_hz, named.sample_rate_hz
         )
         if rate_hz is None:
-            raise MissingFactError(f"{self.name} does not say its sample rate: give --rate, as in --rate 2.4M")
+            raise MissingFactError(
+                f"{self.name} does not say its sample rate: give ", Option("--rate"), as_in("--rate", "2.4M")
+            )
         checked_rate_hz(rate_hz, f"{self.name} ({layout.origins.get('sample rate', 'metadata')})")
         first = layout.runs[0]
-        centre_hz = self._settle("centre", "--freq", options.centre_hz, first.centre_hz, named.centre_hz)
+        centre_hz = self._settle("centre", Option("--freq"), options.centre_hz, first.centre_hz, named.centre_hz)
         if first.utc_ns is None:
             first = replace(first, utc_ns=named.utc_ns)
             layout.origins["start"] = "file name"

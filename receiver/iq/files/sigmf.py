@@ -16,6 +16,7 @@ from typing import IO, Any
 from receiver.errors import InputError
 from receiver.iq.datatypes import datatype
 from receiver.iq.files.layout import Layout, MissingFactError, Run, file_size
+from receiver.message import Option
 from receiver.support import limits
 from receiver.support.text import Text, decode, read_text
 from receiver.support.units import parse_hz, parse_utc_ns
@@ -104,11 +105,11 @@ class Metadata:
     def layout(self, file: IO[bytes], first_byte: int, size_bytes: int, stated_datatype: str | None) -> Layout:
         name = stated_datatype or self._global.text("datatype")
         if name is None:
-            raise MissingFactError(f"{self.name} has no core:datatype: give --format")
+            raise MissingFactError(f"{self.name} has no core:datatype: give ", Option("--format"))
         try:
             kind = datatype(name)
         except InputError as error:
-            raise InputError(f"{self.name}: {error}") from error
+            raise InputError(f"{self.name}: ", error) from error
         channels = max(self._global.count("num_channels", 1), 1)
         if (self._global.text("datatype") or "").startswith("r") and channels % 2 == 0:
             channels //= 2  # --format has paired the real channels

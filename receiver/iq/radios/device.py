@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from receiver.errors import InputError
+from receiver.message import Message
 from receiver.support.arrays import Samples
 
 READ_S = 0.1  # the longest that a read waits
@@ -31,7 +32,7 @@ class Traits:
     settle_s: float  # that a setting may take to hold, once it has been sent
     antennas: tuple[str, ...] = ()
     remote: bool = False  # it streams from the moment that it is reached, and its samples may queue for long
-    if_deaf: str | None = None  # a likely cause, should it hear nothing
+    if_deaf: str | Message | None = None  # a likely cause, should it hear nothing
 
 
 class Device(Protocol):

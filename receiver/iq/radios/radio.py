@@ -10,6 +10,7 @@ from receiver.iq.options import SourceOptions
 from receiver.iq.radios.device import Traits
 from receiver.iq.radios.tuner import Tuner
 from receiver.iq.streams.drain import Drain
+from receiver.message import Option, any_of, as_in, on_command_line
 from receiver.support.units import format_hz
 
 _SAMPLE_BYTES = 8
@@ -21,9 +22,12 @@ class Radio:
 
     def __init__(self, name: str, options: SourceOptions) -> None:
         if options.datatype or options.channel:
-            raise InputError(f"{name} is a radio, which needs no --format or --channel")
+            raise InputError(f"{name} is a radio, which needs no ", any_of("--format", "--channel"))
         if not options.centre_hz:
-            raise MissingFactError(f"{name} needs --freq, as in --freq 806M; `eotd-rx scan {name} --band N` finds one")
+            sweep = on_command_line(f"`eotd-rx scan {name} --band N`", in_window="a sweep")
+            raise MissingFactError(
+                f"{name} needs ", Option("--freq"), as_in("--freq", "806M"), "; ", sweep, " finds one"
+            )
         self.name, self.counters, self._options = name, StreamCounters(), options
         self._tuner, self._least_epoch = Tuner(name, options, options.centre_hz), 0
         self.sample_rate_hz = self._tuner.info.sample_rate_hz
@@ -67,7 +71,7 @@ class Radio:
 
     def facts(self) -> list[Fact]:
         info, options, port = self._tuner.info, self._options, self._tuner.antenna
-        ports = f"one of {', '.join(self.traits.antennas)}" if options.antenna is None else "--antenna"
+        ports = f"one of {', '.join(self.traits.antennas)}"
         return [
             Fact("radio", self.name, self.traits.description),
             Fact("sample rate", format_hz(info.sample_rate_hz, "sps"), "the radio"),
@@ -75,7 +79,7 @@ class Radio:
             Fact(
                 "gain", f"{self._tuner.gain_db:.1f} dB", "chosen by the level" if options.gain_db is None else "--gain"
             ),
-            *([Fact("antenna", port, ports)] if port else []),
+            *([Fact("antenna", port, ports if options.antenna is None else "--antenna")] if port else []),
             *([Fact("bias tee", "on", "--bias-tee")] if options.bias_tee else []),
         ]
 

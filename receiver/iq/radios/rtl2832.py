@@ -6,6 +6,7 @@ import numpy as np
 
 from receiver.errors import InputError
 from receiver.iq.datatypes import datatype
+from receiver.message import Option
 from receiver.support.arrays import Samples
 from receiver.support.units import format_hz
 
@@ -63,7 +64,9 @@ def tuner_chip(number: int) -> TunerChip:
 def true_rate_hz(rate_hz: float, name: str) -> float:
     """Its resampler divides the crystal by a number whose last two bits are zero."""
     if not any(low_hz <= rate_hz <= high_hz for low_hz, high_hz in _RATES_HZ):
-        raise InputError(f"{name} cannot give {format_hz(rate_hz, 'sps')}: an RTL-SDR's --rate is 0.9M to 3.2M")
+        raise InputError(
+            f"{name} cannot give {format_hz(rate_hz, 'sps')}: an RTL-SDR's ", Option("--rate"), " is 0.9M to 3.2M"
+        )
     return _CRYSTAL_STEPS / (_CRYSTAL_STEPS // round(rate_hz) & ~3)
 
 

@@ -12,6 +12,7 @@ from typing import Any
 from receiver.errors import InputError
 from receiver.iq.radios import rtl2832
 from receiver.iq.radios.device import READ_S, Piece, RadioError, Traits
+from receiver.message import Command
 from receiver.support.units import format_hz
 
 _SETTLE_S = 0.08
@@ -54,7 +55,7 @@ class RtlSdr:
     def __init__(self, name: str) -> None:
         self._name, index = name, name.partition(":")[2] or "0"
         if not index.isdecimal() or len(index) > 3:
-            raise InputError(f"{name!r} is not rtlsdr:INDEX; `eotd-rx info` lists the radios")
+            raise InputError(f"{name!r} is not rtlsdr:INDEX; ", Command("info"), " lists the radios")
         if int(index) >= len(radios := attached()):
             found = f"only {len(radios)} RTL-SDR(s) are" if radios else "no RTL-SDR is"
             raise RadioError(

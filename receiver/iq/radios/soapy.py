@@ -11,6 +11,7 @@ from receiver.iq.radios.device import READ_S, Piece, RadioError, Traits
 from receiver.iq.radios.rtl2832 import USUAL_RATE_HZ, V4_ADVICE
 from receiver.iq.radios.soapy_gains import Stages, gain_law
 from receiver.iq.radios.soapy_library import CORRUPTION, HAS_TIME, OVERFLOW, RX, TIMEOUT, library
+from receiver.message import Command, Message, Option
 from receiver.support.units import format_hz
 
 _READ_SAMPLES = 2**17
@@ -53,7 +54,9 @@ class Soapy:
         if not self._device:
             raise RadioError(
                 f"cannot open {name}: {self._last_error()}. Check that it is plugged in, that no other program has "
-                "it, and that you have its SoapySDR module and permission; `eotd-rx info` lists the radios"
+                "it, and that you have its SoapySDR module and permission; ",
+                Command("info"),
+                " lists the radios",
             )
         self._channel, self._stream = (self._device, RX, 0), None
         self._bias_tee_key: bytes | None = None  # while it is on
@@ -70,7 +73,9 @@ class Soapy:
     def _read_traits(self) -> Traits:
         overall, law = self._library.SoapySDRDevice_getGainRange(*self._channel), self._law
         hardware, ports = self._hardware, calls.texts("listAntennas", *self._channel)
-        choice = f"--antenna chooses among its ports, {', '.join(ports)}" if len(ports) > 1 else None
+        choice = (
+            Message(Option("--antenna"), f" chooses among its ports, {', '.join(ports)}") if len(ports) > 1 else None
+        )
         return Traits(
             " ".join(filter(None, ("SoapySDR", *dict.fromkeys((self._driver, hardware))))),
             law.gains_db if law else (overall.minimum, overall.maximum),
@@ -140,7 +145,7 @@ class Soapy:
     def power_antenna(self) -> None:
         """A driver takes any setting in silence, so only one that it lists will do."""
         if not (keys := [key for key in calls.setting_keys(self._device) if key in _BIAS_TEE_KEYS]):
-            raise InputError(f"--bias-tee: {self._name} has none that its driver can switch")
+            raise InputError(Option("--bias-tee"), f": {self._name} has none that its driver can switch")
         self._bias_tee_key = keys[0].encode()
         status = self._library.SoapySDRDevice_writeSetting(self._device, self._bias_tee_key, b"true")
         self._check(status, "turn on its bias tee")

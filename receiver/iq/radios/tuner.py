@@ -14,6 +14,7 @@ from receiver.iq.radios.clock import Loss, SampleClock
 from receiver.iq.radios.device import READ_S, Device, Piece, RadioError, Traits
 from receiver.iq.radios.gain import GainControl
 from receiver.iq.radios.kinds import open_device
+from receiver.message import Message, Option
 from receiver.support.arrays import Samples
 from receiver.support.units import checked_rate_hz, format_hz
 
@@ -38,7 +39,7 @@ class Tuner:
         if options.sample_rate_hz and abs(self.info.sample_rate_hz / options.sample_rate_hz - 1) > 1e-6:
             log.info("%s gives %s, which is used", name, format_hz(self.info.sample_rate_hz, "sps"))
         if self.traits.if_deaf and options.antenna is None:
-            log.info("if %s hears nothing: %s", name, self.traits.if_deaf)
+            log.info(Message(f"if {name} hears nothing: ", self.traits.if_deaf))
 
     def _open(self) -> StreamInfo:
         asked_s, options = time.monotonic(), self._options
@@ -63,7 +64,9 @@ class Tuner:
         asked, ports = self._options.antenna, self.traits.antennas
         port = next((port for port in ports if asked is not None and port.casefold() == asked.casefold()), None)
         if asked is not None and port is None:
-            raise InputError(f"--antenna {asked}: {self._name} has {', '.join(ports) or 'no choice of port'}")
+            raise InputError(
+                Option("--antenna"), f" {asked}: {self._name} has {', '.join(ports) or 'no choice of port'}"
+            )
         return port
 
     def _first_gain_db(self) -> float:
@@ -72,7 +75,7 @@ class Tuner:
             self._control = self._control or GainControl((least_db, self.traits.safe_gain_db))
             return self._control.gain_db
         if least_db < most_db and not least_db - 1 <= stated_db <= most_db + 1:
-            raise InputError(f"--gain {stated_db:g}: {self._name} has {least_db:g} to {most_db:g} dB")
+            raise InputError(Option("--gain"), f" {stated_db:g}: {self._name} has {least_db:g} to {most_db:g} dB")
         return stated_db
 
     def _tune(self, device: Device) -> float:
@@ -95,7 +98,7 @@ class Tuner:
         except RadioError as error:
             if self._maker is None:
                 raise
-            log.warning("%s; waiting for it to come back", error)
+            log.warning(Message(error, "; waiting for it to come back"))
             self.close()
         return self._ready.popleft() if self._ready else None
 
@@ -112,10 +115,12 @@ class Tuner:
         if now_s > self._heard_s + (silent_s := _LONGEST_QUEUE_S if self.traits.remote else _SILENT_S):
             raise RadioError(f"{self._name} has sent nothing for {silent_s:g} s")
         if self._clock.behind_s(now_s) > _LONGEST_QUEUE_S:
-            words = f"{self._name} is {_LONGEST_QUEUE_S:g} s behind: the link is too slow for its --rate"
+            words = Message(
+                f"{self._name} is {_LONGEST_QUEUE_S:g} s behind: the link is too slow for its ", Option("--rate")
+            )
             if not self._has_served:
                 raise RadioError(words)
-            log.warning("%s; connecting again", words)
+            log.warning(Message(words, "; connecting again"))
             self.close()
 
     def _reopen(self) -> None:

@@ -12,6 +12,7 @@ from receiver.iq.block import IqBlock, StreamCounters, StreamInfo
 from receiver.iq.datatypes import datatype
 from receiver.iq.options import SourceOptions
 from receiver.iq.streams import wire
+from receiver.message import Message, Option
 from receiver.support import limits
 
 log = logging.getLogger("eotd")
@@ -48,7 +49,7 @@ class StreamDecoder:
         except InputError as error:
             self._counters.malformed_messages += 1
             if self._counters.malformed_messages == 1:
-                log.warning("dropped a malformed message: %s", error)
+                log.warning(Message("dropped a malformed message: ", error))
             return []
         raw = np.frombuffer(message.payload, np.uint8)
         samples = self.datatype.decode(raw if raw.ctypes.data % 4 == 0 else raw.copy())
@@ -147,7 +148,7 @@ class StreamDecoder:
             self._guessed = True
         self._tagged_at = (self._tagged_at[1], index) if tags else self._tagged_at
         if self.info is None and self._said.get(wire.RATE, rate_hz) != rate_hz:
-            log.warning("--rate overrides the stream's own rate of %s Hz", self._said[wire.RATE])
+            log.warning(Message(Option("--rate"), f" overrides the stream's own rate of {self._said[wire.RATE]} Hz"))
         if self.info is not None and info != self.info:
             log.warning("the stream changed its rate, frequency or assistance data")
             self._counters.restarts += 1

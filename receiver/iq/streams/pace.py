@@ -10,6 +10,8 @@ import time
 from collections import deque
 from itertools import pairwise
 
+from receiver.message import Message, Option
+
 log = logging.getLogger("eotd")
 
 _WINDOW_S = 0.5  # the least lateness in this long is free of the sender's buffering
@@ -82,9 +84,8 @@ class Pace:
 
     def _tell_slow(self, share: float) -> None:
         if not self._told_slow:
-            log.warning(
-                "%s comes at %.2f of real time. If it is a radio, samples are being lost or delayed: "
-                "check --rate, and lower it if the link cannot carry so much",
-                *(self._name, share),
+            slow = (
+                f"{self._name} comes at {share:.2f} of real time. If it is a radio, samples are being lost or delayed"
             )
+            log.warning(Message(slow, ": check ", Option("--rate"), ", and lower it if the link cannot carry so much"))
         self._told_slow = True

@@ -13,6 +13,7 @@ from receiver.iq.files.layout import MissingFactError
 from receiver.iq.health import check_format
 from receiver.iq.options import SourceOptions
 from receiver.iq.streams.pipe_reader import PipeReader
+from receiver.message import all_of, on_command_line
 from receiver.support.units import format_hz
 
 log = logging.getLogger("eotd")
@@ -26,7 +27,10 @@ class Pipe:
         if options.sample_rate_hz is None or options.datatype is None:
             missing = "sample rate" if options.sample_rate_hz is None else "sample format"
             raise MissingFactError(
-                f"{self.name} does not say its {missing}: give --rate and --format, as in --rate 8M --format ci8"
+                f"{self.name} does not say its {missing}: give ",
+                all_of("--rate", "--format"),
+                on_command_line(", as in --rate 8M --format ci8", in_window=", such as 8M and ci8"),
+                option="sample_rate_hz" if options.sample_rate_hz is None else "datatype",
             )
         self.counters = StreamCounters()
         self._conjugate = options.conjugate

@@ -12,6 +12,7 @@ from receiver.iq.streams.decoder import StreamDecoder
 from receiver.iq.streams.drain import Drain
 from receiver.iq.streams.link import Link
 from receiver.iq.streams.stamps import ArrivalStamps
+from receiver.message import Option, as_in
 from receiver.support.units import format_hz
 
 # ZeroMQ's own queue counts messages, which differ a thousandfold in size, and stalls for good if its bound is changed.
@@ -82,7 +83,9 @@ class Subscriber:
         self._rateless = (since_s, messages + 1)
         if time.monotonic() - since_s > _RATE_PATIENCE_S and messages >= _RATE_PATIENCE_MESSAGES:
             raise MissingFactError(
-                f"{self.name} sends samples but no usable rx_rate tag: give --rate, as in --rate 7.68M"
+                f"{self.name} sends samples but no usable rx_rate tag: give ",
+                Option("--rate"),
+                as_in("--rate", "7.68M"),
             )
 
     def _measure_lag(self, block: IqBlock, was_queued: bool) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from receiver.errors import InputError
+from receiver.message import Message, Option
 from receiver.network.gnss.files import read_log
 from receiver.network.gnss.fixes import DAY_S, Fixes, Row
 from receiver.network.gnss.gpsd import SCHEME, Gpsd
@@ -24,7 +25,7 @@ class Gnss:
     def __init__(self, log: "str | Path | Fixes", offset_s: float | None = None, encoding: str | None = None) -> None:
         """`offset_s` is added to the source's time to give the log's."""
         if offset_s is not None and not abs(offset_s) < 1e10:
-            raise InputError(f"--gnss-offset {offset_s} is not a time in seconds")
+            raise InputError(Option("--gnss-offset"), f" {offset_s} is not a time in seconds")
         self.stated_offset_s = offset_s
         self.origin: GeoOrigin | None = None  # of the axes, to be set before any place is asked for
         self._path: GnssPath | None = None
@@ -36,7 +37,9 @@ class Gnss:
         elif str(log).startswith(SCHEME):
             self._log = Gpsd(str(log))
         elif "://" in str(log):
-            raise InputError(f"--gnss {log!r} is neither a file nor an address such as gpsd://127.0.0.1:2947")
+            raise InputError(
+                Option("--gnss"), f" {log!r} is neither a file nor an address such as gpsd://127.0.0.1:2947"
+            )
         else:
             self._file = Path(log)
             self._log = read_log(self._file, encoding)
@@ -93,7 +96,7 @@ class Gnss:
             try:
                 self._log, self._path = read_log(self._file, self._encoding), None
             except InputError as error:
-                log.warning("%s; it is used as it was at the start", error)
+                log.warning(Message(error, "; it is used as it was at the start"))
 
     def state(self, time_s: float, unix_s: float | None) -> Real | None:
         """x, y, vx, vy and the place's doubt at a frame's time, or None in an outage."""
@@ -104,12 +107,13 @@ class Gnss:
         return np.append(state, path.doubts_m(times_s)) if np.isfinite(state).all() else None
 
     @property
-    def no_common_time(self) -> str:
+    def no_common_time(self) -> Message:
         if self.live:
-            return f"{self.name} is live, and the source has no time stamps to set against it"
-        return (
-            f"{self.name} is in UTC, and the source has no time stamps: give --gnss-offset S, "
-            "the seconds from the log's first fix to the source's time 0"
+            return Message(f"{self.name} is live, and the source has no time stamps to set against it")
+        return Message(
+            f"{self.name} is in UTC, and the source has no time stamps: give ",
+            Option("--gnss-offset", "S"),
+            ", the seconds from the log's first fix to the source's time 0",
         )
 
     def close(self) -> None:

@@ -9,6 +9,7 @@ from typing import TypeVar
 from unicodedata import normalize
 
 from receiver.errors import InputError
+from receiver.message import Message
 from receiver.network.gnss.fixes import DAY_S, Fixes, Point, satellite_fixes
 from receiver.network.gnss.stamps import Stamps, is_stamp, unix_s
 from receiver.network.places import PLACE_COLUMNS, Pair, are_degrees, shared_origin
@@ -84,7 +85,7 @@ def table_fixes(text: Text) -> Fixes:
     if len(faults) > max(_SPOILT_SHARE * (len(points) + len(faults)), len(points) > 1):
         raise faults[0]
     if faults:
-        log.warning("%d row(s) left out; the first is %s", len(faults), faults[0])
+        log.warning(Message(f"{len(faults)} row(s) left out; the first is ", faults[0]))
     if not degrees and are_degrees([point.row[1:] for point in points], text.name):
         points, degrees = [replace(p, row=(p.row[0], p.row[2], p.row[1])) for p in points], True
     return satellite_fixes(text.name, points, degrees, clock.dated)

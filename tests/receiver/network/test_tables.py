@@ -5,6 +5,7 @@ import pytest
 
 from receiver.air import air_interface
 from receiver.errors import InputError
+from receiver.message import Option
 from receiver.network.geodesy import parse_place
 from receiver.network.station_files import format_network, parse_network, read_network
 from receiver.network.station_list import ListOptions, StationList
@@ -102,12 +103,12 @@ def test_stations_on_the_globe():
     assert (second.x_m, second.y_m, second.z_m) == pytest.approx(expected)
     assert parse(format_network(network)).stations[1].x_m == pytest.approx(second.x_m, abs=1e-3)
     for text in ("48.11,11.53", "48.11N, 11.53E"):
-        assert parse_place(text, "--at", network) == pytest.approx(expected[:2], abs=0.05)
-    assert parse_place("10m,-20m", "--at", network) == (10, -20)
+        assert parse_place(text, Option("--at"), network) == pytest.approx(expected[:2], abs=0.05)
+    assert parse_place("10m,-20m", Option("--at"), network) == (10, -20)
     with pytest.raises(InputError, match="latitude comes first"):
-        parse_place("11.53,48.11", "--at", network)
+        parse_place("11.53,48.11", Option("--at"), network)
     with pytest.raises(InputError, match="give --origin"):
-        parse_place("48N,11E", "--at", parse(CLEAN))
+        parse_place("48N,11E", Option("--at"), parse(CLEAN))
 
 
 @pytest.mark.parametrize(
