@@ -27,6 +27,12 @@ def surveying(request):
     return request.param
 
 
+@pytest.fixture(params=[path for path in RELEASES if (path / "lte.sigmf-meta").exists()], ids=lambda path: path.name)
+def lte(request):
+    """The LTE recording of a release that had LTE."""
+    return request.param / "lte"
+
+
 def stored(path):
     return [json.loads(line) for line in path.read_text().splitlines()]
 
@@ -44,8 +50,17 @@ def assert_same_shape(old, new, where=""):
             assert_same_shape(*pair, where)
 
 
+def assert_same_facts(old, new):
+    facts = {fact["name"]: fact for fact in new}
+    for fact in old:
+        assert_same_shape(fact, facts[fact["name"]])
+        if fact["origin"] in ("metadata", "file size"):
+            assert facts[fact["name"]] == fact
+
+
 def test_every_release_is_among_them():
     assert {"add8934", "641fa26"} <= {path.name for path in RELEASES}
+    assert all((ROOT / "tests/released/641fa26" / name).exists() for name in ("town.survey", "lte.sigmf-meta"))
 
 
 @pytest.mark.parametrize("part", ["flags", "api"])
@@ -84,11 +99,29 @@ def test_scan_and_info_keep_their_json(release):
     old, new = stored(release / "scan.json"), rx("scan", release / "recording", "--json").lines
     assert_same_shape(old, new)
     assert {cell["code"] for cell in new} == {cell["code"] for cell in old}
-    facts = {fact["name"]: fact for fact in rx("info", release / "recording", "--json").lines}
-    for fact in stored(release / "info.json"):
-        assert_same_shape(fact, facts[fact["name"]])
-        if fact["origin"] in ("metadata", "file size"):
-            assert facts[fact["name"]] == fact
+    assert_same_facts(stored(release / "info.json"), rx("info", release / "recording", "--json").lines)
+
+
+def test_run_on_lte_keeps_its_json_its_arrivals_and_its_answer(lte):
+    old, new = stored(lte.with_suffix(".run.json")), rx("run", lte, "--json").lines
+    assert_same_shape(old, new)
+    for before, now in zip(old, new, strict=True):
+        assert (now["time_s"], now["unix_s"]) == (before["time_s"], before["unix_s"])
+        for was, station in zip(before["stations"], now["stations"], strict=True):
+            if was["toa_s"] is not None:
+                assert (station["id"], station["toa_s"]) == (was["id"], pytest.approx(was["toa_s"], abs=was["sigma_s"]))
+        # Through 1.4 MHz a fix is good to some 20 m, so a better one may move: by one sigma of the released one.
+        moved_m = np.array([now["fix"][axis] - before["fix"][axis] for axis in ("x_m", "y_m")])
+        assert moved_m @ np.linalg.solve(before["fix"]["covariance_m2"], moved_m) < 1
+
+
+def test_scan_and_info_of_lte_keep_their_json(lte):
+    old, new = stored(lte.with_suffix(".scan.json")), rx("scan", lte, "--json").lines
+    assert_same_shape(old, new[: len(old)])  # a later release may find weaker cells too
+    for before, now in zip(old, new, strict=False):
+        decoded = {key: value for key, value in before.items() if isinstance(value, int | str)}
+        assert decoded.items() <= now.items()
+    assert_same_facts(stored(lte.with_suffix(".info.json")), rx("info", lte, "--json").lines)
 
 
 def test_a_stored_recording_opens_whole(release, tmp_path):
