@@ -13,6 +13,8 @@ from gui.qt import QtCore, QtWidgets
 from gui.streets.sources import TileSource
 from gui.window import Window
 
+_SETTLE_MS = 200
+
 
 def _on_qt_message(kind: QtCore.QtMsgType, context: object, message: str | None) -> None:
     if kind == QtCore.QtMsgType.QtFatalMsg:  # Qt would abort with a core dump
@@ -46,9 +48,14 @@ def show_window(
         traceback.print_exception(kind, error, trace)  # PyQt would abort, and take a recording in progress with it
         window.error = f"Something went wrong in the window: {error!r}"
 
-    def take_screenshot(path: Path) -> None:
-        window.export_picture(path)
-        application.quit()
+    def take_screenshot(path: Path, was_starting: bool = False) -> None:
+        """It waits for the first frame of the window's own receiver, and then for the views to be laid out."""
+        starting = window.processes is not None and not window.processes.failure() and window.model.report is None
+        if starting or was_starting:
+            QtCore.QTimer.singleShot(_SETTLE_MS, lambda: take_screenshot(path, starting))
+        else:
+            window.export_picture(path)
+            application.quit()
 
     sys.excepthook = on_exception
     if size or screenshot:

@@ -126,7 +126,8 @@ def run_scenario(streams: list[tuple[Simulation, str]], options: SendOptions) ->
                 mobile.scenario.name,
                 " and ".join(item.endpoint for item in publishers),
             )
-        _await_readers(publishers[:1] if lossless else publishers, lossless)
+        _await_readers(publishers[:1], lossless)
+        _await_readers(publishers[1:], forever=False)  # nobody need read the reference
         pacer = Pacer(options.speed if publishers else 0.0)
 
         def timed(number: int, simulation: Simulation) -> Iterator[tuple[float, int, IqBlock]]:

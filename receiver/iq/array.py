@@ -12,7 +12,7 @@ from receiver.support.units import format_hz
 
 class ArraySource:
     name = "the array"
-    live, lag_s = False, 0.0
+    live, lag_s, has_backlog = False, 0.0, False
 
     def __init__(self, samples: object, options: SourceOptions) -> None:
         try:

@@ -92,6 +92,10 @@ class Source(Protocol):
     def lag_s(self) -> float:
         """How long the samples now being read have waited."""
 
+    @property
+    def has_backlog(self) -> bool:
+        """Whether a live source holds samples that have arrived and have not been read."""
+
     def blocks(self) -> Iterator[IqBlock | None]:
         """Blocks in order. A live source yields None after each IDLE_S of silence."""
 

@@ -125,11 +125,16 @@ class User:
         editor = self.dialog.table.indexWidget(self.dialog.table.currentIndex())
         self._qtbot.keyClicks(editor, text)
         self._qtbot.keyClick(editor, Qt.Key.Key_Return)
-        self._qtbot.wait(20)
+        self._settle(2)
+
+    def _settle(self, rounds):
+        """Each round of events may post more. A wait of a fixed time holds fewer rounds on a busy computer."""
+        for _ in range(rounds):
+            self._qtbot.wait(30)
 
     def click_map(self, x_m, y_m):
         canvas, box = self.dialog.map.canvas, self.dialog.map.chart.plot.vb
-        self._qtbot.wait(50)
+        self._settle(3)
         at = canvas.mapFromScene(box.mapViewToScene(QtCore.QPointF(x_m, y_m)))
         self._qtbot.mouseClick(canvas.viewport(), LEFT, pos=at)
 
@@ -144,7 +149,7 @@ class User:
         """Nothing is cut off, and no flag is named. EOTD_TEST_PICTURES names a folder for a picture of each look."""
         for size in ((1920, 1080), (1366, 768)):
             self.window.resize(*size)
-            self._qtbot.wait(150)
+            self._settle(5)
             top = self.dialog if self.dialog and self.dialog.isVisible() else self.window
             if folder := os.environ.get("EOTD_TEST_PICTURES"):
                 top.grab().save(str(Path(folder, f"{self._name[5:25]}-{what}-{size[0]}.png")))

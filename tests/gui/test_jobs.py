@@ -272,7 +272,7 @@ def test_a_live_survey_is_finished_early(user, on_the_air, tmp_path, cancelled):
         tx("run", "stationary", "--duration", 1, "--set", "radio.sample_rate_hz=5M", "--to", "a.sigmf-meta").status == 0
     )
     on_the_air(tmp_path / "a.sigmf-meta")
-    stamps = (datetime.now(UTC) + timedelta(seconds=second) for second in range(-5, 200))
+    stamps = (datetime.now(UTC) + timedelta(seconds=second) for second in range(-5, 300))
     (tmp_path / "log.csv").write_text(
         "utc,lat,lon\n" + "".join(f"{stamp.isoformat()},{LAT},{LON}\n" for stamp in stamps)
     )

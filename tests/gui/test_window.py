@@ -302,7 +302,7 @@ def test_killing_either_process_shows_as_stale_and_then_recovers(window, until, 
 def test_the_real_window_under_xvfb(tmp_path, qapp, monkeypatch):
     need_peer(shutil.which("xvfb-run"), "Xvfb")
     monkeypatch.delenv("QT_QPA_PLATFORM")
-    words = command("gui", "--demo", "--screenshot", tmp_path / "a.png", "--after", 14)
+    words = command("gui", "--demo", "--screenshot", tmp_path / "a.png", "--after", 0)
     subprocess.run(["xvfb-run", "-a", "-s", "-screen 0 1400x800x24", *words], check=True, timeout=PATIENCE_S)
     image = QtGui.QImage(str(tmp_path / "a.png"))
     colours = {image.pixelColor(x, y).name().upper() for x in range(600) for y in range(100, 450)}

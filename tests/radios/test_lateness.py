@@ -1,8 +1,5 @@
 """Samples that come late, or never."""
 
-import os
-import threading
-import time
 from contextlib import closing
 from dataclasses import replace
 from itertools import pairwise
@@ -15,12 +12,12 @@ from receiver.iq.options import SourceOptions
 from receiver.iq.radios.clock import SampleClock
 from receiver.iq.radios.device import Piece
 from receiver.iq.radios.radio import Radio
-from receiver.iq.sources import open_source
 from receiver.iq.streams.pace import Pace
 from receiver.iq.streams.stamps import ArrivalStamps
 from receiver.support.units import parse_utc_ns
 from tests.cuts import Signal, receive
 from tests.helpers import CAPTURES, PATIENCE_S, run
+from tests.pipes import radio_pipe
 from tests.radios.relay import Relay
 
 RATE_HZ = 1.92e6
@@ -107,20 +104,10 @@ def test_a_radio_that_silently_loses_samples_is_warned_of_and_keeps_utc(radio, r
     assert last_s - first_s == pytest.approx(captures[-1]["core:sample_start"] / RATE_HZ / 0.6, abs=0.5)
 
 
-def test_a_loss_before_a_pipe_becomes_a_gap(tmp_path):
-    os.mkfifo(path := tmp_path / "pipe")
-    found = threading.Event()
-
-    def send():  # samples that count themselves, in real time, but for a second
-        with path.open("wb", buffering=0) as pipe:
-            start_s = time.monotonic()
-            for at in (at for at in range(3000) if not (50 <= at < 100 or found.is_set())):
-                time.sleep(max(start_s + STEP_S * (at + 1) - time.monotonic(), 0))
-                pipe.write(np.arange(at * 2000, (at + 1) * 2000).astype(np.complex64).tobytes())
-
-    threading.Thread(target=send, daemon=True).start()
-    with closing(open_source(path, SourceOptions(1e5, "cf32_le"))) as source:
-        blocks = [block for block in filter(None, source.blocks()) if block.index_is_guess and not found.set()]
+def test_a_loss_before_a_pipe_becomes_a_gap(monkeypatch):
+    monkeypatch.setattr("receiver.iq.streams.drain._QUEUE_S", 60.0)  # so that the reader skips nothing
+    with radio_pipe(monkeypatch, 1e5, [*range(50), *range(100, 400)]) as (source, _):
+        blocks = [block for block in filter(None, source.blocks()) if block.index_is_guess]
     assert (len(blocks), source.counters.gaps) == (1, 1)
     assert blocks[0].index == pytest.approx(blocks[0].samples[0].real, abs=1e4)
 

@@ -126,9 +126,11 @@ def test_a_run_outlasts_overflows_and_an_unplugging(radio, still, start, tmp_pat
     lines = [json.loads(receiver.stdout.readline()) for _ in range(3)]
     (tmp_path / "out").touch()
     said = [receiver.stderr.readline()]
-    while b"waiting for it to come back" not in said[-1]:
-        said.append(receiver.stderr.readline())
-    (tmp_path / "out").unlink()
+    for words in (b"waiting for it to come back", b"is back"):  # reports from before may still be on their way
+        while words not in said[-1]:
+            said.append(receiver.stderr.readline())
+            assert said[-1], "the receiver has ended"
+        (tmp_path / "out").unlink(missing_ok=True)
     lines += [json.loads(receiver.stdout.readline()) for _ in range(5)]
     receiver.terminate()
     err = b"".join(said).decode() + finish(receiver).err

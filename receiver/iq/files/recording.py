@@ -36,7 +36,7 @@ class _Stretch:
 
 
 class Recording:
-    live, lag_s = False, 0.0
+    live, lag_s, has_backlog = False, 0.0, False
 
     def __init__(self, path: Path, options: SourceOptions) -> None:
         self.path = main_file(path)

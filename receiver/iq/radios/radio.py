@@ -47,6 +47,10 @@ class Radio:
         return self._drain.queued_bytes / _SAMPLE_BYTES / self.sample_rate_hz
 
     @property
+    def has_backlog(self) -> bool:
+        return self._drain.waiting
+
+    @property
     def traits(self) -> Traits:
         return self._tuner.traits
 

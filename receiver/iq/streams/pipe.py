@@ -44,6 +44,10 @@ class Pipe:
     def lag_s(self) -> float:
         return self._reader.drain.queued_bytes / self._bytes_per_s if self._reader.is_radio else 0.0
 
+    @property
+    def has_backlog(self) -> bool:
+        return self._reader.drain.waiting
+
     def blocks(self) -> Iterator[IqBlock | None]:
         width, size = self._datatype.sample_bytes, round(BLOCK_S * self._info.sample_rate_hz)
         held, index = bytearray(), 0

@@ -43,6 +43,10 @@ class Subscriber:
         self._rateless: tuple[float, int] | None = None  # since when, and how many messages
         self._caught_up: tuple[int, float] | None = None  # epoch, and wall time less stream time
 
+    @property
+    def has_backlog(self) -> bool:
+        return self._drain.waiting
+
     def blocks(self, idle_s: float = IDLE_S) -> Iterator[IqBlock | None]:
         backlog = time.monotonic() > self._opened_s + _UNREAD_S
         while True:

@@ -173,7 +173,8 @@ def test_a_stopped_receiver_drops_a_backlog_rather_than_hoarding_it(start):
 def test_two_live_streams(start):
     mobile, second = free_endpoint(), free_endpoint()
     receiver = listen(start, mobile, "--reference", second, "--reference-at", "-300,200")
-    send(start, mobile, "run", "umts_reference", "--reference-to", second, "--set", "reference.stamp_error_s=0")
+    scenario = ("umts_reference", "--set", "reference.stamp_error_s=0")
+    send(start, mobile, "run", *scenario, "--reference-to", second, "--wait")  # or load would choose the frames
     fixed = (line for line in map(json.loads, receiver.stdout) if line["fix"] or line["time_s"] > 30)
     assert min(paper_errors_m([next(fixed) for _ in range(4)])) < 25
 

@@ -5,8 +5,6 @@ import os
 import struct
 import subprocess
 import sys
-import threading
-import time
 import zlib
 from contextlib import closing
 
@@ -32,6 +30,7 @@ from receiver.support.children import free_endpoint
 from receiver.support.program import PARENT_VARIABLE
 from tests.cuts import Signal, receive, sigmas_out
 from tests.helpers import PAPER, command, need_peer, read_rows, wait_until
+from tests.pipes import radio_pipe
 from transmitter_sim.scenario_files import load_scenario
 from transmitter_sim.simulation import Simulation
 
@@ -321,21 +320,9 @@ def test_a_link_comes_back_after_a_bad_sender(caplog, kind, words):
             assert len(wait_until(lambda: good.send(bytes(80)) or next(blocks)).samples) == 10
 
 
-def test_a_radios_pipe_is_never_held_up_and_a_slow_reader_skips_whole_stretches(tmp_path):
-    os.mkfifo(path := tmp_path / "pipe")
-    sent = threading.Event()
-
-    def send():  # 3 s of samples that count themselves, in real time
-        with path.open("wb", buffering=0) as pipe:
-            start_s = time.monotonic()
-            for at in range(150):
-                pipe.write(np.arange(at * 20_000, (at + 1) * 20_000).astype(np.complex64).tobytes())
-                time.sleep(max(start_s + 0.02 * (at + 1) - time.monotonic(), 0))
-        sent.set()
-
-    threading.Thread(target=send, daemon=True).start()
-    with closing(open_source(path, SourceOptions(1e6, "cf32_le"))) as source:
-        wait_until(sent.is_set)
+def test_a_radios_pipe_is_never_held_up_and_a_slow_reader_skips_whole_stretches(monkeypatch):
+    with radio_pipe(monkeypatch, 1e6, range(150)) as (source, ended):
+        wait_until(ended.is_set)
         blocks = list(filter(None, source.blocks()))
     assert all(block.samples[0] == block.index for block in blocks)
     assert (source.counters.skipped_gaps, source.counters.lost_samples) == (1, blocks[0].index)

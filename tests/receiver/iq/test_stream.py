@@ -18,7 +18,7 @@ from receiver.iq.streams import wire
 from receiver.iq.streams.decoder import StreamDecoder
 from receiver.iq.streams.subscriber import Subscriber
 from receiver.support import sockets
-from tests.helpers import PATIENCE_S
+from tests.helpers import PATIENCE_S, wait_until
 
 INFO = StreamInfo(1000.0)
 
@@ -161,7 +161,8 @@ def test_samples_that_waited_unread_are_not_stamped_as_new():
     with radio, closing(Subscriber(sockets.bind(radio, "tcp://127.0.0.1:*"), SourceOptions())) as source:
         radio.recv()
         radio.send(message(0, rx_rate=1e6))
-        time.sleep(0.7)
+        wait_until(lambda: source.has_backlog)
+        time.sleep(0.7)  # any longer would do as well
         blocks = source.blocks()
         assert next(blocks) is None
         radio.send(message(10))
@@ -179,6 +180,7 @@ def test_a_reader_that_starts_behind_hears_every_message_whatever_their_sizes(si
             radio.send(
                 message(index, count, rx_rate=1e6, rx_time=(1_700_000_000 + index // 10**6, index % 10**6 / 1e6))
             )
-        time.sleep(0.2)
+        wait_until(lambda: source.has_backlog)
+        time.sleep(0.2)  # any longer would do as well
         heard = takewhile(bool, source.blocks(idle_s=PATIENCE_S))
         assert [block.index for block in islice(heard, len(sizes))] == starts[:-1]

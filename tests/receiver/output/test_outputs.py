@@ -99,7 +99,7 @@ def test_a_recording_survives_a_full_disk(tmp_path):
 @pytest.mark.parametrize("blow", [signal.SIGINT, signal.SIGKILL])
 def test_a_recording_and_a_track_survive_being_cut_short(tmp_path, start, blow):
     endpoint, recording, track = free_endpoint(), tmp_path / "a.sigmf-meta", tmp_path / "t.gpx"
-    start("tx", "run", "--to", endpoint, "--burst", 0.01, "--speed", 10, "--truth", free_endpoint())
+    start("tx", "run", "--to", endpoint, "--burst", 0.01, "--speed", 10, "--wait", "--truth", free_endpoint())
     recorder = start("rx", "record", endpoint, "--to", recording)
     tracker = start("rx", "run", endpoint, "--track", track, *ORIGIN, "--reports", free_endpoint())
     wait_until(lambda: recording.exists() and recording.read_text().count("global_index") > 5)
