@@ -7,7 +7,7 @@ import pyqtgraph as pg
 
 from gui import theme
 from gui.model import Model
-from gui.qt import Qt, QtCore, QtWidgets, present
+from gui.qt import Qt, QtCore, QtWidgets, plain_label, present
 from gui.streets.store import Streets
 from gui.views.cells import CellTable
 from gui.views.correlation import CorrelationView
@@ -26,6 +26,20 @@ _ROWS = (
     (0.415, {"Waterfall": 0.19, "Spectrum": 0.19, "Stations": 0.31, "Error": 0.31}),
 )
 View = CorrelationView | MapView | CellTable | WaterfallView | SpectrumView | StationTable | ErrorView
+_NEED_SAMPLES = ("Correlation", "Waterfall", "Spectrum")
+
+
+def _with_notice(view: View) -> QtWidgets.QStackedWidget:
+    """The view, and behind it what stands in its place for an observables file."""
+    pages, notice = (
+        QtWidgets.QStackedWidget(),
+        plain_label("This view needs samples, and an observables file has none."),
+    )
+    notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
+    notice.setWordWrap(True)
+    pages.addWidget(view)
+    pages.addWidget(notice)
+    return pages
 
 
 class Docks(QtWidgets.QMainWindow):
@@ -51,9 +65,10 @@ class Docks(QtWidgets.QMainWindow):
         self._maps_turn = False
         self._set_aside: dict[str, bool] = {}  # views with nothing to show, and whether the user had each open
         self._own_layout = False  # the user's, from an earlier run
+        self._pages = {name: _with_notice(self._views[name]) for name in _NEED_SAMPLES}
         for name, dock in self.docks.items():
             dock.setObjectName(name)
-            dock.setWidget(self._views[name])
+            dock.setWidget(self._pages[name] if name in self._pages else self._views[name])
         self.arrange()
 
     def arrange(self) -> None:
@@ -121,6 +136,8 @@ class Docks(QtWidgets.QMainWindow):
     def draw(self, whole: bool = False) -> None:
         """The map costs as much as all the rest, so they take turns, and clicks are served in between."""
         self._set_empty_aside()
+        for pages in self._pages.values():
+            pages.setCurrentIndex(int(self._model.status is not None and not self._model.status.has_samples))
         stale = self._stale()
         others = [name for name in stale if name != "Map"]
         self._maps_turn = not others or ("Map" in stale and not self._maps_turn)

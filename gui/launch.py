@@ -8,9 +8,13 @@ from receiver.errors import InputError
 from receiver.iq.files.layout import MissingFactError
 from receiver.iq.files.recording import Recording
 from receiver.iq.options import SourceOptions
-from receiver.jobs.choice import Choice, list_if_any
+from receiver.jobs.choice import Choice
+from receiver.jobs.lists import list_if_any
+from receiver.jobs.observed import refuse_sample_options
 from receiver.message import Option
 from receiver.network.station_list import ListOptions, StationList
+from receiver.observables.files import observables_file, read_observed
+from receiver.observables.lines import has_head, read_epochs
 from receiver.settings import Settings
 from receiver.support.endpoints import is_radio
 from transmitter_sim.scenario_files import load_scenario
@@ -65,12 +69,17 @@ class Launch:
         return self.stations or (list_if_any(self.capture) if self.capture else None)
 
     @property
+    def is_observed(self) -> bool:
+        """The capture is an observables file, and so has no samples."""
+        return observables_file(self.capture) is not None
+
+    @property
     def guided(self) -> bool:
         return bool(self.survey or (self.gnss and self.gnss.used))
 
     @property
     def listens(self) -> bool:
-        return self.listen or not (self.scenario or self.station_list or self.guided)
+        return self.listen or not (self.scenario or self.station_list or self.guided or _holds_list(self.capture))
 
     def with_list(self, stations: Path) -> "Launch":
         gnss = self.gnss and replace(self.gnss, used=False)
@@ -92,7 +101,7 @@ class Launch:
             "--bias-tee": source.bias_tee,
             "--offset": settings.offset_hz,
             "--signal": settings.signal,
-            "--frame": settings.frame_s,
+            "--frame": None if self.is_observed else settings.frame_s,
             "--height": settings.height_m,
             "--origin": self.lists.origin,
             "--encoding": self.lists.encoding,
@@ -106,6 +115,14 @@ class Launch:
             return known | (self.gnss.flags() if self.gnss and self.gnss.used else {})
         second, place = self.reference or (None, None)
         return known | {"--method": self.settings.method, "--reference": second, "--reference-at": place}
+
+
+def _holds_list(capture: Path | None) -> bool:
+    try:
+        stream = next(read_epochs(capture)).stream if capture and has_head(capture) else None
+    except InputError:  # the receiver will say what is wrong
+        return False
+    return bool(stream and stream.stations_csv)
 
 
 def arguments(command: str, source: str | None, flags: Flags) -> list[str]:
@@ -126,6 +143,10 @@ def check_capture(launch: Launch) -> None:
             StationList(launch.stations, launch.lists)
         return
     assert launch.capture is not None
+    if launch.is_observed:
+        refuse_sample_options(launch.capture, launch.source, launch.settings)
+        next(read_observed(launch.capture, launch.lists.encoding))
+        return
     launch.source.refuse_radio_settings(launch.capture)
     with closing(Recording(launch.capture, launch.source)) as recording:
         stations, known = (launch.station_list, None) if by_list else (None, dict[int, list[int]]())

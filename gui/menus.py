@@ -63,6 +63,7 @@ class Menus:
         self._add(source, "Start again", "F5", commands.restart)
         self._add(source, "Close", "Ctrl+W", commands.stop)
         source.addSeparator()
+        self._add(source, "Save observables\u2026", "Ctrl+S", steps.save_observables)
         self._add(
             source,
             "Export a picture\u2026",

@@ -8,6 +8,7 @@ from typing import Protocol
 from gui.dialogs.clocks import CalibrateDialog, ReferenceDialog
 from gui.dialogs.form import Form
 from gui.dialogs.masts import MastsDialog
+from gui.dialogs.observables import ObservablesDialog
 from gui.dialogs.surveys import DrivesDialog, GnssDialog, SurveyDialog
 from gui.launch import Launch
 from gui.mast_list import MastList
@@ -85,6 +86,16 @@ class Steps:
 
     def survey(self) -> None:
         self._ask(SurveyDialog(self._parent, self._launch, self._host.release_radio))
+
+    def save_observables(self) -> None:
+        dialog = ObservablesDialog(self._parent, self._launch, self._host.release_radio)
+
+        def then() -> None:
+            if dialog.launch.radio:  # it was lent to the dialog
+                self._host.start(dialog.launch)
+            self._host.tell(dialog.news)
+
+        self._host.ask(dialog, then)
 
     def list_drives(self) -> None:
         self._ask(DrivesDialog(self._parent, self._host.launch))

@@ -33,10 +33,16 @@ FIELDS = {
     "--gnss-offset": ("Time offset", "GNSS"),
 }
 # The options that the window has no field for.
-WORDS = {"--survey": "a survey"}
+WORDS = {"--survey": "a survey", "--listen": "listening"}
 # The menu's entry that does each command's work.
-ENTRIES = {"scan": "Listen", "calibrate": "Calibrate", "survey": "Survey", "info": "Open a radio"}
-_FILE_MENU = ("Options", "Open a radio")
+ENTRIES = {
+    "scan": "Listen",
+    "calibrate": "Calibrate",
+    "survey": "Survey",
+    "info": "Open a radio",
+    "observe": "Save observables",
+}
+_FILE_MENU = ("Options", "Open a radio", "Save observables")
 
 
 def menu_path(entry: str) -> str:

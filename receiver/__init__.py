@@ -9,24 +9,31 @@ from receiver.errors import InputError
 
 if TYPE_CHECKING:
     from receiver.air.cell import Cell
-    from receiver.api import calibrate, info, locate, record, scan, solve, survey
+    from receiver.api import calibrate, info, locate, navigate, observe, read_observables, record, scan, solve, survey
     from receiver.iq.block import Fact
     from receiver.network.stations import Network, Station
+    from receiver.observables.epoch import Epoch, Observable, SignalId
     from receiver.report import Report
     from receiver.surveying.model import Survey
 
 __version__ = "0.2.0"
 __all__ = [
     "Cell",
+    "Epoch",
     "Fact",
     "InputError",
     "Network",
+    "Observable",
     "Report",
+    "SignalId",
     "Station",
     "Survey",
     "calibrate",
     "info",
     "locate",
+    "navigate",
+    "observe",
+    "read_observables",
     "record",
     "scan",
     "solve",

@@ -17,19 +17,22 @@ from receiver.iq.options import SourceOptions
 from receiver.iq.radios.kinds import attached_radios
 from receiver.iq.sources import open_source
 from receiver.jobs.calibrate import calibrate_source
-from receiver.jobs.choice import Choice
 from receiver.jobs.guide import GuideOptions
 from receiver.jobs.info import describe_source
-from receiver.jobs.locate import LocateOptions, Locating
+from receiver.jobs.locate import Locating
+from receiver.jobs.navigate import LocateOptions, Navigating
+from receiver.jobs.observe import ObserveOptions, observe_source
 from receiver.jobs.record import record_source
 from receiver.jobs.scan import check_export, list_to_fill_in, scan_source, with_places
-from receiver.jobs.solve import solve_file
-from receiver.jobs.survey import SurveyOptions, is_unfinished, make_survey
+from receiver.jobs.survey import SurveyOptions, holds_observables, make_survey
 from receiver.jobs.sweep import sweep_band
 from receiver.network.geodesy import Place
+from receiver.network.measurements import read_measurements
 from receiver.network.station_files import format_network
 from receiver.network.station_list import ListOptions, Stations
 from receiver.network.stations import Network, Station
+from receiver.observables.epoch import Epoch, Observable, SignalId
+from receiver.observables.files import observables_file, read_observed
 from receiver.report import Report
 from receiver.settings import Settings, check_offset
 from receiver.support import storage
@@ -40,14 +43,20 @@ from receiver.surveying.model import Survey
 
 __all__ = [
     "Cell",
+    "Epoch",
     "Fact",
     "Network",
+    "Observable",
     "Report",
+    "SignalId",
     "Station",
     "Survey",
     "calibrate",
     "info",
     "locate",
+    "navigate",
+    "observe",
+    "read_observables",
     "record",
     "scan",
     "solve",
@@ -92,7 +101,7 @@ def locate(
     gnss: File | None = None,
     gnss_offset_s: float | None = None,
 ) -> Iterator[Report]:
-    """One report for each frame."""
+    """One report for each frame: `observe` followed by `navigate`."""
     _check_span(duration_s, start_s)
     options = LocateOptions(
         settings=Settings(
@@ -112,11 +121,112 @@ def locate(
         reference_at=reference_at,
         guiding=GuideOptions(survey, gnss, gnss_offset_s),
     )
-    with closing(Locating(source, None if isinstance(stations, str) and not stations else stations, options)) as job:
+    stations = None if isinstance(stations, str) and not stations else stations
+    if path := observables_file(source):
+        yield from map(attrgetter("report"), Navigating(path, stations, options).steps())
+        return
+    with closing(Locating(source, stations, options)) as job:
         yield from map(attrgetter("report"), job.outcomes())  # a loop's variable would hold a whole frame
 
 
 @on_one_thread
+@checked_arguments
+def observe(
+    source: object,
+    stations: Stations | None = None,
+    *,
+    out: File | None = None,
+    force: bool = False,
+    survey: File | Survey | None = None,
+    gnss: File | None = None,
+    gnss_offset_s: float | None = None,
+    listen: bool = False,
+    signal: str | None = None,
+    frame_s: float = 1.0,
+    start_s: float = 0.0,
+    duration_s: float | None = None,
+    sample_rate_hz: float | None = None,
+    datatype: str | None = None,
+    centre_hz: float | None = None,
+    offset_hz: float = 0.0,
+    channel: int | None = None,
+    conjugate: bool = False,
+    gain_db: float | None = None,
+    antenna: str | None = None,
+    bias_tee: bool = False,
+    origin: Place | None = None,
+    near: Place | None = None,
+    radius_m: float = 5000.0,
+    operator: str | None = None,
+    encoding: str | None = None,
+    progress: Progress = no_progress,
+) -> Iterator[Epoch]:
+    """One epoch for each frame. Each is written to `out` as it is yielded, so the file needs the iteration.
+
+    `stations` and `survey` only say what to listen for. The fixes of `gnss` are kept in the file.
+    """
+    _check_span(duration_s, start_s)
+    options = ObserveOptions(
+        settings=Settings(signal=signal, frame_s=frame_s, offset_hz=offset_hz),
+        source=SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, antenna, bias_tee),
+        lists=ListOptions(encoding, origin, near, radius_m, operator),
+        guiding=GuideOptions(survey, gnss, gnss_offset_s),
+        start_s=start_s,
+        duration_s=duration_s,
+        listen=listen,
+        out=None if out is None else Path(out),
+        force=force,
+    )
+    return observe_source(source, stations, options, progress)
+
+
+@checked_arguments
+def read_observables(path: File, *, encoding: str | None = None) -> Iterator[Epoch]:
+    """The epochs of an observables file, or of a table of measurements."""
+    if observables_file(path):
+        return read_observed(Path(path), encoding)
+    return iter(read_measurements(Path(path), None, encoding))
+
+
+@on_one_thread
+@checked_arguments
+def navigate(
+    observables: File | Iterable[Epoch],
+    stations: Stations | None = None,
+    *,
+    method: str = "joint",
+    height_m: float | None = None,
+    exclude: Iterable[str] = (),
+    paper_stations: int = 3,
+    origin: Place | None = None,
+    encoding: str | None = None,
+    period_s: float | None = None,
+    survey: File | Survey | None = None,
+    gnss: File | None = None,
+    gnss_offset_s: float | None = None,
+    reference: object = None,
+    reference_at: Place | None = None,
+    near: Place | None = None,
+    radius_m: float = 5000.0,
+    operator: str | None = None,
+) -> Iterator[Report]:
+    """One report for each epoch. A file is of observables, or a table of measurements."""
+    options = LocateOptions(
+        settings=Settings(
+            method=method,
+            height_m=height_m,
+            paper_stations=paper_stations,
+            excluded=frozenset(map(str, exclude)),
+            period_s=period_s,
+        ),
+        lists=ListOptions(encoding, origin, near, radius_m, operator),
+        reference=reference,
+        reference_at=reference_at,
+        guiding=GuideOptions(survey, gnss, gnss_offset_s),
+    )
+    return (step.report for step in Navigating(observables, stations, options).steps())
+
+
 @checked_arguments
 def solve(
     measurements: File,
@@ -132,18 +242,32 @@ def solve(
     survey: File | Survey | None = None,
     gnss: File | None = None,
     gnss_offset_s: float | None = None,
+    reference: object = None,
+    reference_at: Place | None = None,
+    near: Place | None = None,
+    radius_m: float = 5000.0,
+    operator: str | None = None,
 ) -> Iterator[Report]:
-    """One report for each time in a file of measured arrivals."""
-    settings = Settings(
+    """`navigate` on a file."""
+    return navigate(
+        measurements,
+        stations,
         method=method,
         height_m=height_m,
+        exclude=exclude,
         paper_stations=paper_stations,
-        excluded=frozenset(map(str, exclude)),
+        origin=origin,
+        encoding=encoding,
         period_s=period_s,
+        survey=survey,
+        gnss=gnss,
+        gnss_offset_s=gnss_offset_s,
+        reference=reference,
+        reference_at=reference_at,
+        near=near,
+        radius_m=radius_m,
+        operator=operator,
     )
-    guiding = GuideOptions(survey, gnss, gnss_offset_s)
-    steps = solve_file(Path(measurements), stations, ListOptions(encoding, origin), settings, guiding=guiding)
-    return (step.report for step in steps)
 
 
 @on_one_thread
@@ -189,7 +313,7 @@ def survey(
         settings=Settings(signal=signal, frame_s=frame_s, offset_hz=offset_hz, height_m=height_m, period_s=period_s),
         source=SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, antenna, bias_tee),
         lists=ListOptions(encoding, origin, near, radius_m, operator),
-        guiding=GuideOptions(survey, gnss, gnss_offset_s, is_unfinished(source)),
+        guiding=GuideOptions(survey, gnss, gnss_offset_s, holds_observables(source)),
         duration_s=duration_s,
         out=None if out is None else Path(out),
         exports=tuple(map(Path, export)),
@@ -279,10 +403,7 @@ def calibrate(
     storage.check_writable([] if out is None else [Path(out)], force)
     lists = ListOptions(encoding, origin, at if near is None else near, radius_m, operator)
     options = SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, antenna, bias_tee)
-    with closing(open_source(source, options)) as opened:
-        network = calibrate_source(
-            opened, Choice(opened, stations, lists, settings), settings, at, duration_s, progress
-        )
+    network = calibrate_source(source, stations, options, lists, settings, at, duration_s, progress)
     if out is not None:
         storage.write_text(Path(out), format_network(network), force)
     return network

@@ -23,6 +23,13 @@ def test_locate():
         assert place_m == pytest.approx([400 + 5 * time_s] * 2, abs=2)
 
 
+def test_observables():
+    lines = printed("observables.py")
+    assert len(lines) == 8
+    for time_s, *place_m, used in map(numbers, lines):
+        assert place_m == pytest.approx([400 + 5 * time_s] * 2, abs=2) and used <= 5
+
+
 def test_scan():
     codes = [int(numbers(line)[0]) for line in printed("scan.py")]
     assert codes[0] == 21 and len(codes) >= 4

@@ -10,6 +10,7 @@ from gui.qt import QtWidgets, present
 from gui.tasks import CommandTask
 from receiver.errors import InputError
 from receiver.message import Message
+from receiver.network.gnss.kept import kept_log
 from receiver.surveying.files import is_survey, read_survey
 from receiver.surveying.journal import left_beside
 from receiver.surveying.listing import summaries
@@ -42,6 +43,13 @@ class GnssDialog(GnssForm):
         self.succeed()
 
 
+def _usual_log(launch: Launch) -> GnssChoice | None:
+    if launch.radio:
+        return GnssChoice("gpsd://127.0.0.1:2947")
+    has_own = launch.capture and launch.is_observed and kept_log(launch.capture)
+    return GnssChoice(str(launch.capture)) if has_own else None
+
+
 class SurveyDialog(GnssForm):
     def __init__(self, parent: QtWidgets.QWidget, launch: Launch, release: Callable[[], None]) -> None:
         drive = "Drive, and press Finish now at the end." if launch.radio else f"The drive is {launch.name}."
@@ -51,7 +59,7 @@ class SurveyDialog(GnssForm):
         )
         super().__init__(parent, "Survey", advice, "Survey")
         self.launch, self._release = launch, release
-        self.add_gnss(launch.gnss or (GnssChoice("gpsd://127.0.0.1:2947") if launch.radio else None))
+        self.add_gnss(launch.gnss or _usual_log(launch))
         self.add_file("Station list", launch.stations, "none is needed; one is a first guess")
         folder = launch.capture.parent if launch.capture else Path()
         self.add_file("Save as", launch.survey or folder.resolve() / "town.survey", saving=True)

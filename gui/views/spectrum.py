@@ -26,7 +26,8 @@ class SpectrumView(QtWidgets.QWidget):
     def draw(self) -> None:
         if self._model.view is None:
             return
-        spectrum = self._model.view.spectrum
+        if (spectrum := self._model.view.spectrum) is None:
+            return
         levels_db = np.array(spectrum.levels_db)
         self.curve.show_curve(spectrum.start_mhz + spectrum.step_mhz * np.arange(len(levels_db)), levels_db)
         self._top_db = theme.steady(self._top_db, levels_db.max(), 10)

@@ -158,7 +158,7 @@ class StatusBar(QtWidgets.QStatusBar):
                 "source": printable(source if len(source) <= 44 else f"{source[:22]}\u2026{source[-21:]}"),
                 "rate": f"{status.signal or 'samples'} at {format_hz(status.sample_rate_hz, 'sps')}"
                 if status.sample_rate_hz
-                else "",
+                else f"{status.signal or ''} observables".lstrip() * (not status.has_samples),
                 "time": f"time {report.time_s:.2f} s" if report else "",
                 "lag": f"lag {status.lag_s:.2f} s",
                 "gaps": f"gaps {counters.gaps}",

@@ -1,6 +1,5 @@
 """The commands and their flags."""
 
-from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -17,8 +16,6 @@ from receiver.support.progress import progress_bar
 
 app = opt.new_app("Find and track a mobile from cellular downlink pilots.")
 
-_PLACE = "X,Y in metres, or latitude and longitude."
-
 
 def _has_end(source: str, duration_s: float | None) -> bool:
     return duration_s is not None or not (source == "-" or endpoints.is_endless(source))
@@ -33,8 +30,8 @@ def run(
     frame: opt.Frame = 1.0,
     duration: opt.Duration = None,
     start: opt.Start = 0.0,
-    reference: Annotated[str | None, typer.Option(metavar="SOURCE", help="A second receiver, for the RTDs.")] = None,
-    reference_at: Annotated[str | None, typer.Option(metavar="X,Y", help=f"Its place: {_PLACE}")] = None,
+    reference: opt.Reference = None,
+    reference_at: opt.ReferenceAt = None,
     json: opt.Json = False,
     track: opt.Track = None,
     nmea: Annotated[str | None, typer.Option(metavar="[HOST:]PORT", help="Serve the live track to gpsd.")] = None,
@@ -70,11 +67,11 @@ def run(
     listen: Annotated[bool, opt.flag("--listen", "Time every cell that is heard, with no list and no fix.")] = False,
     deep: Annotated[bool, opt.flag("--deep", "With --listen, start by trying every code.")] = False,
 ) -> None:
-    """Locate and track, from live or recorded samples."""
+    """Locate and track, from live or recorded samples, or from observables."""
     from receiver.cli.run import print_locating
     from receiver.cli.runner import RunOptions
     from receiver.jobs.guide import GuideOptions
-    from receiver.jobs.locate import LocateOptions, Locating
+    from receiver.jobs.navigate import LocateOptions
     from receiver.network.station_list import ListOptions
     from receiver.output.results import ResultOptions
 
@@ -98,8 +95,8 @@ def run(
         listen=listen,
         deep=deep,
     )
-    with closing(Locating(source, stations, options)) as job:
-        print_locating(job, ResultOptions(json, track, nmea, force), RunOptions(speed, hold, record_dir), reports)
+    results = ResultOptions(json, track, nmea, force)
+    print_locating(source, stations, options, results, RunOptions(speed, hold, record_dir), reports)
 
 
 @app.command()
@@ -156,7 +153,7 @@ def scan(
 @app.command()
 def calibrate(
     source: opt.SourceName,
-    at: Annotated[str, typer.Option(metavar="X,Y", help=f"Where the receiver stands: {_PLACE}")],
+    at: Annotated[str, typer.Option(metavar="X,Y", help=f"Where the receiver stands: {opt.PLACE}")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="The station file to write.")],
     stations: opt.Stations = None,
     signal: opt.Signal = None,
@@ -216,8 +213,78 @@ def calibrate(
 
 
 @app.command()
+def observe(
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write. One named .csv is a flat table.")],
+    source: opt.SourceName = endpoints.SAMPLES,
+    gnss: opt.Gnss = None,
+    gnss_offset: opt.GnssOffset = None,
+    stations: Annotated[Path | None, typer.Option(metavar="FILE", help="Listen for this list's cells.")] = None,
+    survey: Annotated[Path | None, typer.Option(metavar="FILE", help="Listen for this survey's cells.")] = None,
+    listen: Annotated[
+        bool, opt.flag("--listen", "Time every cell that is heard, although the source has a list.")
+    ] = False,
+    signal: opt.Signal = None,
+    frame: opt.Frame = 1.0,
+    duration: opt.Duration = None,
+    start: opt.Start = 0.0,
+    origin: opt.Origin = None,
+    near: opt.Near = None,
+    radius: opt.Radius = 5000.0,
+    operator: opt.Operator = None,
+    encoding: opt.Encoding = None,
+    rate: opt.Rate = None,
+    datatype: opt.Format = None,
+    freq: opt.Frequency = None,
+    offset: opt.Offset = 0.0,
+    channel: opt.Channel = None,
+    conjugate: opt.Conjugate = False,
+    force: opt.Force = False,
+    gain: opt.Gain = None,
+    antenna: opt.Antenna = None,
+    bias_tee: opt.BiasTee = False,
+) -> None:
+    """Save each cell's timing as observables, with no station list."""
+    from receiver.cli.observing import print_observing
+
+    with progress_bar(out.name, _has_end(source, duration)) as progress:
+        epochs = receiver.observe(
+            source,
+            stations,
+            out=out,
+            force=force,
+            survey=survey,
+            gnss=gnss,
+            gnss_offset_s=gnss_offset,
+            listen=listen,
+            signal=signal,
+            frame_s=frame,
+            start_s=start,
+            duration_s=duration,
+            sample_rate_hz=rate,
+            datatype=datatype,
+            centre_hz=freq,
+            offset_hz=offset,
+            channel=channel,
+            conjugate=conjugate,
+            gain_db=gain,
+            antenna=antenna,
+            bias_tee=bias_tee,
+            origin=origin,
+            near=near,
+            radius_m=radius,
+            operator=operator,
+            encoding=encoding,
+            progress=progress,
+        )
+        print_observing(epochs, out, not _has_end(source, duration))
+
+
+@app.command()
 def solve(
-    measurements: Annotated[Path, typer.Argument(metavar="MEASUREMENTS", help="A table of time_s, station and toa_s.")],
+    measurements: Annotated[
+        Path,
+        typer.Argument(metavar="MEASUREMENTS", help="An observables file, or a table of time_s, station and toa_s."),
+    ],
     stations: opt.Stations = None,
     method: opt.Method = "joint",
     json: opt.Json = False,
@@ -232,10 +299,16 @@ def solve(
     survey: opt.Survey = None,
     gnss: opt.Gnss = None,
     gnss_offset: opt.GnssOffset = None,
+    reference: opt.Reference = None,
+    reference_at: opt.ReferenceAt = None,
+    near: opt.Near = None,
+    radius: opt.Radius = 5000.0,
+    operator: opt.Operator = None,
 ) -> None:
-    """Locate and track from measured arrival times."""
+    """Locate and track from observables or measured arrival times."""
     from receiver.cli.run import print_solving
     from receiver.jobs.guide import GuideOptions
+    from receiver.jobs.navigate import LocateOptions
     from receiver.network.station_list import ListOptions
     from receiver.output.results import ResultOptions
 
@@ -246,14 +319,23 @@ def solve(
         excluded=frozenset(exclude or ()),
         period_s=period,
     )
-    lists, guiding = ListOptions(encoding, origin), GuideOptions(survey, gnss, gnss_offset)
-    print_solving(measurements, stations, lists, guiding, settings, ResultOptions(json, track, None, force))
+    options = LocateOptions(
+        settings=settings,
+        lists=ListOptions(encoding, origin, near, radius, operator),
+        reference=reference,
+        reference_at=reference_at,
+        guiding=GuideOptions(survey, gnss, gnss_offset),
+    )
+    print_solving(measurements, stations, options, ResultOptions(json, track, None, force))
 
 
 @app.command()
 def survey(
     source: Annotated[
-        str, typer.Argument(metavar="SOURCE", help="Samples, a table of measured arrivals, or a survey to show.")
+        str,
+        typer.Argument(
+            metavar="SOURCE", help="Samples, observables, a table of measured arrivals, or a survey to show."
+        ),
     ],
     gnss: opt.Gnss = None,
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="The survey to write, or to extend.")] = None,
@@ -294,9 +376,9 @@ def survey(
 ) -> None:
     """Learn the masts and their clocks from a drive with GNSS."""
     from receiver.cli.survey_view import print_survey
-    from receiver.jobs.survey import is_unfinished
+    from receiver.jobs.survey import holds_observables
 
-    if out is None and (gnss is not None or is_unfinished(source)):
+    if out is None and (gnss is not None or holds_observables(source)):
         raise InputError("a survey needs ", Option("--out", "FILE"))
     with progress_bar("surveying", _has_end(source, duration)) as progress:
         made = receiver.survey(

@@ -144,3 +144,9 @@ GnssOffset = Annotated[
 Period = Annotated[
     float | None, typer.Option("--period", metavar="S", help="Measured times are known only modulo this.")
 ]
+PLACE = "X,Y in metres, or latitude and longitude."
+Reference = Annotated[
+    str | None,
+    typer.Option("--reference", metavar="SOURCE", help="A second receiver, or its observables, for the RTDs."),
+]
+ReferenceAt = Annotated[str | None, typer.Option("--reference-at", metavar="X,Y", help=f"Its place: {PLACE}")]

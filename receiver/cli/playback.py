@@ -2,17 +2,15 @@
 
 import time
 
-from receiver.iq.files.recording import Recording
 from receiver.output.messages import Playback
 
 
 class Player:
     """Decides when the next frame is due, and where reading should start again."""
 
-    def __init__(self, recording: Recording, frame_s: float, speed: float) -> None:
-        self._rate_hz = recording.info.sample_rate_hz
-        self._frame_samples = round(frame_s * self._rate_hz)
-        self._first_index, self._end_index = recording.first_index, recording.end_index
+    def __init__(self, first_index: int, end_index: int, rate_hz: float, frame_s: float, speed: float) -> None:
+        self._rate_hz, self._frame_samples = rate_hz, round(frame_s * rate_hz)
+        self._first_index, self._end_index = first_index, end_index
         self.speed = speed  # 0 for as fast as possible
         self.paused = self.finished = self.in_place = False
         self.seek_index: int | None = None

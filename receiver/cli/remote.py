@@ -6,22 +6,22 @@ from dataclasses import replace
 from receiver.cli.playback import Player
 from receiver.output import messages
 from receiver.output.sample_tap import SampleTap
-from receiver.pipeline import Pipeline
+from receiver.stages.navigation import Navigation
 
 
 def obey(
-    command: messages.Command, pipeline: Pipeline, player: Player | None, tap: SampleTap, names: Collection[str]
+    command: messages.Command, navigation: Navigation, player: Player | None, tap: SampleTap, names: Collection[str]
 ) -> None:
     """Only a recording has a player, and only a live source can be tapped."""
     match command:
         case messages.Method(name):
-            pipeline.settings = replace(pipeline.settings, method=name)
+            navigation.settings = replace(navigation.settings, method=name)
         case messages.Compare(on):
-            pipeline.compare = on
+            navigation.compare = on
         case messages.Exclude(station, on) if station in names:
-            excluded = pipeline.settings.excluded
-            pipeline.settings = replace(
-                pipeline.settings, excluded=excluded | {station} if on else excluded - {station}
+            excluded = navigation.settings.excluded
+            navigation.settings = replace(
+                navigation.settings, excluded=excluded | {station} if on else excluded - {station}
             )
         case messages.Record(True) if player is None:
             tap.start()

@@ -6,40 +6,46 @@ from pathlib import Path
 
 import zmq
 
-from receiver.cli.runner import Runner, RunOptions
-from receiver.jobs.guide import GuideOptions
+from receiver.cli.epoch_runner import EpochRunner
+from receiver.cli.runner import RunOptions
+from receiver.cli.sample_runner import SampleRunner
 from receiver.jobs.locate import Locating
-from receiver.jobs.solve import solve_file
-from receiver.network.station_list import ListOptions
+from receiver.jobs.navigate import LocateOptions, Navigating
+from receiver.observables.files import observables_file
 from receiver.output.results import ResultOptions, Results
 from receiver.output.window_link import WindowLink
-from receiver.settings import Settings
 from receiver.support import endpoints, sockets
 from receiver.support.progress import progress_bar
 
 _REPORT_QUEUE = 32
 
 
-def print_locating(job: Locating, result_options: ResultOptions, options: RunOptions, reports: str | None) -> None:
-    source = job.source
+def print_locating(
+    source: str,
+    stations: Path | None,
+    options: LocateOptions,
+    result_options: ResultOptions,
+    run_options: RunOptions,
+    reports: str | None,
+) -> None:
     with ExitStack() as stack:
+        path = observables_file(source)
+        job = Navigating(path, stations, options) if path else Locating(source, stations, options)
+        stack.callback(job.close)
+        name, live = (job.source.name, job.source.live) if isinstance(job, Locating) else (source, False)
         results = stack.enter_context(closing(Results(result_options)))
-        default = endpoints.REPORTS if source.live or options.hold else None
+        default = endpoints.REPORTS if live or run_options.hold else None
         socket = sockets.side_publisher(zmq.XPUB, reports, default, "reports", _REPORT_QUEUE)
         link = stack.enter_context(closing(WindowLink(socket))) if socket else None
         # On a terminal, the reports themselves show the progress.
-        with progress_bar(Path(source.name).name, not source.live and not sys.stdout.isatty()) as progress:
-            Runner(job, results, link, options).run(progress)
+        with progress_bar(Path(name).name, not live and not sys.stdout.isatty()) as progress:
+            if isinstance(job, Locating):
+                SampleRunner(job, results, link, run_options).run(progress)
+            else:
+                EpochRunner(job, results, link, run_options).run(progress)
 
 
-def print_solving(
-    path: Path,
-    stations: Path | None,
-    lists: ListOptions,
-    guiding: GuideOptions,
-    settings: Settings,
-    result_options: ResultOptions,
-) -> None:
+def print_solving(path: Path, stations: Path | None, options: LocateOptions, result_options: ResultOptions) -> None:
     with closing(Results(result_options)) as results, progress_bar(path.name, not sys.stdout.isatty()) as progress:
-        for step in solve_file(path, stations, lists, settings, progress, guiding):
+        for step in Navigating(path, stations, options).steps(progress):
             results.write(step)

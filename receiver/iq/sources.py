@@ -15,7 +15,10 @@ from receiver.iq.options import SourceOptions
 from receiver.iq.streams.pipe import Pipe
 from receiver.iq.streams.pipe_reader import PipeReader, standard_input
 from receiver.iq.streams.subscriber import Subscriber
+from receiver.message import Option
+from receiver.support.constants import OBSERVABLES_FORMAT
 from receiver.support.endpoints import is_endpoint, is_radio
+from receiver.support.text import starts_with_format
 
 _SLOWEST_SENDER = 4.0
 
@@ -40,12 +43,31 @@ def open_source(name: object, options: SourceOptions) -> Source:
         )
     if Path(name).is_fifo():
         return Pipe(PipeReader(FileIO(name), os.fspath(name)), options)
+    if starts_with_format(Path(name), OBSERVABLES_FORMAT):
+        raise InputError(f"{name} holds observables, and this needs samples")
     return Recording(Path(name), options)
 
 
 def expected_s(source: Source, duration_s: float | None) -> float:
     """How much of it will be read, for a progress bar."""
     return duration_s or (source.span_s if isinstance(source, Recording) else math.inf)
+
+
+def first_index(source: Source, start_s: float) -> int:
+    """Where to start reading, so as to skip that much."""
+    if not start_s:
+        return 0
+    if not isinstance(source, Recording):
+        raise InputError(Option("--start"), f" is for recordings, and {source.name} is not one")
+    index = source.first_index + round(start_s * source.info.sample_rate_hz)
+    if index >= source.end_index:
+        raise InputError(Option("--start"), f" {start_s:g} is past the end of {source.name}")
+    return index
+
+
+def blocks_from(source: Source, index: int) -> Iterator[IqBlock | None]:
+    """Only a recording can start anywhere but where it is."""
+    return source.blocks(index) if isinstance(source, Recording) else source.blocks()
 
 
 def limited(blocks: Iterable[IqBlock | None], duration_s: float | None) -> Iterator[IqBlock | None]:

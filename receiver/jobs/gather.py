@@ -1,24 +1,21 @@
-"""A drive's arrivals, timed from its samples."""
+"""A drive's epochs, from samples or from an observables file."""
 
 import logging
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from receiver.errors import InputError
 from receiver.message import Command
 from receiver.network.stations import Network
-from receiver.observables.epoch import Epoch
-from receiver.stages.timer import TimedFrame
+from receiver.observables.epoch import Epoch, Stream
+from receiver.stages.naming import by_code
 from receiver.support.program import Stop, carry_on
-from receiver.support.progress import Progress
 from receiver.surveying.carriers import are_apart
 
 log = logging.getLogger("eotd")
 
 _TELL_EVERY_S = 10.0
-
-Keep = Callable[[Epoch, str, float | None], None]  # takes a frame, its signal and its carrier
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,38 +28,31 @@ class Gathered:
 
 
 def gather(
-    frames: Iterable[TimedFrame | None],
-    progress: Progress,
+    epochs: Iterable[Epoch],
+    listed: Callable[[Stream], Network],
     tell: bool = False,
-    offset_hz: float = 0.0,
-    keep: Keep | None = None,
+    keep: Callable[[Epoch], None] | None = None,
 ) -> Gathered:
-    """`progress` is given the count of frames."""
+    """The epochs that have observables, up to any change of signal or carrier. `keep` is given each as it comes."""
     kept: list[Epoch] = []
-    target, first_hz, names, told_s = None, None, set[str](), -math.inf
+    stream, first_hz, names, told_s = None, None, set[str](), -math.inf
     try:
-        for done, frame in enumerate(filter(None, frames), 1):
-            progress(done)
-            if not (timing := frame.timing).epoch.observables:
-                continue
-            carrier_hz = (centre_hz := frame.stage.info.centre_hz) and abs(centre_hz + offset_hz)
-            if target and (frame.stage.signal != target.signal or are_apart(carrier_hz, first_hz)):
+        for epoch in (epoch for epoch in epochs if epoch.observables):
+            assert epoch.stream is not None
+            if stream and (epoch.stream.signal != stream.signal or are_apart(epoch.stream.carrier_hz, first_hz)):
                 log.warning("the stream changed its signal or its carrier: surveying what came before")
                 break
-            target, first_hz = frame.stage.target, first_hz or carrier_hz
-            kept.append(timing.epoch)
+            stream, first_hz = epoch.stream, first_hz or epoch.stream.carrier_hz
+            kept.append(replace(by_code(epoch), peaks=None))
             if keep:
-                keep(kept[-1], target.signal.name, first_hz)
-            names |= {arrival.station_id for arrival in timing.epoch.observables}
-            if tell and not 0 <= timing.epoch.time_s - told_s < _TELL_EVERY_S:
+                keep(kept[-1])
+            names |= {item.station_id for item in epoch.observables}
+            if tell and not 0 <= epoch.time_s - told_s < _TELL_EVERY_S:
                 log.info(
-                    "%.0f s: %d cells heard, %d in all",
-                    told_s := timing.epoch.time_s,
-                    len(timing.epoch.observables),
-                    len(names),
+                    "%.0f s: %d cells heard, %d in all", told_s := epoch.time_s, len(epoch.observables), len(names)
                 )
     except Stop:
         carry_on()
-    if target is None:
+    if stream is None:
         raise InputError("no cell was heard; ", Command("scan"), " shows what is on the air")
-    return Gathered(kept, target.network, target.signal.name, None, first_hz)
+    return Gathered(kept, listed(stream), stream.signal, None, first_hz)

@@ -15,9 +15,9 @@ from receiver.network.gnss.source import Gnss
 from receiver.network.station_list import ListOptions
 from receiver.network.stations import GeoOrigin, Network
 from receiver.settings import Settings
-from receiver.stages.guided import GuidedNavigator
+from receiver.stages.navigation import Guidance
 from receiver.stages.roster import Neighbours
-from receiver.stages.timer import Target
+from receiver.surveying.exports import network_of
 from receiver.surveying.files import is_survey, read_survey
 from receiver.surveying.model import Survey, Terms
 from receiver.surveying.radio_map import RadioMap
@@ -147,16 +147,10 @@ class Guide:
             stations.append(replace(station, x_m=x_m, y_m=y_m, z_m=station.z_m - up_m))
         return replace(listed, stations=tuple(stations), origin=origin, geographic=False)
 
-    def navigator(self, listed: Network, signal: str | None, period_s: float | None = None) -> GuidedNavigator:
-        settings = replace(self._settings, height_m=None)
-        navigator = GuidedNavigator(
-            self.terms(signal, period_s), self.radio_map, self.gnss, self.on_axes(listed), settings
-        )
-        navigator.network.check_names(settings.excluded if self.survey else ())
-        return navigator
-
-    def for_target(self, target: Target) -> GuidedNavigator:
-        return self.navigator(target.network, target.signal.name)
+    def guidance(self, listed: Network, signal: str | None, period_s: float | None) -> Guidance:
+        if self.survey:
+            network_of(self.survey).check_names(self._settings.excluded)
+        return Guidance(self.terms(signal, period_s), self.radio_map, self.gnss, self.on_axes(listed))
 
     def close(self) -> None:
         if self.gnss:

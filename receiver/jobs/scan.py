@@ -20,7 +20,8 @@ from receiver.iq.health import Health, health_facts, inspect
 from receiver.iq.interference import without_interference
 from receiver.iq.stream_log import StreamLog
 from receiver.jobs.carriers import Carrier, plain_carriers
-from receiver.jobs.choice import list_beside, signals_in, stated_signal
+from receiver.jobs.choice import signals_in, stated_signal
+from receiver.jobs.lists import list_beside
 from receiver.jobs.true_rate import (
     SAME_RATE,
     carriers_at_shown_rates,

@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-from receiver.air import air_interface
 from receiver.errors import InputError
 from receiver.iq.array import ArraySource
 from receiver.iq.files.recording import Recording
@@ -20,23 +19,25 @@ from receiver.iq.stream_log import StreamLog
 from receiver.jobs.choice import Choice
 from receiver.jobs.gather import Gathered, gather
 from receiver.jobs.guide import Guide, GuideOptions
+from receiver.jobs.lists import Lists
+from receiver.jobs.observed import agreeing, refuse_sample_options, within
 from receiver.jobs.revise import on_carrier, without_drives
-from receiver.jobs.solve import measured_stations
 from receiver.message import Advice, Command, Menu, Message, Option, on_command_line
+from receiver.network.gnss.kept import kept_log
 from receiver.network.measurements import is_table, read_measurements
-from receiver.network.station_list import ListOptions, StationList, Stations
-from receiver.network.stations import Network
+from receiver.network.station_list import ListOptions, Stations
 from receiver.observables.epoch import Epoch
-from receiver.pipeline import Pipeline
+from receiver.observables.files import observables_file, read_observed
 from receiver.settings import Settings
+from receiver.stages.timer import Timer
 from receiver.support import locks, storage
-from receiver.support.progress import Progress
+from receiver.support.progress import Progress, counted
 from receiver.surveying.carriers import check_carrier, check_drive
 from receiver.surveying.drives import placed_drives
 from receiver.surveying.exports import check_export, export, semi_axes_m
 from receiver.surveying.files import is_survey, read_survey, write_survey
 from receiver.surveying.fit import fit_survey
-from receiver.surveying.journal import Journal, Unfinished, is_in_use, is_journal, left_beside, read_journal
+from receiver.surveying.journal import Journal, is_in_use, is_journal, left_beside, log_named_by
 from receiver.surveying.model import Drive, Survey
 from receiver.surveying.repeats import with_drive
 
@@ -67,7 +68,7 @@ class SurveyOptions:
 
     def extended(self) -> Path | None:
         """`out`, if it now holds a survey that is to be added to."""
-        meant = _is_same(self.out, self.guiding.survey) if self.guiding.survey else not self.force
+        meant = storage.is_same(self.out, self.guiding.survey) if self.guiding.survey else not self.force
         return self.out if meant and self.out and self.out.is_file() and is_survey(self.out) else None
 
 
@@ -89,29 +90,22 @@ def _file(source: object) -> Path | None:
     return Path(source) if isinstance(source, str | os.PathLike) and os.path.isfile(source) else None  # noqa: PTH113
 
 
-def is_unfinished(source: object) -> bool:
-    """A live drive's journal, which holds or names its own log."""
-    return (path := _file(source)) is not None and is_journal(path)
-
-
-def _is_same(one: object, other: object) -> bool:
-    if not (isinstance(one, str | os.PathLike) and isinstance(other, str | os.PathLike)):
-        return False
-    one, other = Path(one), Path(other)
-    return one.samefile(other) if one.exists() and other.exists() else one.resolve() == other.resolve()
+def holds_observables(source: object) -> bool:
+    """Such a file may hold its own GNSS log."""
+    return observables_file(source) is not None
 
 
 def _check_outputs(options: SurveyOptions, guide: Guide, in_place: bool, inputs: list[object]) -> None:
     out, force = options.out, options.force
     for name in filter(None, (out, *options.exports)):
-        if any(_is_same(name, given) for given in inputs):
+        if any(storage.is_same(name, given) for given in inputs):
             raise InputError(f"{name} is named both to be read and to be written")
     if out:
         storage.check_writable([out], force or in_place)
         if not os.access(out.resolve().parent, os.W_OK):
             raise InputError(f"cannot write {out}: its folder is read-only")
     for name in options.exports:
-        if _is_same(name, out) or (name.is_file() and is_survey(name)):
+        if storage.is_same(name, out) or (name.is_file() and is_survey(name)):
             raise InputError(f"{name} is named both for the survey and for an export")
         if in_place and name.is_file() and not force:  # the usual advice would start the survey anew
             raise InputError(f"{name} exists: remove it, or choose another name for the export")
@@ -120,7 +114,7 @@ def _check_outputs(options: SurveyOptions, guide: Guide, in_place: bool, inputs:
 
 def _tell_of_journals(survey: Path, but: Path | None = None) -> None:
     for journal in left_beside(survey):
-        if not _is_same(journal, but):
+        if not storage.is_same(journal, but):
             log.warning(
                 Message(f"{journal} holds a drive that is not wholly in the survey. ", _advice(journal, survey))
             )
@@ -138,7 +132,7 @@ def _stored(path: Path, options: SurveyOptions, progress: Progress) -> Survey:
     if options.guiding.gnss is not None:
         raise InputError(f"{path} is a survey, which is only shown or exported: leave out ", Option("--gnss"))
     options = replace(options, out=options.out or (path if options.remove_drives else None))
-    out, in_place = options.out, _is_same(options.out, path)
+    out, in_place = options.out, storage.is_same(options.out, path)
     _tell_of_journals(path)
     storage.check_writable([] if out is None else [out], options.force or in_place)
     with locks.locked(out) if out else nullcontext():
@@ -156,10 +150,9 @@ def _driven(
     source: object, path: Path | None, stations: Stations | None, options: SurveyOptions, progress: Progress
 ) -> Survey:
     out, guiding = options.out, options.guiding
-    unfinished = read_journal(path) if path and is_journal(path) else None
-    if unfinished and guiding.gnss is None:
-        offset_s = unfinished.offset_s if guiding.gnss_offset_s is None else guiding.gnss_offset_s
-        guiding = replace(guiding, gnss=unfinished.gnss, gnss_offset_s=offset_s)
+    observed = observables_file(path)
+    if observed and guiding.gnss is None:
+        guiding = _with_own_log(guiding, observed)
     if guiding.gnss is None:
         raise InputError(
             "a survey needs ", Option("--gnss", "LOG"), ": GPX, NMEA, a table of time and place, or gpsd://HOST:PORT"
@@ -173,15 +166,15 @@ def _driven(
             check_carrier(guide.survey, options.carrier_hz)
         if out:
             _tell_of_journals(out, path)
-        if path and unfinished:
-            survey, whole = _added(_resumed(unfinished, stations, options), guide, options, progress)
-            if out and whole and options.duration_s is None and not is_in_use(path):
-                path.unlink()
+        if observed:
+            survey, whole = _added(_gather_file(observed, stations, guide, options), guide, options, progress)
+            if out and whole and options.duration_s is None and is_journal(observed) and not is_in_use(observed):
+                observed.unlink()
                 log.info("%s is now in the survey, and has been removed", path)
             return survey
         if path and is_table(path):
             frames = _first(read_measurements(path, None, options.lists.encoding), options.duration_s)
-            listed = measured_stations(path, stations, options.lists)
+            listed = Lists(stations, path, options.lists, guided=True).network(None)
             gathered = Gathered(frames, listed, None, options.settings.period_s, options.carrier_hz)
             return _added(gathered, guide, options, progress)[0]
         return _sampled(source, stations, guide, options, progress)
@@ -191,12 +184,26 @@ def _first(frames: list[Epoch], duration_s: float | None) -> list[Epoch]:
     return [frame for frame in frames if frame.time_s - frames[0].time_s < (duration_s or math.inf)]
 
 
-def _resumed(drive: Unfinished, stations: Stations | None, options: SurveyOptions) -> Gathered:
-    signal = air_interface(drive.signal)
-    listed = Network(()) if stations is None else StationList(stations, options.lists, any_axes=True).network(signal)
-    return Gathered(
-        _first(drive.frames, options.duration_s), listed, drive.signal, None, drive.carrier_hz or options.carrier_hz
-    )
+def _with_own_log(guiding: GuideOptions, observed: Path) -> GuideOptions:
+    kept, named = kept_log(observed), log_named_by(observed) if is_journal(observed) else None
+    offset_s = kept.offset_s if kept and guiding.gnss_offset_s is None else guiding.gnss_offset_s
+    return replace(guiding, gnss=named or (kept.fixes if kept else None), gnss_offset_s=offset_s)
+
+
+def _near_origin(lists: ListOptions, guide: Guide) -> ListOptions:
+    """The log's start narrows an export, if nothing else does."""
+    origin = guide.origin
+    return replace(lists, near=(origin.lat, origin.lon)) if lists.near is None and origin else lists
+
+
+def _gather_file(path: Path, stations: Stations | None, guide: Guide, options: SurveyOptions) -> Gathered:
+    refuse_sample_options(path, options.source, options.settings)
+    lists = Lists(stations, path, _near_origin(options.lists, guide), True, guide.survey is not None)
+    epochs = agreeing(read_observed(path, options.lists.encoding), options.settings, options.carrier_hz)
+    gathered = gather(within(epochs, options.duration_s), lists.network)
+    if guide.survey:
+        check_carrier(guide.survey, gathered.carrier_hz)
+    return gathered
 
 
 def _sampled(
@@ -228,26 +235,24 @@ def _gather_source(
     progress: Progress,
 ) -> Gathered:
     assert guide.gnss is not None
-    settings, lists, origin = guide.with_signal(options.settings), options.lists, guide.origin
+    settings, lists = guide.with_signal(options.settings), _near_origin(options.lists, guide)
     if settings.period_s is not None:
         raise InputError(Option("--period"), " is for measurements: samples have their signal's own")
-    if lists.near is None and origin:  # narrows an export
-        lists = replace(lists, near=(origin.lat, origin.lon))
     with closing(open_source(name, options.source)) as source:
         passing = not isinstance(source, Recording | ArraySource)
 
-        def keep(frame: Epoch, signal: str, carrier_hz: float | None) -> None:
-            if guide.survey:
-                check_carrier(guide.survey, carrier_hz)
+        def keep(epoch: Epoch) -> None:
+            if guide.survey and epoch.stream:
+                check_carrier(guide.survey, epoch.stream.carrier_hz)
             if journal and passing:
-                journal.add(frame, signal, carrier_hz)
+                journal.add(epoch)
 
         choice = Choice(source, stations, lists, settings, guide.neighbours())
-        frames = Pipeline(settings, source.counters).timed(choice.aim(limited(source.blocks(), options.duration_s)))
+        epochs = Timer(settings, source.counters).epochs(choice.aim(limited(source.blocks(), options.duration_s)))
         share = settings.frame_s / expected_s(source, options.duration_s)
         if source.live:
             log.info("surveying from %s; Ctrl-C ends the drive, and the survey is then written", source.name)
-        gathered = gather(frames, lambda done: progress(done * share), source.live, settings.offset_hz, keep)
+        gathered = gather(counted(epochs, share, progress), choice.lists.network, source.live, keep)
         StreamLog(source).update(last=True)
     if passing:
         guide.gnss.read_again()

@@ -1,18 +1,17 @@
 """A station list from wherever it came, read once and then checked for whichever signal is chosen."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from receiver.air.cell import Cell
 from receiver.air.interface import AirInterface
 from receiver.errors import InputError
 from receiver.message import Option
 from receiver.network.export_rows import is_export
 from receiver.network.geodesy import Place, parse_lat_lon
-from receiver.network.opencellid import Export, identities
+from receiver.network.opencellid import Export, Heard
 from receiver.network.station_files import format_network, parse_network
 from receiver.network.stations import Network, Station
 from receiver.support import limits
@@ -44,6 +43,7 @@ class StationList:
         self._networks: dict[AirInterface | None, Network] = {}
         self._export: Export | None = None
         self.signal: str | None = None  # the air interface, if the list says
+        self.text: str | None = None  # as a station file has it; an export is too large to keep
         if isinstance(stations, str | os.PathLike) and is_export(Path(stations)):
             self._export = _read_export(Path(stations), options)
             return
@@ -51,12 +51,13 @@ class StationList:
             stations = read_text(Path(stations), limits.MAX_TABLE_BYTES, options.encoding)
         self._read = partial(parse_network, stations) if isinstance(stations, Text) else _object_reader(stations)
         self.signal = self.network(None).signal
+        self.text = stations.content if isinstance(stations, Text) else format_network(self.network(None))
 
     def matches_identities(self, signal: AirInterface) -> bool:
         """Whether the cells that a scan hears would make a better list."""
         return self._export is not None and self._export.has_sites(signal)
 
-    def network(self, signal: AirInterface | None, heard: Sequence[Cell] = ()) -> Network:
+    def network(self, signal: AirInterface | None, heard: Heard | None = None) -> Network:
         """With a signal, every station must have a code of its own from that signal's range."""
         if heard or signal not in self._networks:
             if self._export is None:
@@ -64,7 +65,7 @@ class StationList:
             elif signal is None:
                 raise InputError(f"{self._export.path} is an OpenCellID export, which names no measured station")
             else:
-                network = self._export.network(signal, identities(heard))
+                network = self._export.network(signal, heard or {})
             if self._options.origin is not None:
                 if network.geographic:
                     raise InputError(Option("--origin"), " is for station lists in metres, and this one is in degrees")

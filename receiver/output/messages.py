@@ -60,7 +60,7 @@ class View(msgspec.Struct, frozen=True):
     masts: dict[str, Point]
     origin: tuple[float, float, float] | None  # latitude, longitude and altitude
     profiles: list[Profile]
-    spectrum: Spectrum
+    spectrum: Spectrum | None  # None for an observables file, which has no profiles either
     smoothed: list[TrackPoint]  # each replaces any earlier point of the same time
     other_method: Report | None
     cells: list[HeardCell] = []  # when only listening
@@ -96,6 +96,7 @@ class Status(msgspec.Struct, frozen=True):
     recorded_bytes: int = 0
     mode: Literal["list", "guided", "listen"] = "list"  # guided is by a survey or GNSS
     searched_share: float | None = None  # while a search holds up the frames
+    has_samples: bool = True  # otherwise the source is an observables file
     warning_parts: tuple[Part, ...] = ()  # the warning as a message, for the window to put in its own terms
 
 

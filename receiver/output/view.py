@@ -2,15 +2,20 @@
 
 import math
 
+import msgspec
 import numpy as np
 
+from receiver.air import air_interface
 from receiver.iq.block import IqBlock, StreamCounters, StreamInfo
 from receiver.iq.health import clean, inspect
+from receiver.observables.epoch import Epoch
 from receiver.output.cells import heard_cells
 from receiver.output.messages import PROFILE_LEAD_POINTS, Profile, Spectrum, Surveyed, View
 from receiver.pipeline import Outcome
-from receiver.report import TrackPoint
+from receiver.report import Report, TrackPoint
+from receiver.stages.naming import by_listed_name
 from receiver.stages.timer import Target
+from receiver.step import Step
 from receiver.support.arrays import Real, Samples
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
 from receiver.surveying.model import Survey
@@ -31,18 +36,27 @@ class Views:
         self._surveyed: Surveyed | None = None
 
     def of(self, outcome: Outcome, smoothed: list[TrackPoint]) -> View:
-        stage, timing, step = outcome.frame.stage, outcome.frame.timing, outcome.step
-        origin = step.network.origin
+        timing = outcome.frame.timing
+        view = self.without_samples(timing.epoch, outcome.step, outcome.other_method, smoothed)
+        spectrum = _spectrum(timing.excerpt, outcome.frame.stage.info)
+        return msgspec.structs.replace(view, profiles=_profiles(outcome), spectrum=spectrum)
+
+    def without_samples(
+        self, epoch: Epoch, step: Step, other_method: Report | None, smoothed: list[TrackPoint]
+    ) -> View:
+        origin, stream = step.network.origin, epoch.stream
         if (survey := step.survey) is not self._survey:
             self._survey, self._surveyed = survey, _surveyed(survey) if survey else None
         return View(
             {station.id: (station.x_m, station.y_m) for station in step.network.placed},
             (origin.lat, origin.lon, origin.alt_m) if origin else None,
-            _profiles(outcome),
-            _spectrum(timing.excerpt, stage.info),
+            [],
+            None,
             smoothed,
-            outcome.other_method,
-            heard_cells(stage.target, timing.epoch.observables) if self._listening else [],
+            other_method,
+            heard_cells(air_interface(stream.signal), stream.cells, epoch.observables)
+            if self._listening and stream
+            else [],
             self._surveyed,
         )
 
@@ -50,7 +64,8 @@ class Views:
 def first_view(block: IqBlock, target: Target | None) -> View:
     """What can be shown before any frame has been timed: the spectrum, and then what the search found."""
     samples = clean(block.samples, block.info.clip_level, StreamCounters())
-    return View({}, None, [], _spectrum(samples, block.info), [], None, heard_cells(target, []) if target else [])
+    cells = heard_cells(target.signal, target.found_cells(), []) if target else []
+    return View({}, None, [], _spectrum(samples, block.info), [], None, cells)
 
 
 def _spectrum(samples: Samples, info: StreamInfo) -> Spectrum:
@@ -118,7 +133,8 @@ def _profiles(outcome: Outcome) -> list[Profile]:
 def _picked_us(outcome: Outcome) -> dict[str, float]:
     """If the paper's method is running: how long after each first path its peak lies."""
     paper = outcome.report if outcome.step.is_paper else outcome.other_method
-    firsts_s = {arrival.station_id: arrival.toa_s for arrival in outcome.frame.timing.epoch.observables}
+    named = by_listed_name(outcome.frame.timing.epoch, outcome.step.network)
+    firsts_s = {arrival.station_id: arrival.toa_s for arrival in named.observables}
     return {
         station.id: wrap(station.toa_s - firsts_s[station.id], outcome.frame.stage.signal.period_s) * 1e6
         for station in (paper.stations if paper else ())

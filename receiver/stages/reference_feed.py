@@ -1,14 +1,13 @@
 """Running the reference receiver's stream beside the mobile's."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from threading import Event, Thread
 
-from receiver.iq.block import IqBlock, StreamCounters
 from receiver.network.reference import ReferenceRtds
 from receiver.network.rtd import Rtd
-from receiver.observables.epoch import Observable
-from receiver.settings import Settings
-from receiver.stages.timer import Target, TimedFrame, TimingStage, timed_frames
+from receiver.observables.epoch import Epoch, Observable
+from receiver.stages.naming import by_listed_name
+from receiver.stages.timer import Timer
 from receiver.support.arrays import Real
 
 _READ_AHEAD_S = 3.0
@@ -18,36 +17,28 @@ class ReferenceFeed:
     """An RTD source. A recording is read just ahead of the mobile; a live stream is read on a thread."""
 
     def __init__(
-        self,
-        blocks: Iterable[IqBlock | None],
-        live: bool,
-        counters: StreamCounters,
-        settings: Settings,
-        target: Target,
-        place_m: tuple[float, float, float],
+        self, epochs: Iterator[Epoch | None], live: bool, rtds: ReferenceRtds, timer: Timer | None = None
     ) -> None:
-        self.target = target
-        self._rtds = rtds = ReferenceRtds(target.network, place_m, target.signal.period_s)
-        self._frames = timed_frames(
-            ((block, target) if block else None for block in blocks),
-            lambda _, info: TimingStage(target, info, settings, counters, lambda: rtds.hints_s),
-        )
+        """`timer` makes the epochs, if they come from samples. It is told where to look for weak cells."""
+        self._epochs, self._rtds, self._timer = epochs, rtds, timer
+        if timer:
+            timer.expect({})
         self._stop = Event()
         self._error: Exception | None = None
         self._thread = Thread(target=self._follow, daemon=True) if live else None
         if self._thread:
             self._thread.start()
 
-    def _take(self, frame: TimedFrame | None) -> None:
-        if frame:
-            self._rtds.add(frame.timing.epoch.time_s, frame.timing.epoch.unix_s, frame.timing.epoch.observables)
+    def _take(self, epoch: Epoch | None) -> None:
+        if epoch:
+            self._rtds.add(epoch.time_s, epoch.unix_s, by_listed_name(epoch, self._rtds.network).observables)
 
     def _follow(self) -> None:
         try:
-            for frame in self._frames:
+            for epoch in self._epochs:
                 if self._stop.is_set():
                     return
-                self._take(frame)
+                self._take(epoch)
         except Exception as error:  # raised again on the main thread
             self._error = error
 
@@ -57,10 +48,12 @@ class ReferenceFeed:
         if self._error:
             raise self._error
         self._rtds.hint(arrivals)
+        if self._timer:
+            self._timer.expect(self._rtds.hints_s)
         if self._thread is None and not self._rtds.reaches(time_s, unix_s, _READ_AHEAD_S):
-            for frame in self._frames:
-                self._take(frame)
-                if frame and self._rtds.reaches(time_s, unix_s, _READ_AHEAD_S):
+            for epoch in self._epochs:
+                self._take(epoch)
+                if epoch and self._rtds.reaches(time_s, unix_s, _READ_AHEAD_S):
                     break
         return self._rtds.at(time_s, unix_s)
 

@@ -1,19 +1,21 @@
 """Sample blocks in, one Timing for each frame out."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 from receiver.advice import CHECK_SIGNAL
-from receiver.air.cell import Cell
+from receiver.air.cell import Cell, by_code
 from receiver.air.correlator import SHORTEST_S, Band, lock_is_lost
 from receiver.air.interface import AirInterface
 from receiver.iq.block import IqBlock, StreamCounters, StreamInfo
 from receiver.iq.framing import Chunk, Frame, Framer
 from receiver.iq.health import clean
 from receiver.iq.interference import without_interference
+from receiver.network.rtd import ListedRtds
 from receiver.network.stations import Network
-from receiver.observables.epoch import Epoch, Observable, PathFit, SignalId
+from receiver.observables.epoch import Epoch, FoundCell, Observable, PathFit, Peaks, SignalId, Stream
 from receiver.settings import Settings
 from receiver.stages.continuity import LossWatch, Unbroken, is_likely_loss, unbroken_part
 from receiver.stages.missing_time import MissingTime
@@ -21,7 +23,7 @@ from receiver.stages.roster import Neighbours, Roster
 from receiver.support.arrays import Samples
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
 from receiver.timing.joint import Heard, JointResult, JointTimer
-from receiver.timing.paper import strongest_peaks
+from receiver.timing.paper import correlations, peak_candidates
 from receiver.timing.snapshots import Correlation
 
 _LONG_GAP_S = 0.6  # across which a car moves too far for its paths to be followed
@@ -50,38 +52,45 @@ class Target:
     guessed: bool = False  # nothing stated the signal, and none has been heard
     neighbours: Neighbours | None = None  # if given, every cell found is timed, and goes by its code
     stream_mark: str | None = None
-    searched: tuple[Cell, ...] = ()  # what a blind search said, if one was needed
+    searched: tuple[Cell, ...] = ()  # what a blind search said, if one was made
+    stations_csv: str | None = None  # the text of the list, to keep with the observables
 
     @property
     def has_codes(self) -> bool:
         return bool(self.network.stations or self.neighbours)
 
-    def listed_rtds_s(self) -> dict[str, float]:
-        return {station.id: station.rtd_s for station in self.network.stations if station.rtd_s is not None}
+    def found_cells(self) -> tuple[FoundCell, ...]:
+        return tuple(map(FoundCell.of, by_code(self.searched).values()))
 
 
 Aimed = tuple[IqBlock, Target]
 
 
 class TimingStage:
-    """Serves one epoch of one stream. `rtds_s` gives the latest RTDs, which say where to look for weak stations."""
+    """Serves one stream between restarts. The list's RTDs, or those expected, say where weak stations are."""
 
     def __init__(
-        self,
-        target: Target,
-        info: StreamInfo,
-        settings: Settings,
-        counters: StreamCounters,
-        rtds_s: Callable[[], Mapping[str, float]],
+        self, target: Target, info: StreamInfo, settings: Settings, counters: StreamCounters, number: int
     ) -> None:
         self.target, self.signal, self.network, self.info = target, target.signal, target.network, info
-        self._counters, self._rtds_s = counters, rtds_s
+        self._counters, self._listed = counters, ListedRtds(self.network, self.signal.synchronised)
+        self._rtds_s: Mapping[str, float] = {s.id: s.rtd_s for s in self.network.stations if s.rtd_s is not None}
+        self._told_rtds = False
         self._stations = {station.code: station for station in self.network.stations if station.code is not None}
         self._roster = None if target.neighbours is None else Roster(target.neighbours, self.signal.period_s)
         band = Band.of(info, settings.offset_hz)
         self.signal.check_band(band)
-        self._carrier_hz = info.centre_hz and abs(info.centre_hz + settings.offset_hz)
-        self._correlator = self.signal.new_correlator(list(self._stations), band)
+        self.stream = Stream(
+            self.signal.name,
+            info.centre_hz and abs(info.centre_hz + settings.offset_hz),
+            number,
+            settings.frame_s,
+            target.guessed,
+            target.stream_mark,
+            target.stations_csv,
+            target.found_cells(),
+        )
+        self._correlator = self.signal.new_correlator(sorted(self._stations), band)
         if self._roster:
             self._correlator.seek(self._roster.codes())
         self._losses = LossWatch(counters, self.signal.period_s, info.sample_rate_hz)
@@ -92,6 +101,10 @@ class TimingStage:
         self._timer = JointTimer(self._correlator.tuning)
         spans_s = (settings.frame_s, self._correlator.chunk_s, _LONG_GAP_S)
         self._framer = Framer(*(round(span_s * info.sample_rate_hz) for span_s in spans_s))
+
+    def expect(self, rtds_s: Mapping[str, float]) -> None:
+        """These RTDs take the place of the list's, as a reference receiver's do."""
+        self._rtds_s, self._told_rtds = rtds_s, True
 
     def feed(self, block: IqBlock) -> Iterator[Timing]:
         if self._next_index not in (None, block.index):
@@ -116,7 +129,12 @@ class TimingStage:
                     self._tail = chunk
                 self._correlator.feed(chunk, self._expected_lag_s)
             else:
-                yield self._finish(piece)
+                timing = self._finish(piece)
+                if not self._told_rtds:
+                    names = [station.id for station in self.network.stations]
+                    rtds = self._listed.at(timing.epoch.time_s, timing.epoch.unix_s, names)
+                    self._rtds_s = {name: rtd.rtd_s for name, rtd in rtds.items()}
+                yield timing
                 self._seams = [index for index in self._seams if index > piece.centre_index]
 
     def _finish(self, frame: Frame) -> Timing:
@@ -135,7 +153,7 @@ class TimingStage:
         again, again_s, lost_index = self._timed(Frame(index + count / 2, count), True)
         if lost_index is not None:
             self._correlator.unlock()
-        return again if again.epoch.observables and (again_s > length_s or not timing.epoch.observables) else timing
+        return again if _hears(again) and (again_s > length_s or not _hears(timing)) else timing
 
     def _timed(self, frame: Frame, again: bool = False) -> tuple[Timing, float, float | None]:
         """Also the length that was timed, and the index from which the pilots must be found again."""
@@ -192,12 +210,12 @@ class TimingStage:
     def _accept(self, time_s: float, correlation: Correlation, result: JointResult) -> Timing:
         """The next frame is judged and searched by this one."""
         self._losses.note_frame(time_s, correlation.clock_error + result.drift, result.heard)
+        arrivals = self._arrivals(result.heard, correlation.drifts_ppb)
         if self._roster:
             self._roster.note(time_s, {heard.code: heard.toa_s for heard in result.heard})
             self._correlator.seek(self._roster.codes())
         else:
             result = replace(result, heard=[heard for heard in result.heard if heard.code in self._stations])
-        arrivals = self._arrivals(result.heard, correlation.drifts_ppb)
         self.missing.note_timed(time_s)
         epoch = replace(self._timing(time_s, None).epoch, observables=arrivals)
         return Timing(epoch, correlation, result, self._excerpt)
@@ -205,30 +223,36 @@ class TimingStage:
     def _timing(self, time_s: float, reason: str | None) -> Timing:
         time_s = self.missing.true_s(time_s)
         unix_s = (self.info.start_utc_ns or 0) / 1e9 + time_s if self.info.has_utc else None
-        return Timing(Epoch(time_s, unix_s, (), reason), None, None, self._excerpt)
+        return Timing(Epoch(time_s, unix_s, (), reason, stream=self.stream), None, None, self._excerpt)
 
-    def strongest_peaks(self, timing: Timing) -> list[Observable]:
-        """The paper's arrivals for a frame. The joint fit gives it the crystal's error and no timing."""
+    def with_peaks(self, timing: Timing) -> Epoch:
+        """The frame's epoch with the peaks for the paper's method. The joint fit gives it the crystal's error."""
         if timing.correlation is None or timing.result is None or not timing.epoch.observables:
-            return []
+            return replace(timing.epoch, peaks=())
         snapshots = [item.without_drift(timing.result.drift) for item in timing.correlation.plain()]
-        peaks = strongest_peaks(snapshots, self._stations, self._allowed_lag_s, self.signal.period_s)
-        # Every code has a highest peak, on the air or not, and the paper has no threshold to tell which.
-        snrs_db = {heard.code: heard.snr_db for heard in timing.result.heard}
-        peaks = [peak for peak in peaks if len(snrs_db) >= 3 or peak.code in snrs_db]
-        # A peak's height over the cross-talk is no SNR, so that comes from the joint fit too.
-        arrivals = zip(self._arrivals(peaks, {}), peaks, strict=True)
-        return [replace(arrival, snr_db=snrs_db.get(peak.code)) for arrival, peak in arrivals]
+        profiles, tap_s = correlations(snapshots), snapshots[0].passband.tap_s
+        # A code's window holds its first path. It also holds the strongest listed peak plus their RTD.
+        pivots_s = {item.signal_id.code: [item.toa_s] for item in timing.epoch.observables}
+        if listed := [code for code in profiles if code in self._stations]:
+            serving = max(listed, key=lambda code: profiles[code][1].max())
+            serving_s = float(profiles[serving][0][profiles[serving][1].argmax()])
+            for code in listed:
+                if allowed := self._allowed_lag_s(serving, code):
+                    pivots_s.setdefault(code, []).append(serving_s + allowed[0])
+        peaks = (
+            Peaks(code, tap_s, peak_candidates(*profile, pivots_s.get(code, ()), self.signal.period_s))
+            for code, profile in profiles.items()
+        )
+        return replace(timing.epoch, peaks=tuple(peaks))
 
     def _arrivals(self, heard: list[Heard], drifts_ppb: Mapping[int, tuple[float, float]]) -> tuple[Observable, ...]:
         arrivals = []
         for item in heard:
-            name = str(item.code) if self._roster else self._stations[item.code].id
             toa_s = item.toa_s % self.signal.period_s
             drift_ppb, sigma_ppb = drifts_ppb.get(item.code, (None, 0.0))
             arrivals.append(
                 Observable(
-                    name,
+                    str(item.code),
                     toa_s,
                     item.sigma_s,
                     item.snr_db,
@@ -236,7 +260,7 @@ class TimingStage:
                     sigma_ppb,
                     item.own_sigma_s,
                     item.false_sigma_s,
-                    SignalId(self.signal.name, self._carrier_hz, item.code),
+                    SignalId(self.signal.name, self.stream.carrier_hz, item.code),
                     paths=tuple(map(PathFit._make, item.paths)),
                 )
             )
@@ -245,7 +269,7 @@ class TimingStage:
     def _allowed_lag_s(self, first_code: int, second_code: int) -> tuple[float, float] | None:
         """The RTD between two stations, and the flight time between their masts."""
         first, second = self._stations[first_code], self._stations[second_code]
-        rtds_s = self._rtds_s()
+        rtds_s = self._rtds_s
         if not all(station.placed and station.id in rtds_s for station in (first, second)):
             return None
         apart_m = math.dist((first.x_m, first.y_m, first.z_m), (second.x_m, second.y_m, second.z_m))
@@ -258,30 +282,53 @@ class TimingStage:
         return None if allowed is None else allowed[0] + _LIKELY_FURTHER * allowed[1]
 
 
+def _hears(timing: Timing) -> bool:
+    """Whether any of the cells that are listened for was timed."""
+    return bool(timing.result and timing.result.heard)
+
+
 @dataclass(frozen=True, slots=True)
 class TimedFrame:
     timing: Timing
     stage: TimingStage
 
 
-def timed_frames(
-    blocks: Iterable[Aimed | None], new_stage: Callable[[Target, StreamInfo], TimingStage]
-) -> Iterator[TimedFrame | None]:
-    """Also yields None after every block or silence, so that the caller can do other work."""
-    stage: TimingStage | None = None
-    epoch = silent_ticks = 0
-    for item in blocks:
-        silent_ticks = silent_ticks + 1 if item is None else 0
-        changed = item is not None and (stage is None or item[0].epoch != epoch or item[1] is not stage.target)
-        if stage and (changed or silent_ticks == _SILENT_TICKS):
+class Timer:
+    """Starts a stage for each stream, and for each change of what is listened for."""
+
+    def __init__(self, settings: Settings, counters: StreamCounters) -> None:
+        self._settings, self._counters = settings, counters
+        self._stage: TimingStage | None = None
+        self._rtds_s: Mapping[str, float] | None = None
+
+    def expect(self, rtds_s: Mapping[str, float]) -> None:
+        """From now on these RTDs, and not the list's, say where to look for weak stations."""
+        self._rtds_s = rtds_s
+        if self._stage:
+            self._stage.expect(rtds_s)
+
+    def epochs(self, blocks: Iterable[Aimed | None]) -> Iterator[Epoch]:
+        return map(attrgetter("timing.epoch"), filter(None, self.frames(blocks)))  # a loop would hold a whole frame
+
+    def frames(self, blocks: Iterable[Aimed | None]) -> Iterator[TimedFrame | None]:
+        """Also yields None after every block or silence, so that the caller can do other work."""
+        stage: TimingStage | None = None
+        epoch = silent_ticks = 0
+        for item in blocks:
+            silent_ticks = silent_ticks + 1 if item is None else 0
+            changed = item is not None and (stage is None or item[0].epoch != epoch or item[1] is not stage.target)
+            if stage and (changed or silent_ticks == _SILENT_TICKS):
+                yield from (TimedFrame(timing, stage) for timing in stage.flush())
+            if item is not None:
+                block, target = item
+                if stage is None or changed:
+                    missing = stage.missing if stage and block.epoch == epoch else MissingTime()
+                    number, epoch = stage.stream.number + 1 if stage else 0, block.epoch
+                    self._stage = stage = TimingStage(target, block.info, self._settings, self._counters, number)
+                    stage.missing = missing
+                    if self._rtds_s is not None:
+                        stage.expect(self._rtds_s)
+                yield from (TimedFrame(timing, stage) for timing in stage.feed(block))
+            yield None
+        if stage:
             yield from (TimedFrame(timing, stage) for timing in stage.flush())
-        if item is not None:
-            block, target = item
-            if stage is None or changed:
-                missing = stage.missing if stage and block.epoch == epoch else MissingTime()
-                stage, epoch = new_stage(target, block.info), block.epoch
-                stage.missing = missing
-            yield from (TimedFrame(timing, stage) for timing in stage.feed(block))
-        yield None
-    if stage:
-        yield from (TimedFrame(timing, stage) for timing in stage.flush())

@@ -2,14 +2,23 @@
 
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
 
 from receiver.support.program import WATCHED_VARIABLE
 from receiver.support.text import printable
 
+_Item = TypeVar("_Item")
 Progress = Callable[[float], None]  # takes the share done
 PROGRESS_MARK = "progress: "
+
+
+def counted(items: Iterable[_Item], share_each: float, progress: Progress) -> Iterator[_Item]:
+    """Progress is told once an item has been taken, so that a Ctrl-C in it loses none."""
+    for done, item in enumerate(items, 1):
+        yield item
+        progress(done * share_each)
 
 
 def no_progress(share: float) -> None:

@@ -26,6 +26,14 @@ def check_writable(paths: Iterable[Path], force: bool) -> None:
             )
 
 
+def is_same(one: object, other: object) -> bool:
+    """Whether both are paths, and of one file."""
+    if not (isinstance(one, str | os.PathLike) and isinstance(other, str | os.PathLike)):
+        return False
+    one, other = Path(one), Path(other)
+    return one.samefile(other) if one.exists() and other.exists() else one.resolve() == other.resolve()
+
+
 def create(path: Path, force: bool) -> FileIO:
     """Unbuffered, so that whatever has been written survives the process."""
     check_writable([path], force)
@@ -75,6 +83,19 @@ def write_all(file: FileIO, data: bytes | memoryview) -> None:
             remaining = remaining[file.write(remaining) or 0 :]
     except OSError as error:
         raise OSError(error.errno, error.strerror, str(file.name)) from error
+
+
+def append_whole(file: FileIO, data: bytes) -> None:
+    """All of it or none, so that a full disk leaves no half of a record."""
+    start = file.tell() if file.seekable() else None
+    try:
+        write_all(file, data)
+    except OSError:
+        if start is not None:
+            with contextlib.suppress(OSError):
+                file.seek(start)
+                file.truncate()
+        raise
 
 
 def write_text(path: Path, text: str, force: bool) -> None:

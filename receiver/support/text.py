@@ -12,6 +12,7 @@ from pathlib import Path
 from receiver.errors import InputError
 from receiver.message import Option
 
+_HEAD_BYTES = 200
 _GZIP_MAGIC = b"\x1f\x8b"
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -32,6 +33,15 @@ class Text:
 def unzipped(file: BufferedReader) -> BufferedReader | gzip.GzipFile:
     """Told by its content, since a download may be unpacked and keep its name."""
     return gzip.GzipFile(fileobj=file) if file.peek(2).startswith(_GZIP_MAGIC) else file
+
+
+def starts_with_format(path: Path, name: str) -> bool:
+    """Whether the file is JSON that names this format at its start."""
+    try:
+        with path.open("rb") as file:
+            return f'"{name}"'.encode() in unzipped(file).read(_HEAD_BYTES)
+    except Exception:  # whatever it is, its own reader will say what is wrong
+        return False
 
 
 def read_bytes(path: Path, limit_bytes: int) -> bytes:

@@ -12,7 +12,7 @@ from receiver.air import SIGNALS
 from receiver.errors import InputError
 from receiver.message import Command
 from receiver.support import limits, storage
-from receiver.support.text import read_bytes, unzipped
+from receiver.support.text import read_bytes, starts_with_format
 from receiver.surveying.model import FORMAT, VERSION, Drive, Survey
 
 log = logging.getLogger("eotd")
@@ -27,14 +27,6 @@ class _Head(msgspec.Struct):
 
 def is_survey(path: Path) -> bool:
     return starts_with_format(path, FORMAT)
-
-
-def starts_with_format(path: Path, name: str) -> bool:
-    try:
-        with path.open("rb") as file:
-            return f'"{name}"'.encode() in unzipped(file).read(_HEAD_BYTES)
-    except Exception:  # whatever it is, its own reader will say what is wrong
-        return False
 
 
 def write_survey(path: Path, survey: Survey, force: bool, keep_old: bool = True) -> None:

@@ -288,7 +288,7 @@ def test_a_live_survey_is_finished_early(user, on_the_air, tmp_path, cancelled):
     user.until(lambda: "cells heard" in user.dialog.message.text())
     user.look("driving")
     if cancelled:
-        user.until(lambda: (tmp_path / "town.survey.drive").read_bytes().count(b"\n") > 5)
+        user.until(lambda: (tmp_path / "town.survey.drive").read_bytes().count(b'{"epoch"') > 5)
         user.press(user.dialog.cancel)
         assert "is kept" in user.dialog.message.text()
         user.look("cancelled")

@@ -37,7 +37,6 @@ from receiver.network.measurements import read_measurements
 from receiver.network.station_files import format_network, parse_network
 from receiver.network.station_list import ListOptions, StationList
 from receiver.support.text import decode
-from receiver.surveying.journal import parse_journal
 from tests.receiver.network.test_gnss import GPX, NMEA, TABLE
 from tests.receiver.network.test_gnss_formats import LOGS, UBX, zipped
 from tests.towns import BLOCK, RING, Town, route, write_arrivals, write_way
@@ -266,20 +265,57 @@ def test_a_log_that_repeats_one_opening_is_refused_in_linear_time(piece):
         parse_log(piece.encode() * (2**20 // len(piece)), "fuzz")
 
 
-JOURNAL = b'{"format":"eotd drive","version":1,"signal":"lte","carrier_hz":8e8,"log":null,"offset_s":0.0}' + b"".join(
-    b'\n{"time_s":%d,"unix_s":%d,"arrivals":[["1",1e-3,1e-8,3],["2",2e-3,null,null]],"fixes":[[%d,48.1,11.5]]}'
-    % (at, 1_750_000_000 + at, 1_750_000_000 + at)
+CELLS = b",".join(
+    b'{"station_id":"%d","toa_s":%de-7,"sigma_s":1e-8,"snr_db":3,"signal_id":{"code":%d},"paths":[[0,0]]}' % (n, n, n)
+    for n in range(1, 5)
+)
+OBSERVABLES = (
+    b'{"format":"eotd observables","version":1}\n'
+    b'{"stream":{"signal":"gold127","carrier_hz":8e8,"cells":[{"code":1}],'
+    b'"stations_csv":"id,x_m,y_m,code\\nA,0,0,1\\nB,900,0,2\\nC,0,900,3\\nD,900,900,4"}}\n'
+) + b"".join(
+    b'{"gnss":{"fixes":[[%d,48.1,11.5]],"degrees":true}}\n{"epoch":{"time_s":%d,"unix_s":%d,"observables":[%s],'
+    b'"peaks":[{"code":1,"tap_s":2e-7,"points":[[1e-7,2]]}]}}\n' % (1_750_000_000 + at, at, 1_750_000_000 + at, CELLS)
     for at in range(5)
 )
+JOURNAL = OBSERVABLES.replace(b'"version":1', b'"version":1,"journal":true')
+FLAT = b"time_s,unix_s,code,toa_s,sigma_s,identity,reason,stream,signal\n" + b"".join(
+    b"%d,,%d,%de-7,1e-8,262-01-7-9,,0,gold127\n" % (at, code, code) for at in range(2) for code in range(1, 5)
+)
+
+
+def solves_or_is_refused(path, data, method="joint"):
+    path.write_bytes(data)
+    stations = [eotd.Station(str(n), 900 * (n % 2), 900 * (n // 3), code=n) for n in range(1, 5)]
+    with contextlib.suppress(InputError):
+        for report in eotd.solve(path, stations if b"stations_csv" not in data else None, method=method):
+            assert report.fix is None or np.isfinite([report.fix.x_m, *report.fix.covariance_m2[0]]).all()
+        return True
+    assert data not in (OBSERVABLES, FLAT)
+
+
+@given(spoilt(OBSERVABLES) | damaged(FLAT), st.sampled_from(["joint", "paper"]))
+@example(OBSERVABLES, "joint")
+@example(FLAT, "joint")
+def test_observables_files(folder, data, method):
+    solves_or_is_refused(folder / "observed", data, method)
+
+
+@given(data=st.data())
+def test_observables_with_any_value(folder, data):
+    records = [json.loads(line) for line in OBSERVABLES.splitlines()]
+    holder, key = data.draw(st.sampled_from([leaf for record in records[:4] for leaf in _leaves(record)]))
+    holder[key] = data.draw(JSON | st.sampled_from([0, -1, 1e-18, 1e-3, 1e3, 1e12, [], None]))
+    solves_or_is_refused(folder / "observed", "\n".join(map(json.dumps, records)).encode())
 
 
 @given(damaged(JOURNAL))
 @example(JOURNAL)
 def test_journals(folder, data):
-    assert len(parse_journal(JOURNAL, "fuzz").frames) == 5
+    (folder / "drive").write_bytes(JOURNAL)
+    assert len(list(eotd.read_observables(folder / "drive"))) == 5
     (folder / "drive").write_bytes(data)
     with contextlib.suppress(InputError):
-        parse_journal(data, "fuzz")
         assert eotd.survey(folder / "drive").cells
 
 

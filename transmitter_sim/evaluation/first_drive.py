@@ -15,9 +15,10 @@ from receiver.jobs.gather import gather
 from receiver.jobs.guide import Guide, GuideOptions
 from receiver.jobs.survey import SurveyOptions, make_survey, survey_of
 from receiver.network.station_list import ListOptions
-from receiver.pipeline import Pipeline
+from receiver.network.stations import Network
 from receiver.report import ELLIPSE_95
 from receiver.settings import Settings
+from receiver.stages.timer import Timer
 from receiver.support.progress import no_progress
 from receiver.surveying.model import Survey
 from transmitter_sim.gnss import gnss_fixes
@@ -42,7 +43,7 @@ class FirstDrive:
             Simulation(self.subject).blocks(self.duration_s),
         )
         aimed = Choice(None, None, ListOptions(), settings, {}).aim(_without_list(blocks))
-        gathered = gather(Pipeline(settings, StreamCounters()).timed(aimed), no_progress)
+        gathered = gather(Timer(settings, StreamCounters()).epochs(aimed), lambda _: Network(()))
         guiding = GuideOptions(gnss=gnss_fixes(self.subject, self.duration_s))
         with closing(Guide(guiding, ListOptions(), settings, False)) as guide:
             return survey_of(gathered, guide, no_progress)

@@ -7,24 +7,28 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
+from receiver.air import air_interface
 from receiver.errors import InputError
 from receiver.iq.block import StreamCounters
 from receiver.iq.files.sidecars import TRUTH, sidecar
 from receiver.iq.options import SourceOptions
 from receiver.jobs.choice import Choice
 from receiver.jobs.guide import Guide, GuideOptions
-from receiver.jobs.locate import LocateOptions, Locating
-from receiver.jobs.solve import solve_file
+from receiver.jobs.locate import Locating
+from receiver.jobs.navigate import LocateOptions, Navigating
 from receiver.network.measurements import is_table, position_on, read_path
+from receiver.network.reference import ReferenceRtds
 from receiver.network.rtd import RtdSource
 from receiver.network.station_list import ListOptions
+from receiver.network.stations import Network
 from receiver.output.messages import Point
 from receiver.output.smoothed import SmoothedTrack
-from receiver.pipeline import Outcome, Pipeline, listed_rtds
+from receiver.pipeline import Outcome, Pipeline
 from receiver.report import FixReport, Report, TrackReport
 from receiver.settings import Settings
+from receiver.stages.navigation import Navigation
 from receiver.stages.reference_feed import ReferenceFeed
-from receiver.stages.timer import Target
+from receiver.stages.timer import Target, Timer
 from receiver.step import Step
 from receiver.support.arrays import Real
 from receiver.support.threads import on_one_thread
@@ -86,17 +90,19 @@ def _simulated(trial: Trial, scenario: Scenario, settings: Settings, survey: Sur
     if guiding := GuideOptions(survey, gnss_fixes(scenario, trial.duration_s) if trial.gnss else None):
         guide = Guide(guiding, ListOptions(), settings, False)
         aimed = Choice(None, None, ListOptions(), settings, guide.neighbours()).aim(simulation.blocks(trial.duration_s))
-        outcomes = Pipeline(settings, StreamCounters(), guided=guide.for_target).run(aimed)
+        outcomes = Pipeline(settings, StreamCounters(), Navigation(settings, guide.guidance)).run(aimed)
         return [frame for frame in _score(_steps(outcomes), simulation.truth_m) if frame.report.source == "cells"]
 
-    def rtds(target: Target) -> RtdSource:
-        if (reference := scenario.reference) is None or scenario.assist_rtds:
-            return listed_rtds(target)
-        blocks = Simulation(scenario, at_reference=True).blocks(trial.duration_s)
-        return ReferenceFeed(blocks, False, StreamCounters(), settings, target, (reference.x_m, reference.y_m, 0.0))
+    def rtds(listed: Network, signal: str) -> RtdSource:
+        assert scenario.reference is not None
+        target, timer = Target(air_interface(signal), listed), Timer(settings, StreamCounters())
+        aimed = ((block, target) for block in Simulation(scenario, at_reference=True).blocks(trial.duration_s))
+        place_m = (scenario.reference.x_m, scenario.reference.y_m, 0.0)
+        return ReferenceFeed(timer.epochs(aimed), False, ReferenceRtds(listed, place_m, target.signal.period_s), timer)
 
+    navigation = Navigation(settings, reference=rtds if scenario.reference and not scenario.assist_rtds else None)
     aimed = Choice(None, None, ListOptions(), settings).aim(simulation.blocks(trial.duration_s))
-    frames = _score(_steps(Pipeline(settings, StreamCounters(), rtds).run(aimed)), simulation.truth_m)
+    frames = _score(_steps(Pipeline(settings, StreamCounters(), navigation).run(aimed)), simulation.truth_m)
     for frame, burst in zip(frames, simulation.bursts(trial.duration_s), strict=True):
         frame.bound_m2 = fix_bound_m2(simulation, *burst)
     return frames
@@ -104,9 +110,9 @@ def _simulated(trial: Trial, scenario: Scenario, settings: Settings, survey: Sur
 
 def _recorded(path: Path, settings: Settings, guiding: GuideOptions) -> list[ScoredFrame]:
     truth_m = partial(position_on, read_path(sidecar(path, TRUTH)))
-    if is_table(path):
-        return _score(solve_file(path, None, ListOptions(), settings, guiding=guiding), truth_m)
     options = LocateOptions(settings=settings, source=SourceOptions(), lists=ListOptions(), guiding=guiding)
+    if is_table(path):
+        return _score(Navigating(path, None, options).steps(), truth_m)
     with closing(Locating(path, None, options)) as job:
         return _score(_steps(job.outcomes()), truth_m)
 

@@ -45,7 +45,8 @@ class CombCorrelator:
         self._dc = 0j
 
     def seek(self, codes: Sequence[int]) -> None:
-        self._codes, self._listed, self._seeking = tuple(codes), len(codes), True
+        """In order of code, so that the fit's rounding does not depend on how the codes came to be known."""
+        self._codes, self._listed, self._seeking = tuple(sorted(codes)), len(codes), True
 
     def feed(self, chunk: Chunk, guess: Guess) -> None:
         chunk = chunk.after(self._rest)

@@ -27,6 +27,8 @@ _SPACING_HZ = 1 / GOLD127.period_s
 
 def find_lock(folder: Folder, chunk: Chunk, dc: complex, band: Band, codes: Sequence[int]) -> Clock | None:
     """The comb gives the carrier modulo the line spacing, and the codes' peaks say which line is the middle."""
+    if not codes:  # nothing is listed, and no search has found any
+        return None
     reach = int(carrier_search_hz(band.centre_hz) / _SPACING_HZ + 1)
     comb_hz = _comb_offset_hz(chunk.samples - np.complex64(dc), folder.bins, band)
     centres, middle = folder.centre_indices(chunk), chunk.index + len(chunk.samples) / 2

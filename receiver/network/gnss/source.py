@@ -1,6 +1,7 @@
 """A log or gpsd behind one face, set against a stream's time."""
 
 import logging
+import math
 import time
 from pathlib import Path
 
@@ -11,8 +12,11 @@ from receiver.message import Message, Option
 from receiver.network.gnss.files import read_log
 from receiver.network.gnss.fixes import DAY_S, Fixes, Row
 from receiver.network.gnss.gpsd import SCHEME, Gpsd
+from receiver.network.gnss.kept import kept_log, records_of
 from receiver.network.gnss.path import GnssPath
 from receiver.network.stations import GeoOrigin
+from receiver.observables.files import observables_file
+from receiver.observables.records import LoggedFixes
 from receiver.support.arrays import Real
 
 log = logging.getLogger("eotd")
@@ -31,6 +35,7 @@ class Gnss:
         self._path: GnssPath | None = None
         self._path_origin: GeoOrigin | None = None
         self._file: Path | None = None
+        self._kept_count, self._kept_until_s = 0, -math.inf
         self._encoding, self._by_computer = encoding, False
         if isinstance(log, Fixes):
             self._log: Fixes | Gpsd = log
@@ -40,6 +45,10 @@ class Gnss:
             raise InputError(
                 Option("--gnss"), f" {log!r} is neither a file nor an address such as gpsd://127.0.0.1:2947"
             )
+        elif observables_file(log):
+            if (kept := kept_log(Path(log))) is None:
+                raise InputError(f"{log} holds observables with no GNSS fixes: give a log as ", Option("--gnss"))
+            self._log, self.stated_offset_s = kept.fixes, kept.offset_s if offset_s is None else offset_s
         else:
             self._file = Path(log)
             self._log = read_log(self._file, encoding)
@@ -89,6 +98,17 @@ class Gnss:
     def heard_after(self, count: int) -> list[Row]:
         """The fixes that are nowhere but in memory, by count, since one of them may bear a wild time."""
         return self._log.rows_after(count) if isinstance(self._log, Gpsd) else []
+
+    def unkept(self, unix_s: float | None) -> list[LoggedFixes]:
+        """For an observables file: the fixes that `note_kept` has not been told of. `unix_s` is the source's time."""
+        if isinstance(self._log, Fixes):
+            return records_of(self._log, self.stated_offset_s, self._kept_until_s)
+        rows, ahead_s = tuple(self.heard_after(self._kept_count)), self.clock_ahead_s(unix_s)
+        return [LoggedFixes(rows, True, offset_s=self.stated_offset_s, clock_ahead_s=ahead_s)] if rows else []
+
+    def note_kept(self, records: list[LoggedFixes]) -> None:
+        for record in records:
+            self._kept_count, self._kept_until_s = self._kept_count + len(record.fixes), record.fixes[-1][0]
 
     def read_again(self) -> None:
         """A logger may have been writing the file all the while."""

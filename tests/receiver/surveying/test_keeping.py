@@ -10,6 +10,7 @@ import socket
 import stat
 import threading
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
 
@@ -19,11 +20,13 @@ import pytest
 import eotd
 from receiver.errors import InputError
 from receiver.network.gnss.files import read_log
+from receiver.network.gnss.kept import kept_log
 from receiver.network.gnss.source import Gnss
 from receiver.network.measurements import read_measurements
+from receiver.observables.epoch import Stream
 from receiver.support import locks
 from receiver.support.children import free_endpoint
-from receiver.surveying.journal import Journal, left_beside, read_journal
+from receiver.surveying.journal import Journal, left_beside
 from tests.helpers import PATIENCE_S, finish, rx, tx, wait_until
 from tests.receiver.surveying.test_from_samples import BURSTS
 from tests.receiver.surveying.test_surveys import BACK, WAY, followed, surveyed
@@ -267,7 +270,7 @@ def driving(samples, start, tmp_path):
         as_in_a_terminal = lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL)  # noqa: E731
         process = start("rx", *words, start_new_session=True, bufsize=0, preexec_fn=as_in_a_terminal, **streams)
         start("tx", "replay", samples, "--speed", 0, "--to", endpoint, "--truth", free_endpoint())
-        wait_until(lambda: journal.exists() and journal.read_bytes().count(b"\n") > 10)
+        wait_until(lambda: journal.exists() and journal.read_bytes().count(b'{"epoch"') > 10)
         assert left_beside(tmp_path / "town") == []  # it is still in use
         return process
 
@@ -313,8 +316,14 @@ def test_a_killed_drive_is_named_by_the_next_survey(driving, samples, tmp_path):
     assert "needs --out" in rx("survey", journal).err
     told = rx("survey", tmp_path / "absent", "--gnss", samples.with_suffix(".gpx"), "--out", out).err
     assert f"To add it: eotd-rx survey {journal}" in told
-    assert "1 spoilt frame" in rx("survey", journal, "--out", out).err
+    assert "the last record is cut short" in rx("survey", journal, "--out", out).err
     assert_holds_the_drive(tmp_path)
+
+
+def as_timed(epoch):
+    """From a table whose names are codes."""
+    timed = [replace(item, signal_id=eotd.SignalId("lte", None, int(item.station_id))) for item in epoch.observables]
+    return replace(epoch, observables=timed, stream=Stream("lte"))
 
 
 def journal_of(out, log, way, town=None, offset_s=None):
@@ -322,7 +331,7 @@ def journal_of(out, log, way, town=None, offset_s=None):
     arrivals = read_measurements(write_arrivals(out.with_name("live.csv"), (town or Town()).rows(way, 1)), None)
     with closing(Journal(out, Gnss(log, offset_s))) as journal:
         for frame in arrivals:
-            journal.add(frame, "lte", None)
+            journal.add(as_timed(frame))
     return journal.path
 
 
@@ -356,8 +365,8 @@ def test_a_fix_with_a_wild_time_keeps_no_later_one_out_of_the_journal(tmp_path):
             fix = {"class": "TPV", "mode": 3, "time": f"{year}-01-01T00:00:0{at}Z", "lat": 48, "lon": 11}
             link.sendall(json.dumps(fix).encode() + b"\n")
             wait_until(partial(gnss.heard_after, at))
-            journal.add(frame, "lte", None)
-    assert len(read_journal(journal.path).gnss.times_s) == 3
+            journal.add(as_timed(frame))
+    assert len(kept_log(journal.path).fixes.times_s) == 3
 
 
 def test_a_log_that_is_spoilt_during_the_drive_serves_as_it_was(driving, samples, tmp_path):
