@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from receiver.air import air_interface
 from receiver.errors import InputError
+from receiver.iq.block import IqBlock, Source
 from receiver.iq.options import SourceOptions
 from receiver.iq.sources import open_source
 from receiver.message import Option
@@ -26,6 +27,7 @@ class ReferenceReceiver:
         plain = replace(options, antenna=None, bias_tee=False)  # they suit the mobile's antenna alone
         self._source = None if self._file else open_source(source, plain)
         self._feed: tuple[Network, str, ReferenceFeed] | None = None
+        self._holds_block = False
 
     def feed(self, listed: Network, signal: str) -> ReferenceFeed:
         """The same one for as long as the list and the signal stay."""
@@ -41,8 +43,17 @@ class ReferenceReceiver:
         if source is None:
             return ReferenceFeed(self._stored(target.signal.name), False, rtds)
         timer = Timer(self._settings, source.counters)
-        frames = timer.frames((block, target) if block else None for block in source.blocks())
-        return ReferenceFeed((frame.timing.epoch if frame else None for frame in frames), source.live, rtds, timer)
+        frames = timer.frames((block, target) if block else None for block in self._blocks(source))
+        epochs = (frame.timing.epoch if frame else None for frame in frames)
+        return ReferenceFeed(epochs, source.live, rtds, timer, lambda: source.has_backlog or self._holds_block)
+
+    def _blocks(self, source: Source) -> Iterator[IqBlock | None]:
+        """It is resumed only once the feed has taken the frames that the last block ended."""
+        self._holds_block = False
+        for block in source.blocks():
+            self._holds_block = block is not None
+            yield block
+            self._holds_block = False
 
     def _stored(self, signal: str) -> Iterator[Epoch]:
         assert self._file is not None

@@ -1,6 +1,6 @@
 """Running the reference receiver's stream beside the mobile's."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from threading import Event, Thread
 
 from receiver.network.reference import ReferenceRtds
@@ -11,15 +11,30 @@ from receiver.stages.timer import Timer
 from receiver.support.arrays import Real
 
 _READ_AHEAD_S = 3.0
+_POLL_S = 0.005
+_MOST_AWAITED = 30  # frames: a reference with wrong time stamps, which comes faster than it is read, never catches up
 
 
 class ReferenceFeed:
-    """An RTD source. A recording is read just ahead of the mobile; a live stream is read on a thread."""
+    """An RTD source. A recording is read just ahead of the mobile; a live stream is read on a thread.
+
+    The mobile's frame waits for that thread to work through what has arrived, but never for samples still to come.
+    On a busy computer the thread would otherwise fall behind, and each second of that is 15 m at a drift of 50 ppb.
+    """
 
     def __init__(
-        self, epochs: Iterator[Epoch | None], live: bool, rtds: ReferenceRtds, timer: Timer | None = None
+        self,
+        epochs: Iterator[Epoch | None],
+        live: bool,
+        rtds: ReferenceRtds,
+        timer: Timer | None = None,
+        is_behind: Callable[[], bool] = lambda: False,
     ) -> None:
-        """`timer` makes the epochs, if they come from samples. It is told where to look for weak cells."""
+        """`timer` makes the epochs, if they come from samples. It is told where to look for weak cells.
+
+        `is_behind` tells whether a live source has given samples that are not yet in `epochs`.
+        """
+        self._is_behind, self._taken = is_behind, 0
         self._epochs, self._rtds, self._timer = epochs, rtds, timer
         if timer:
             timer.expect({})
@@ -32,6 +47,7 @@ class ReferenceFeed:
     def _take(self, epoch: Epoch | None) -> None:
         if epoch:
             self._rtds.add(epoch.time_s, epoch.unix_s, by_listed_name(epoch, self._rtds.network).observables)
+            self._taken += 1
 
     def _follow(self) -> None:
         try:
@@ -45,17 +61,26 @@ class ReferenceFeed:
     def at(
         self, time_s: float, unix_s: float | None, names: Sequence[str], arrivals: Sequence[Observable]
     ) -> dict[str, Rtd]:
-        if self._error:
-            raise self._error
         self._rtds.hint(arrivals)
         if self._timer:
             self._timer.expect(self._rtds.hints_s)
-        if self._thread is None and not self._rtds.reaches(time_s, unix_s, _READ_AHEAD_S):
+        if self._thread:
+            self._wait_for(self._thread, time_s, unix_s)
+        elif not self._rtds.reaches(time_s, unix_s, _READ_AHEAD_S):
             for epoch in self._epochs:
                 self._take(epoch)
                 if epoch and self._rtds.reaches(time_s, unix_s, _READ_AHEAD_S):
                     break
         return self._rtds.at(time_s, unix_s)
+
+    def _wait_for(self, thread: Thread, time_s: float, unix_s: float | None) -> None:
+        enough = self._taken + _MOST_AWAITED
+        while thread.is_alive() and self._is_behind() and self._taken < enough:
+            if self._rtds.reaches(time_s, unix_s, _READ_AHEAD_S):
+                break
+            thread.join(_POLL_S)
+        if self._error:
+            raise self._error
 
     @property
     def missing_reason(self) -> str | None:
