@@ -136,6 +136,14 @@ def evaluate(
     ] = None,
     gnss: Annotated[bool, opt.flag("--gnss", "Run with the scenario's GNSS, and score its outages.")] = False,
     period: opt.Period = None,
+    stations: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A file's list, or its survey's, if not the one beside it.")
+    ] = None,
+    height: opt.Height = None,
+    sparse_truth: Annotated[bool, opt.flag("--sparse-truth", "Score a file only at its truth's own times.")] = False,
+    cache: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep each run's observables here, and use those kept.")
+    ] = None,
 ) -> None:
     """Score the receiver against the truth, over seeded runs."""
     from transmitter_sim.evaluation.job import evaluate_job
@@ -148,7 +156,7 @@ def evaluate(
         _changes(changes, burst_s=burst, seed=seed),
         runs,
         duration,
-        Extras(signal, period, survey, gnss),
+        Extras(signal, period, survey, gnss, stations, height, sparse_truth, cache),
     )
     evaluate_job(cases, out, scheduler, jobs, force)
 

@@ -2,7 +2,7 @@
 
 import logging
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from io import FileIO
 from pathlib import Path
@@ -41,15 +41,23 @@ class LineWriter:
         storage.append_whole(file, encoded(head))
 
     def write(self, epoch: Epoch | None, fixes: Iterable[LoggedFixes] = ()) -> None:
-        records = [Record(gnss=item) for item in fixes]
-        if epoch:
-            records += [Record(stream=epoch.stream)] * (epoch.stream != self._stream)
-            records.append(Record(epoch=replace(epoch, stream=None)))
+        records = [*(Record(gnss=item) for item in fixes), *(_records(epoch, self._stream) if epoch else ())]
         storage.append_whole(self._file, b"".join(map(encoded, records)))
         self._stream = epoch.stream if epoch else self._stream
 
     def close(self) -> None:
         self._file.close()
+
+
+def _records(epoch: Epoch, stream_before: Stream | None) -> list[Record]:
+    return [*[Record(stream=epoch.stream)] * (epoch.stream != stream_before), Record(epoch=replace(epoch, stream=None))]
+
+
+def file_of(epochs: Sequence[Epoch]) -> bytes:
+    """The whole of it at once."""
+    streams = [None, *(epoch.stream for epoch in epochs)]
+    records = (record for epoch, before in zip(epochs, streams, strict=False) for record in _records(epoch, before))
+    return encoded(HEAD) + b"".join(map(encoded, records))
 
 
 def has_head(path: Path) -> bool:

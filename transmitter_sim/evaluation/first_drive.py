@@ -1,16 +1,14 @@
 """The survey that a trial's receiver makes before the drive that is scored."""
 
-from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from receiver.iq.block import IqBlock, StreamCounters
 from receiver.iq.files.sidecars import TRUTH, sidecar
 from receiver.iq.options import SourceOptions
-from receiver.jobs.choice import Choice
 from receiver.jobs.gather import gather
 from receiver.jobs.guide import Guide, GuideOptions
 from receiver.jobs.survey import SurveyOptions, make_survey, survey_of
@@ -18,12 +16,12 @@ from receiver.network.station_list import ListOptions
 from receiver.network.stations import Network
 from receiver.report import ELLIPSE_95
 from receiver.settings import Settings
-from receiver.stages.timer import Timer
 from receiver.support.progress import no_progress
 from receiver.surveying.model import Survey
+from transmitter_sim.evaluation.cache import cached, key_of
+from transmitter_sim.evaluation.observing import observe_every_cell
 from transmitter_sim.gnss import gnss_fixes
 from transmitter_sim.scenario import Scenario
-from transmitter_sim.simulation import Simulation
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,17 +31,21 @@ class FirstDrive:
     subject: Scenario | Path
     duration_s: float
 
-    def survey(self, settings: Settings) -> Survey:
+    @property
+    def key(self) -> str:
+        """A scenario's, in a cache."""
+        assert isinstance(self.subject, Scenario)
+        return key_of(self.subject, self.duration_s, "no list")
+
+    def survey(self, settings: Settings, stations: Path | None, cache: Path | None) -> Survey:
+        """`stations` is a file's list, in place of any beside it."""
         if isinstance(self.subject, Path):
             guiding = GuideOptions(gnss=sidecar(self.subject, TRUTH))
             options = SurveyOptions(settings=settings, source=SourceOptions(), lists=ListOptions(), guiding=guiding)
-            return make_survey(self.subject, None, options, no_progress)
-        settings, blocks = (
-            replace(settings, frame_s=self.subject.frame_s),
-            Simulation(self.subject).blocks(self.duration_s),
-        )
-        aimed = Choice(None, None, ListOptions(), settings, {}).aim(_without_list(blocks))
-        gathered = gather(Timer(settings, StreamCounters()).epochs(aimed), lambda _: Network(()))
+            return make_survey(self.subject, stations, options, no_progress)
+        settings = replace(settings, frame_s=self.subject.frame_s)
+        observe = partial(observe_every_cell, self.subject, self.duration_s, settings, {}, with_list=False)
+        gathered = gather(cached(cache, self.key, observe).epochs, lambda _: Network(()))
         guiding = GuideOptions(gnss=gnss_fixes(self.subject, self.duration_s))
         with closing(Guide(guiding, ListOptions(), settings, False)) as guide:
             return survey_of(gathered, guide, no_progress)
@@ -58,7 +60,3 @@ class FirstDrive:
             inside = miss_m @ np.linalg.solve(site.covariance_m2, miss_m) <= ELLIPSE_95
             misses.append((float(np.hypot(*miss_m)), bool(inside)))
         return misses
-
-
-def _without_list(blocks: Iterable[IqBlock]) -> Iterator[IqBlock]:
-    return (replace(block, info=replace(block.info, stations_csv=None)) for block in blocks)

@@ -8,6 +8,7 @@ import msgspec
 
 from receiver.errors import InputError
 from receiver.iq.files.sidecars import base_path, main_file
+from receiver.message import all_of
 from receiver.settings import Settings
 from transmitter_sim.evaluation.first_drive import FirstDrive
 from transmitter_sim.evaluation.trial import Trial
@@ -42,6 +43,10 @@ class Extras:
     period_s: float | None = None
     survey: str | None = None
     gnss: bool = False
+    stations: str | None = None  # these three are of files too
+    height_m: float | None = None
+    sparse_truth: bool = False
+    cache: Path | None = None
 
 
 def _file_of(subject: str) -> Path | None:
@@ -79,6 +84,15 @@ def _sweep_points(sweep: str | None) -> list[tuple[str, str] | None]:
     return [(key.strip(), value.strip()) for value in text.split(",") if value.strip()]
 
 
+def _folder(cache: Path | None) -> Path | None:
+    try:
+        if cache:
+            cache.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {cache}: {error.strerror}") from error
+    return cache.resolve() if cache else None
+
+
 def plan_cases(
     subjects: list[str],
     methods: list[str],
@@ -99,9 +113,22 @@ def plan_cases(
                 raise InputError(f"{path} is a file: --gnss is for scenarios, and --survey must name a file too")
             first = FirstDrive(first_path.resolve(), duration_s) if first_path else None
             for method in methods:
-                trial = Trial(path.resolve(), method, signal=extras.signal, period_s=extras.period_s, first=first)
+                trial = Trial(
+                    path.resolve(),
+                    method,
+                    signal=extras.signal,
+                    period_s=extras.period_s,
+                    first=first,
+                    stations=Path(extras.stations).resolve() if extras.stations else None,
+                    height_m=extras.height_m,
+                    sparse_truth=extras.sparse_truth,
+                )
                 cases.append(Case(base_path(path).name, None, method, [trial]))
             continue
+        if extras.stations or extras.height_m is not None or extras.sparse_truth:
+            raise InputError(
+                f"{subject} is a scenario: ", all_of("--stations", "--height", "--sparse-truth"), " are for files"
+            )
         for point in _sweep_points(sweep):
             changed = [*changes, *(["=".join(point)] if point else [])]
             scenario = load_scenario(subject, changed)
@@ -116,6 +143,7 @@ def plan_cases(
                         duration_s,
                         first=_first_drive(surveyed, run, duration_s) if surveyed else None,
                         gnss=extras.gnss,
+                        cache=_folder(extras.cache),
                     )
                     for run in range(runs)
                 ]

@@ -7,37 +7,35 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from receiver.air import air_interface
+import numpy as np
+
 from receiver.errors import InputError
-from receiver.iq.block import StreamCounters
 from receiver.iq.files.sidecars import TRUTH, sidecar
-from receiver.iq.options import SourceOptions
-from receiver.jobs.choice import Choice
 from receiver.jobs.guide import Guide, GuideOptions
+from receiver.jobs.lists import Lists
 from receiver.jobs.locate import Locating
 from receiver.jobs.navigate import LocateOptions, Navigating
 from receiver.network.measurements import is_table, position_on, read_path
-from receiver.network.reference import ReferenceRtds
 from receiver.network.rtd import RtdSource
 from receiver.network.station_list import ListOptions
 from receiver.network.stations import Network
+from receiver.observables.files import observables_file
 from receiver.output.messages import Point
 from receiver.output.smoothed import SmoothedTrack
-from receiver.pipeline import Outcome, Pipeline
 from receiver.report import FixReport, Report, TrackReport
 from receiver.settings import Settings
 from receiver.stages.navigation import Navigation
-from receiver.stages.reference_feed import ReferenceFeed
-from receiver.stages.timer import Target, Timer
 from receiver.step import Step
 from receiver.support.arrays import Real
 from receiver.support.threads import on_one_thread
 from receiver.surveying.model import Survey
-from transmitter_sim.evaluation.bound import fix_bound_m2
+from transmitter_sim.evaluation.cache import cached, key_of
 from transmitter_sim.evaluation.first_drive import FirstDrive
+from transmitter_sim.evaluation.observing import observe_by_list, observe_every_cell, reference_feed, uses_reference
 from transmitter_sim.gnss import gnss_fixes
 from transmitter_sim.scenario import Scenario
-from transmitter_sim.simulation import Simulation
+
+_SAME_TIME_S = 1e-3
 
 
 @dataclass(frozen=True, slots=True)
@@ -51,6 +49,18 @@ class Trial:
     period_s: float | None = None
     first: FirstDrive | None = None
     gnss: bool = False  # only the frames without it are scored
+    stations: Path | None = None  # these three are of files. The list is the first drive's, if there is one
+    height_m: float | None = None
+    sparse_truth: bool = False  # only the frames at the truth's own times are scored
+    cache: Path | None = None  # a folder for a scenario's observables
+
+    @property
+    def key(self) -> str:
+        """A scenario's, in a cache. It has all that decides what the receiver listens for."""
+        assert isinstance(self.subject, Scenario)
+        if self.first or self.gnss:
+            return key_of(self.subject, self.duration_s, f"after {self.first.key}" if self.first else "every cell")
+        return key_of(self.subject, self.duration_s, f"list, {self.method}" if uses_reference(self.subject) else "list")
 
 
 @dataclass(slots=True)
@@ -72,12 +82,12 @@ class ScoredFrame:
 
 @on_one_thread  # so that every worker gives the same result
 def run_trial(trial: Trial) -> list[ScoredFrame]:
-    settings = Settings(method=trial.method, signal=trial.signal, period_s=trial.period_s)
-    survey = trial.first.survey(settings) if trial.first else None
+    settings = Settings(method=trial.method, signal=trial.signal, period_s=trial.period_s, height_m=trial.height_m)
+    survey = trial.first.survey(settings, trial.stations, trial.cache) if trial.first else None
     if isinstance(trial.subject, Scenario):
         frames = _simulated(trial, trial.subject, replace(settings, frame_s=trial.subject.frame_s), survey)
     else:
-        frames = _recorded(trial.subject, settings, GuideOptions(survey))
+        frames = _recorded(trial, trial.subject, settings, survey)
     if not frames:
         raise InputError("no frame is left to score: GNSS never stopped for a whole one")
     if trial.first and survey:
@@ -86,39 +96,41 @@ def run_trial(trial: Trial) -> list[ScoredFrame]:
 
 
 def _simulated(trial: Trial, scenario: Scenario, settings: Settings, survey: Survey | None) -> list[ScoredFrame]:
-    simulation = Simulation(scenario)
-    if guiding := GuideOptions(survey, gnss_fixes(scenario, trial.duration_s) if trial.gnss else None):
-        guide = Guide(guiding, ListOptions(), settings, False)
-        aimed = Choice(None, None, ListOptions(), settings, guide.neighbours()).aim(simulation.blocks(trial.duration_s))
-        outcomes = Pipeline(settings, StreamCounters(), Navigation(settings, guide.guidance)).run(aimed)
-        return [frame for frame in _score(_steps(outcomes), simulation.truth_m) if frame.report.source == "cells"]
+    guiding = GuideOptions(survey, gnss_fixes(scenario, trial.duration_s) if trial.gnss else None)
+    guide, by_peaks = Guide(guiding, ListOptions(), settings, False) if guiding else None, trial.method == "paper"
+    if guide:
+        observe = partial(observe_every_cell, scenario, trial.duration_s, settings, guide.neighbours(), True)
+    else:
+        observe = partial(observe_by_list, scenario, trial.duration_s, settings, by_peaks or trial.cache is not None)
+    observed = cached(trial.cache, trial.key, observe, by_peaks)
 
-    def rtds(listed: Network, signal: str) -> RtdSource:
-        assert scenario.reference is not None
-        target, timer = Target(air_interface(signal), listed), Timer(settings, StreamCounters())
-        aimed = ((block, target) for block in Simulation(scenario, at_reference=True).blocks(trial.duration_s))
-        place_m = (scenario.reference.x_m, scenario.reference.y_m, 0.0)
-        return ReferenceFeed(timer.epochs(aimed), False, ReferenceRtds(listed, place_m, target.signal.period_s), timer)
+    def reference(listed: Network, signal: str) -> RtdSource:
+        return reference_feed(scenario, listed, iter(observed.reference))
 
-    navigation = Navigation(settings, reference=rtds if scenario.reference and not scenario.assist_rtds else None)
-    aimed = Choice(None, None, ListOptions(), settings).aim(simulation.blocks(trial.duration_s))
-    frames = _score(_steps(Pipeline(settings, StreamCounters(), navigation).run(aimed)), simulation.truth_m)
-    for frame, burst in zip(frames, simulation.bursts(trial.duration_s), strict=True):
-        frame.bound_m2 = fix_bound_m2(simulation, *burst)
-    return frames
+    navigation = Navigation(settings, guide.guidance if guide else None, reference if observed.reference else None)
+    lists, truth_m = Lists(None, None, ListOptions(), guide is not None, survey is not None), iter(observed.truth_m)
+    steps = (navigation.step(epoch, lists.network(epoch.stream))[0] for epoch in observed.epochs)
+    frames = _score(steps, lambda _: np.array(next(truth_m)))
+    for frame, bound_m2 in zip(frames, observed.bounds_m2, strict=True):
+        frame.bound_m2 = None if bound_m2 is None else np.array(bound_m2)
+    return [frame for frame in frames if frame.report.source == "cells"]
 
 
-def _recorded(path: Path, settings: Settings, guiding: GuideOptions) -> list[ScoredFrame]:
-    truth_m = partial(position_on, read_path(sidecar(path, TRUTH)))
-    options = LocateOptions(settings=settings, source=SourceOptions(), lists=ListOptions(), guiding=guiding)
-    if is_table(path):
-        return _score(Navigating(path, None, options).steps(), truth_m)
-    with closing(Locating(path, None, options)) as job:
-        return _score(_steps(job.outcomes()), truth_m)
-
-
-def _steps(outcomes: Iterable[Outcome]) -> Iterable[Step]:
-    return (outcome.step for outcome in outcomes)
+def _recorded(trial: Trial, path: Path, settings: Settings, survey: Survey | None) -> list[ScoredFrame]:
+    truth = read_path(sidecar(path, TRUTH))
+    options = LocateOptions(settings=settings, guiding=GuideOptions(survey))
+    stations, truth_m = None if survey else trial.stations, partial(position_on, truth)
+    if is_table(path) or observables_file(path):
+        frames = _score(Navigating(path, stations, options).steps(), truth_m)
+    else:
+        with closing(Locating(path, stations, options)) as job:
+            frames = _score((outcome.step for outcome in job.outcomes()), truth_m)
+    if not trial.sparse_truth:
+        return frames
+    if not (known := [frame for frame in frames if np.abs(truth[:, 0] - frame.report.time_s).min() < _SAME_TIME_S]):
+        raise InputError(f"no frame of {path} is at one of its truth's times")
+    known[-1].masts_m = frames[-1].masts_m
+    return known
 
 
 def _score(steps: Iterable[Step], truth_m: Callable[[float], Real]) -> list[ScoredFrame]:

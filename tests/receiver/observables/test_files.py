@@ -11,7 +11,7 @@ import pytest
 
 import eotd
 from receiver.observables.epoch import Stream
-from receiver.observables.lines import LineWriter
+from receiver.observables.lines import file_of
 from receiver.support import limits
 from receiver.support.children import free_endpoint
 from receiver.timing.arrival import wrap
@@ -40,10 +40,7 @@ def table(made, tmp_path):
 
 
 def write(path, epochs):
-    writer = LineWriter(path.open("wb", buffering=0))
-    for epoch in epochs:
-        writer.write(epoch)
-    writer.close()
+    path.write_bytes(file_of(epochs))
     return path
 
 
