@@ -3,13 +3,14 @@
 import os
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import typer
 
 from receiver.cli import options as opt
 from receiver.errors import InputError
 from receiver.iq.options import SourceOptions
+from receiver.options import LIST, SOURCE, SourceAndListKeywords
 from receiver.settings import Settings
 from receiver.support import endpoints
 
@@ -17,6 +18,7 @@ app = opt.new_app("Plot the receiver's correlation peaks, fixes and tracks, live
 
 
 @app.command()
+@opt.with_flags(option for option in SOURCE + LIST if option.only_for != "export")
 def main(
     target: Annotated[
         str | None,
@@ -32,22 +34,14 @@ def main(
     signal: opt.Signal = None,
     method: opt.Method = "joint",
     frame: opt.Frame = 1.0,
-    rate: opt.Rate = None,
-    datatype: opt.Format = None,
-    offset: opt.Offset = 0.0,
-    conjugate: opt.Conjugate = False,
     force: opt.Force = False,
     version: opt.Version = False,
-    freq: opt.Frequency = None,
-    gain: opt.Gain = None,
-    origin: opt.Origin = None,
     survey: opt.Survey = None,
     gnss: Annotated[str | None, typer.Option(metavar="LOG", help="A GNSS log to draw beside the track.")] = None,
     streets: Annotated[
         str | None, typer.Option(metavar="TILES", help="A street map: an MBTiles file, or an address with {z}/{x}/{y}.")
     ] = None,
-    antenna: opt.Antenna = None,
-    bias_tee: opt.BiasTee = False,
+    **options: Unpack[SourceAndListKeywords],
 ) -> None:
     """Plot the receiver's correlation peaks, fixes and tracks, live.
 
@@ -61,17 +55,19 @@ def main(
         (scenario or "paper") if demo or scenario else None,
         None if target is None or endpoints.is_endless(target) else Path(target),
         stations,
-        Settings(signal=signal, method=method, frame_s=frame, offset_hz=offset),
-        SourceOptions(rate, datatype, freq, conjugate=conjugate, gain_db=gain, antenna=antenna, bias_tee=bias_tee),
+        Settings(signal=signal, method=method, frame_s=frame),
+        SourceOptions.among(options),
         target if target and endpoints.is_radio(target) else None,
-        ListOptions(origin=origin),
+        ListOptions.among(options),
         survey,
         GnssChoice(gnss) if gnss else None,
     )
     if launch.scenario and target:
         raise InputError(f"give either --demo or {target!r}, not both")
-    if not launch.radio and (antenna or bias_tee):
-        raise InputError(f"{'--antenna' if antenna else '--bias-tee'} is for radios: name one, such as rtlsdr:")
+    # The released command took a gain with a scenario or an endpoint, and ignored it.
+    for_radios = launch.source.stated(item for item in SOURCE if item.only_for == "radio" and item.keyword != "gain_db")
+    if for_radios and not launch.radio:
+        raise InputError(f"{for_radios[0].flag} is for radios: name one, such as rtlsdr:")
     width, _, height = (size or "1x1").lower().partition("x")
     if size and not all(side.isdecimal() and 200 <= int(side) <= 10_000 for side in (width, height)):
         raise InputError(f"--size {size!r} is not WxH in pixels, such as 1366x768")

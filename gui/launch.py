@@ -1,5 +1,6 @@
 """What the window has been asked to run, and that as the arguments of the receiver's commands."""
 
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,11 +16,16 @@ from receiver.message import Option
 from receiver.network.station_list import ListOptions, StationList
 from receiver.observables.files import observables_file, read_observed
 from receiver.observables.lines import has_head, read_epochs
+from receiver.options import LIST, SOURCE, Declaration
 from receiver.settings import Settings
 from receiver.support.endpoints import is_radio
 from transmitter_sim.scenario_files import load_scenario
 
 Flags = dict[str, object]
+
+
+def flags_of(values: SourceOptions | ListOptions, options: Iterable[Declaration]) -> Flags:
+    return {option.flag: getattr(values, option.keyword) for option in values.stated(options)}
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,23 +95,10 @@ class Launch:
         return replace(self, survey=survey, reference=None, listen=False, deep=False)
 
     def source_flags(self) -> Flags:
-        source, settings = self.source, self.settings
-        return {
-            "--rate": source.sample_rate_hz,
-            "--format": source.datatype,
-            "--freq": source.centre_hz,
-            "--channel": source.channel,
-            "--conjugate": source.conjugate,
-            "--gain": source.gain_db,
-            "--antenna": source.antenna,
-            "--bias-tee": source.bias_tee,
-            "--offset": settings.offset_hz,
-            "--signal": settings.signal,
-            "--frame": None if self.is_observed else settings.frame_s,
-            "--height": settings.height_m,
-            "--origin": self.lists.origin,
-            "--encoding": self.lists.encoding,
-        }
+        settings, for_lists = self.settings, (option for option in LIST if option.only_for != "export")
+        flags = flags_of(self.source, SOURCE) | flags_of(self.lists, for_lists)
+        frame_s = None if self.is_observed else settings.frame_s
+        return flags | {"--signal": settings.signal, "--frame": frame_s, "--height": settings.height_m}
 
     def position_flags(self) -> Flags:
         if self.listens:
@@ -144,13 +137,14 @@ def check_capture(launch: Launch) -> None:
         return
     assert launch.capture is not None
     if launch.is_observed:
-        refuse_sample_options(launch.capture, launch.source, launch.settings)
+        refuse_sample_options(launch.capture, launch.source)
         next(read_observed(launch.capture, launch.lists.encoding))
         return
     launch.source.refuse_radio_settings(launch.capture)
     with closing(Recording(launch.capture, launch.source)) as recording:
         stations, known = (launch.station_list, None) if by_list else (None, dict[int, list[int]]())
-        Choice(None, stations, launch.lists, launch.settings, known).candidates(recording.info)
+        settings = replace(launch.settings, offset_hz=launch.source.offset_hz)
+        Choice(None, stations, launch.lists, settings, known).candidates(recording.info)
 
 
 def check_launch(launch: Launch, can_ask: bool) -> None:

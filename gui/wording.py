@@ -3,29 +3,17 @@
 from collections.abc import Iterable
 
 from receiver.message import Advice, Command, Menu, Message, Option, Part
+from receiver.options import BY_FLAG
 from receiver.support.text import printable
 
 # Each flag's field, and the menu's entry that leads to it.
 FIELDS = {
-    "--rate": ("Sample rate", "Options"),
-    "--format": ("Sample format", "Options"),
-    "--freq": ("Frequency", "Options"),
-    "--gain": ("Gain", "Options"),
-    "--antenna": ("Antenna port", "Options"),
-    "--bias-tee": ("Bias tee", "Options"),
+    **{flag: (item.label, "Masts" if item.only_for == "export" else "Options") for flag, item in BY_FLAG.items()},
     "--band": ("Band", "Options"),
     "--signal": ("Signal", "Options"),
-    "--offset": ("Carrier offset", "Options"),
-    "--channel": ("Channel", "Options"),
-    "--conjugate": ("Inverted spectrum", "Options"),
     "--stations": ("Station list", "Options"),
-    "--origin": ("Origin", "Options"),
-    "--encoding": ("Code page", "Options"),
     "--height": ("Height", "Options"),
     "--frame": ("Frame", "Options"),
-    "--near": ("Near", "Masts"),
-    "--radius": ("Radius", "Masts"),
-    "--operator": ("Operator", "Masts"),
     "--at": ("Receiver's place", "Calibrate"),
     "--reference": ("Second source", "Reference receiver"),
     "--reference-at": ("Its place", "Reference receiver"),

@@ -1,14 +1,17 @@
 """The public functions. The commands call these, or the jobs under them; docs/api.md is their manual.
 
 A source is a recording's path, a radio, an endpoint, or a complex array. Keywords mean what the flags of like name do.
+Those that several functions share are declared in options.py, and `help` lists them with the rest.
 """
 
 import math
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import closing
+from dataclasses import replace
 from operator import attrgetter
 from pathlib import Path
+from typing import Unpack
 
 from receiver.air.cell import Cell
 from receiver.errors import InputError
@@ -26,15 +29,15 @@ from receiver.jobs.record import record_source
 from receiver.jobs.scan import check_export, list_to_fill_in, scan_source, with_places
 from receiver.jobs.survey import SurveyOptions, holds_observables, make_survey
 from receiver.jobs.sweep import sweep_band
-from receiver.network.geodesy import Place
 from receiver.network.measurements import read_measurements
 from receiver.network.station_files import format_network
 from receiver.network.station_list import ListOptions, Stations
 from receiver.network.stations import Network, Station
 from receiver.observables.epoch import Epoch, Observable, SignalId
 from receiver.observables.files import observables_file, read_observed
+from receiver.options import ListKeywords, Place, SourceAndListKeywords, SourceKeywords
 from receiver.report import Report
-from receiver.settings import Settings, check_offset
+from receiver.settings import Settings
 from receiver.support import storage
 from receiver.support.arguments import checked_arguments
 from receiver.support.progress import Progress, no_progress
@@ -83,38 +86,26 @@ def locate(
     paper_stations: int = 3,
     reference: object = None,
     reference_at: Place | None = None,
-    sample_rate_hz: float | None = None,
-    datatype: str | None = None,
-    centre_hz: float | None = None,
-    offset_hz: float = 0.0,
-    channel: int | None = None,
-    conjugate: bool = False,
-    gain_db: float | None = None,
-    antenna: str | None = None,
-    bias_tee: bool = False,
-    origin: Place | None = None,
-    near: Place | None = None,
-    radius_m: float = 5000.0,
-    operator: str | None = None,
-    encoding: str | None = None,
     survey: File | Survey | None = None,
     gnss: File | None = None,
     gnss_offset_s: float | None = None,
+    **options: Unpack[SourceAndListKeywords],
 ) -> Iterator[Report]:
     """One report for each frame: `observe` followed by `navigate`."""
     _check_span(duration_s, start_s)
-    options = LocateOptions(
+    reading = SourceOptions.among(options)
+    asked = LocateOptions(
         settings=Settings(
             signal=signal,
             method=method,
             frame_s=frame_s,
-            offset_hz=offset_hz,
+            offset_hz=reading.offset_hz,
             height_m=height_m,
             paper_stations=paper_stations,
             excluded=frozenset(map(str, exclude)),
         ),
-        source=SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, antenna, bias_tee),
-        lists=ListOptions(encoding, origin, near, radius_m, operator),
+        source=reading,
+        lists=ListOptions.among(options),
         start_s=start_s,
         duration_s=duration_s,
         reference=reference,
@@ -123,9 +114,9 @@ def locate(
     )
     stations = None if isinstance(stations, str) and not stations else stations
     if path := observables_file(source):
-        yield from map(attrgetter("report"), Navigating(path, stations, options).steps())
+        yield from map(attrgetter("report"), Navigating(path, stations, asked).steps())
         return
-    with closing(Locating(source, stations, options)) as job:
+    with closing(Locating(source, stations, asked)) as job:
         yield from map(attrgetter("report"), job.outcomes())  # a loop's variable would hold a whole frame
 
 
@@ -145,31 +136,19 @@ def observe(
     frame_s: float = 1.0,
     start_s: float = 0.0,
     duration_s: float | None = None,
-    sample_rate_hz: float | None = None,
-    datatype: str | None = None,
-    centre_hz: float | None = None,
-    offset_hz: float = 0.0,
-    channel: int | None = None,
-    conjugate: bool = False,
-    gain_db: float | None = None,
-    antenna: str | None = None,
-    bias_tee: bool = False,
-    origin: Place | None = None,
-    near: Place | None = None,
-    radius_m: float = 5000.0,
-    operator: str | None = None,
-    encoding: str | None = None,
     progress: Progress = no_progress,
+    **options: Unpack[SourceAndListKeywords],
 ) -> Iterator[Epoch]:
     """One epoch for each frame. Each is written to `out` as it is yielded, so the file needs the iteration.
 
     `stations` and `survey` only say what to listen for. The fixes of `gnss` are kept in the file.
     """
     _check_span(duration_s, start_s)
-    options = ObserveOptions(
-        settings=Settings(signal=signal, frame_s=frame_s, offset_hz=offset_hz),
-        source=SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, antenna, bias_tee),
-        lists=ListOptions(encoding, origin, near, radius_m, operator),
+    reading = SourceOptions.among(options)
+    asked = ObserveOptions(
+        settings=Settings(signal=signal, frame_s=frame_s, offset_hz=reading.offset_hz),
+        source=reading,
+        lists=ListOptions.among(options),
         guiding=GuideOptions(survey, gnss, gnss_offset_s),
         start_s=start_s,
         duration_s=duration_s,
@@ -177,7 +156,7 @@ def observe(
         out=None if out is None else Path(out),
         force=force,
     )
-    return observe_source(source, stations, options, progress)
+    return observe_source(source, stations, asked, progress)
 
 
 @checked_arguments
@@ -198,20 +177,16 @@ def navigate(
     height_m: float | None = None,
     exclude: Iterable[str] = (),
     paper_stations: int = 3,
-    origin: Place | None = None,
-    encoding: str | None = None,
     period_s: float | None = None,
     survey: File | Survey | None = None,
     gnss: File | None = None,
     gnss_offset_s: float | None = None,
     reference: object = None,
     reference_at: Place | None = None,
-    near: Place | None = None,
-    radius_m: float = 5000.0,
-    operator: str | None = None,
+    **options: Unpack[ListKeywords],
 ) -> Iterator[Report]:
     """One report for each epoch. A file is of observables, or a table of measurements."""
-    options = LocateOptions(
+    asked = LocateOptions(
         settings=Settings(
             method=method,
             height_m=height_m,
@@ -219,12 +194,12 @@ def navigate(
             excluded=frozenset(map(str, exclude)),
             period_s=period_s,
         ),
-        lists=ListOptions(encoding, origin, near, radius_m, operator),
+        lists=ListOptions.among(options),
         reference=reference,
         reference_at=reference_at,
         guiding=GuideOptions(survey, gnss, gnss_offset_s),
     )
-    return (step.report for step in Navigating(observables, stations, options).steps())
+    return (step.report for step in Navigating(observables, stations, asked).steps())
 
 
 @checked_arguments
@@ -236,17 +211,13 @@ def solve(
     height_m: float | None = None,
     exclude: Iterable[str] = (),
     paper_stations: int = 3,
-    origin: Place | None = None,
-    encoding: str | None = None,
     period_s: float | None = None,
     survey: File | Survey | None = None,
     gnss: File | None = None,
     gnss_offset_s: float | None = None,
     reference: object = None,
     reference_at: Place | None = None,
-    near: Place | None = None,
-    radius_m: float = 5000.0,
-    operator: str | None = None,
+    **options: Unpack[ListKeywords],
 ) -> Iterator[Report]:
     """`navigate` on a file."""
     return navigate(
@@ -256,17 +227,13 @@ def solve(
         height_m=height_m,
         exclude=exclude,
         paper_stations=paper_stations,
-        origin=origin,
-        encoding=encoding,
         period_s=period_s,
         survey=survey,
         gnss=gnss,
         gnss_offset_s=gnss_offset_s,
         reference=reference,
         reference_at=reference_at,
-        near=near,
-        radius_m=radius_m,
-        operator=operator,
+        **options,
     )
 
 
@@ -288,31 +255,21 @@ def survey(
     frame_s: float = 1.0,
     duration_s: float | None = None,
     height_m: float | None = None,
-    sample_rate_hz: float | None = None,
-    datatype: str | None = None,
-    centre_hz: float | None = None,
-    offset_hz: float = 0.0,
-    channel: int | None = None,
-    conjugate: bool = False,
-    gain_db: float | None = None,
-    antenna: str | None = None,
-    bias_tee: bool = False,
-    origin: Place | None = None,
-    near: Place | None = None,
-    radius_m: float = 5000.0,
-    operator: str | None = None,
-    encoding: str | None = None,
     progress: Progress = no_progress,
+    **options: Unpack[SourceAndListKeywords],
 ) -> Survey:
     """The network as learnt from samples or measurements with a GNSS log. It extends `survey`, or else one at `out`.
 
     A survey as the source is only read, for its exports, unless `remove_drives` names some of its drives, from 1.
     """
     _check_span(duration_s)
-    options = SurveyOptions(
-        settings=Settings(signal=signal, frame_s=frame_s, offset_hz=offset_hz, height_m=height_m, period_s=period_s),
-        source=SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, antenna, bias_tee),
-        lists=ListOptions(encoding, origin, near, radius_m, operator),
+    reading = SourceOptions.among(options)
+    asked = SurveyOptions(
+        settings=Settings(
+            signal=signal, frame_s=frame_s, offset_hz=reading.offset_hz, height_m=height_m, period_s=period_s
+        ),
+        source=reading,
+        lists=ListOptions.among(options),
         guiding=GuideOptions(survey, gnss, gnss_offset_s, holds_observables(source)),
         duration_s=duration_s,
         out=None if out is None else Path(out),
@@ -320,7 +277,7 @@ def survey(
         remove_drives=tuple(remove_drives),
         force=force,
     )
-    return make_survey(source, stations, options, progress)
+    return make_survey(source, stations, asked, progress)
 
 
 @on_one_thread
@@ -331,19 +288,11 @@ def scan(
     signal: str | None = None,
     deep: bool = False,
     stations: File | None = None,
-    sample_rate_hz: float | None = None,
-    datatype: str | None = None,
-    centre_hz: float | None = None,
-    offset_hz: float = 0.0,
-    channel: int | None = None,
-    conjugate: bool = False,
-    gain_db: float | None = None,
-    antenna: str | None = None,
-    bias_tee: bool = False,
     progress: Progress = no_progress,
     band: int | None = None,
     out: File | None = None,
     force: bool = False,
+    **options: Unpack[SourceKeywords],
 ) -> list[Cell]:
     """The cells in the first 100 ms, or across a radio's `band`: by carrier, and on each the strongest first.
 
@@ -352,14 +301,12 @@ def scan(
     if stations is not None:
         check_export(Path(stations))
     storage.check_writable([] if out is None else [Path(out)], force)
-    settings = Settings(signal=signal, offset_hz=offset_hz)
-    options = SourceOptions(
-        sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, antenna, bias_tee, _SCAN_RATE_HZ
-    )
+    reading = SourceOptions(**options, wanted_rate_hz=_SCAN_RATE_HZ)
+    settings = Settings(signal=signal, offset_hz=reading.offset_hz)
     if band is not None:
-        cells = sweep_band(source, band, options, signal, deep, progress)
+        cells = sweep_band(source, band, reading, signal, deep, progress)
     else:
-        with closing(open_source(source, options)) as opened:
+        with closing(open_source(source, reading)) as opened:
             cells = scan_source(opened, settings, deep, progress)
     cells = [cell.in_band(band) for cell in cells]
     cells = cells if stations is None else with_places(cells, Path(stations))
@@ -381,55 +328,29 @@ def calibrate(
     frame_s: float = 1.0,
     duration_s: float | None = None,
     height_m: float | None = None,
-    sample_rate_hz: float | None = None,
-    datatype: str | None = None,
-    centre_hz: float | None = None,
-    offset_hz: float = 0.0,
-    channel: int | None = None,
-    conjugate: bool = False,
-    gain_db: float | None = None,
-    antenna: str | None = None,
-    bias_tee: bool = False,
-    origin: Place | None = None,
-    near: Place | None = None,
-    radius_m: float = 5000.0,
-    operator: str | None = None,
-    encoding: str | None = None,
     progress: Progress = no_progress,
+    **options: Unpack[SourceAndListKeywords],
 ) -> Network:
     """The stations with their RTDs, as measured `at` a known place. It serves as `stations`, and is saved to `out`."""
     _check_span(duration_s)
-    settings = Settings(signal=signal, frame_s=frame_s, offset_hz=offset_hz, height_m=height_m)
+    reading, lists = SourceOptions.among(options), ListOptions.among(options)
+    settings = Settings(signal=signal, frame_s=frame_s, offset_hz=reading.offset_hz, height_m=height_m)
     storage.check_writable([] if out is None else [Path(out)], force)
-    lists = ListOptions(encoding, origin, at if near is None else near, radius_m, operator)
-    options = SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, antenna, bias_tee)
-    network = calibrate_source(source, stations, options, lists, settings, at, duration_s, progress)
+    lists = replace(lists, near=at) if lists.near is None else lists
+    network = calibrate_source(source, stations, reading, lists, settings, at, duration_s, progress)
     if out is not None:
         storage.write_text(Path(out), format_network(network), force)
     return network
 
 
 @checked_arguments
-def info(
-    source: object = None,
-    *,
-    sample_rate_hz: float | None = None,
-    datatype: str | None = None,
-    centre_hz: float | None = None,
-    offset_hz: float = 0.0,
-    channel: int | None = None,
-    conjugate: bool = False,
-    gain_db: float | None = None,
-    antenna: str | None = None,
-    bias_tee: bool = False,
-) -> list[Fact]:
+def info(source: object = None, **options: Unpack[SourceKeywords]) -> list[Fact]:
     """What a source holds, and where each fact was read. With no source, the radios attached."""
     if source is None:
         return attached_radios()
-    check_offset(offset_hz)
-    options = SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, antenna, bias_tee)
-    with closing(open_source(source, options)) as opened:
-        return describe_source(opened, options, offset_hz)
+    reading = SourceOptions(**options)
+    with closing(open_source(source, reading)) as opened:
+        return describe_source(opened, reading)
 
 
 @checked_arguments
@@ -440,22 +361,12 @@ def record(
     to_datatype: str = "cf32_le",
     force: bool = False,
     duration_s: float | None = None,
-    sample_rate_hz: float | None = None,
-    datatype: str | None = None,
-    centre_hz: float | None = None,
-    offset_hz: float = 0.0,
-    channel: int | None = None,
-    conjugate: bool = False,
-    gain_db: float | None = None,
-    antenna: str | None = None,
-    bias_tee: bool = False,
     progress: Progress = no_progress,
+    **options: Unpack[SourceKeywords],
 ) -> Path:
     """Writes a source as a SigMF recording, and returns the path of its metadata."""
     _check_span(duration_s)
-    check_offset(offset_hz)
-    options = SourceOptions(sample_rate_hz, datatype, centre_hz, channel, conjugate, gain_db, antenna, bias_tee)
-    return record_source(source, options, offset_hz, duration_s, Path(to), to_datatype, force, progress)
+    return record_source(source, SourceOptions(**options), duration_s, Path(to), to_datatype, force, progress)
 
 
 def _check_span(duration_s: float | None, start_s: float = 0.0) -> None:

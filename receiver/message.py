@@ -14,14 +14,10 @@ from collections.abc import Iterator
 
 import msgspec
 
-# The API's keyword for each flag that is not spelt like it.
+from receiver.options import BY_FLAG
+
+# The API's keyword for each flag that is neither spelt like it nor declared with it in options.py.
 _KEYWORDS = {
-    "--rate": "sample_rate_hz",
-    "--format": "datatype",
-    "--freq": "centre_hz",
-    "--offset": "offset_hz",
-    "--gain": "gain_db",
-    "--radius": "radius_m",
     "--frame": "frame_s",
     "--start": "start_s",
     "--height": "height_m",
@@ -39,6 +35,8 @@ class Option(msgspec.Struct, frozen=True, tag=True):
 
     @property
     def keyword(self) -> str:
+        if self.flag in BY_FLAG:
+            return BY_FLAG[self.flag].keyword
         return _KEYWORDS.get(self.flag) or self.flag.removeprefix("--").replace("-", "_")
 
     def __str__(self) -> str:

@@ -1,6 +1,5 @@
 """How the receiver is to work."""
 
-import math
 from dataclasses import dataclass
 
 from receiver.air import checked_signal
@@ -11,17 +10,12 @@ from receiver.support import limits
 METHODS = ("joint", "paper")
 
 
-def check_offset(offset_hz: float) -> None:
-    if not math.isfinite(offset_hz):
-        raise InputError(Option("--offset"), f" {offset_hz} is not a frequency")
-
-
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Settings:
     signal: str | None = None  # by default what the list or the stream says, or else what is heard
     method: str = "joint"
     frame_s: float = 1.0
-    offset_hz: float = 0.0
+    offset_hz: float = 0.0  # of the carrier in the band, from the source's options
     height_m: float | None = None  # the mobile's, on the same scale as the stations'
     paper_stations: int = 3
     excluded: frozenset[str] = frozenset()
@@ -36,7 +30,6 @@ class Settings:
             raise InputError(
                 Option("--frame"), f" {self.frame_s:g} is outside {limits.MIN_FRAME_S:g} to {limits.MAX_FRAME_S:g} s"
             )
-        check_offset(self.offset_hz)
         if self.period_s is not None and not limits.MIN_PERIOD_S <= self.period_s <= limits.MAX_PERIOD_S:
             raise InputError(
                 Option("--period"),

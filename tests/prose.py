@@ -48,7 +48,7 @@ def bare_mentions(node, is_prose=True):
 def all_bare_mentions():
     """The front ends spell flags in order to declare them and to give them, so only their messages count."""
     for path, tree in _trees().items():
-        spells_flags = path.parts[0] == "gui" or "cli" in path.parts or path.name == "message.py"
+        spells_flags = path.parts[0] == "gui" or "cli" in path.parts or path.parts[1] in ("message.py", "options.py")
         yield from (f"{path}:{node.lineno}: {node.value}" for node in bare_mentions(tree, not spells_flags))
 
 

@@ -2,13 +2,14 @@
 
 from contextlib import closing
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import typer
 
 from receiver.cli import options as opt
 from receiver.errors import InputError
 from receiver.iq.options import SourceOptions
+from receiver.options import SOURCE, SourceKeywords
 from receiver.support import endpoints
 
 app = opt.new_app("Simulate a cellular network, replay recordings, and evaluate the receiver against the truth.")
@@ -75,6 +76,7 @@ def run(
 
 
 @app.command()
+@opt.with_flags(option for option in SOURCE if option.only_for != "radio" and option.keyword != "offset_hz")
 def replay(
     capture: Annotated[Path, typer.Argument(metavar="CAPTURE", help="A recording of any format.")],
     to: Annotated[str, typer.Option(metavar="ENDPOINT", help="Where to publish.")] = endpoints.SAMPLES,
@@ -84,11 +86,7 @@ def replay(
         str | None, typer.Option(metavar=opt.SIGNAL_NAMES, help="Tell the receiver, if the recording does not.")
     ] = None,
     truth: TruthTo = None,
-    rate: opt.Rate = None,
-    datatype: opt.Format = None,
-    freq: opt.Frequency = None,
-    channel: opt.Channel = None,
-    conjugate: opt.Conjugate = False,
+    **options: Unpack[SourceKeywords],
 ) -> None:
     """Send a recording to a socket, once a reader has connected."""
     from receiver.air import air_interface
@@ -96,7 +94,7 @@ def replay(
     from transmitter_sim import transmit
 
     name = air_interface(signal).name if signal else None
-    with closing(Recording(capture, SourceOptions(rate, datatype, freq, channel, conjugate))) as recording:
+    with closing(Recording(capture, SourceOptions(**options))) as recording:
         transmit.replay(recording, to, name, loop, transmit.SendOptions(speed=speed, truth=truth))
 
 

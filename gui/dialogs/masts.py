@@ -5,6 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from gui.dialogs.form import Form, button, row_of
+from gui.dialogs.options import heading
 from gui.launch import Launch
 from gui.mast_list import Mast, MastList
 from gui.qt import Qt, QtWidgets, plain_label, present
@@ -19,6 +20,7 @@ from receiver.message import Message, Option
 from receiver.network.geodesy import parse_lat_lon, to_geodetic, to_local
 from receiver.network.opencellid import Export
 from receiver.network.stations import GeoOrigin
+from receiver.options import BY_FLAG
 from receiver.output.messages import Point
 from receiver.support import storage
 
@@ -29,6 +31,7 @@ _ADVICE = (
 _KINDS = ("latitude and longitude", "metres east and north")
 _WITH_SITE = "Place a site's cells together"
 _SITE, _FIRST, _SECOND = 2, 3, 4  # columns
+_NEAR, _RADIUS, _OPERATOR = (BY_FLAG[flag] for flag in ("--near", "--radius", "--operator"))
 _CLICK_PIXELS = 2.0  # how well a click is aimed
 
 
@@ -46,11 +49,14 @@ class MastsDialog(Form):
         present(self.table.verticalHeader()).setDefaultSectionSize(22)
         self.kind = self.add_choice("Places are", _KINDS, _KINDS[not masts.degrees])
         self.look_up = button("From OpenCellID\u2026", self._choose_export)
-        near = self.field("Near", None, "latitude, longitude: centres the map")
-        radius, operator = self.field("Radius", 5000), self.field("Operator", None, "such as 262-01")
-        around = row_of(near, plain_label("Radius (m)"), radius, plain_label("Operator"), operator, self.look_up)
+        near, radius, operator = (
+            self.field(item.label, item.default, item.hint) for item in (_NEAR, _RADIUS, _OPERATOR)
+        )
+        around = row_of(
+            near, plain_label(heading(_RADIUS)), radius, plain_label(heading(_OPERATOR)), operator, self.look_up
+        )
         around.setStretch(0, 3)
-        self.rows.addRow("Near", around)
+        self.rows.addRow(heading(_NEAR), around)
         self.rows.addRow(row_of(self.table, self.map))
         self.add, self.remove = button("Add a cell", self._add), button("Remove the cell", self._remove)
         self.rows.addRow(row_of(self.add, self.remove, self.tick(_WITH_SITE, True)))
@@ -111,7 +117,10 @@ class MastsDialog(Form):
 
     def _centre(self) -> None:
         with self.faults_shown():
-            if self.text("Near") and (near := parse_lat_lon(self.text("Near"), Option("--near"))) != self._origin:
+            if (
+                self.text(_NEAR.label)
+                and (near := parse_lat_lon(self.text(_NEAR.label), Option("--near"))) != self._origin
+            ):
                 self._origin = near
                 self._show()
                 self.map.centre_on((0.0, 0.0))
@@ -162,14 +171,14 @@ class MastsDialog(Form):
     def _choose_export(self) -> None:
         with self.faults_shown():
             near, radius_m = (
-                parse_lat_lon(self.text("Near", required=True), Option("--near")),
-                self.number("Radius") or 5000,
+                parse_lat_lon(self.text(_NEAR.label, required=True), Option("--near")),
+                self.number(_RADIUS.label) or _RADIUS.default,
             )
             if not self.masts.degrees:
                 raise InputError("An export gives latitude and longitude, and this list is in metres.")
             if name := QtWidgets.QFileDialog.getOpenFileName(self, "An OpenCellID export")[0]:
                 check_export(Path(name))
-                read = partial(Export.read, Path(name), near, radius_m, self.text("Operator") or None)
+                read = partial(Export.read, Path(name), near, radius_m, self.text(_OPERATOR.label) or None)
                 self.run(ThreadTask(read), self._take_export)
 
     def _take_export(self, export: Export) -> None:

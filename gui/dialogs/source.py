@@ -7,7 +7,8 @@ from itertools import groupby
 import msgspec
 
 from gui.dialogs.form import Form, button, row_of, set_hint
-from gui.launch import Launch, arguments, check_capture
+from gui.dialogs.options import UNSTATED, add_options, entered, stated
+from gui.launch import Launch, arguments, check_capture, flags_of
 from gui.qt import QtWidgets, present
 from gui.tasks import CommandTask
 from receiver.air import SIGNALS
@@ -18,12 +19,14 @@ from receiver.iq.block import Fact
 from receiver.iq.options import SourceOptions
 from receiver.message import Message, Option
 from receiver.network.station_list import ListOptions
+from receiver.options import BY_FLAG, LIST, SOURCE, Declaration
 from receiver.support.units import format_hz
 
-_UNSTATED = "as stated or heard"
-_FORMATS = ("cf32_le", "ci16_le", "ci8", "cu8", "ci16_be", "ci32_le", "cf64_le")
 _MOST_CODES = 8
-_SWEEP_FLAGS = ("--rate", "--gain", "--antenna", "--bias-tee", "--conjugate")
+_FOR_RECORDINGS = [option for option in SOURCE if option.only_for != "radio"]
+_FOR_RADIOS = [option for option in SOURCE if option.only_for != "recording"]
+_FOR_SWEEPS = [option for option in _FOR_RADIOS if option.keyword not in ("centre_hz", "offset_hz")]
+_FOR_LISTS = [option for option in LIST if option.only_for != "export"]
 
 
 class SourceDialog(Form):
@@ -31,24 +34,18 @@ class SourceDialog(Form):
         super().__init__(parent, title, advice, "Open")
         self.launch = launch
 
-    def add_common_fields(self) -> None:
-        launch, settings = self.launch, self.launch.settings
-        self.add_choice("Signal", [_UNSTATED, *SIGNALS], settings.signal)
-        offset = self.field("Carrier offset", settings.offset_hz or None, "0")
-        self.rows.addRow("Carrier offset (Hz)", row_of(offset, self.tick("Inverted spectrum", launch.source.conjugate)))
+    def add_fields(self, source_options: list[Declaration]) -> None:
+        launch, settings, self._source_options = self.launch, self.launch.settings, source_options
+        add_options(self, source_options, launch.source)
+        self.add_choice("Signal", [UNSTATED, *SIGNALS], settings.signal)
         self.add_field("Frame", settings.frame_s, "the time for one fix", "s")
         beside = "the one beside the recording, or " * bool(launch.capture)
         self.add_file("Station list", launch.stations, f"{beside}none, to list the cells")
-        self.add_field("Code page", launch.lists.encoding, "of tables that are not Unicode, such as cp1251")
-        self.add_field("Origin", launch.lists.origin, "latitude, longitude of (0, 0), for places in metres")
+        add_options(self, _FOR_LISTS, launch.lists)
         self.add_field("Height", settings.height_m, "the receiver's, on the scale of the masts' heights", "m")
 
-    def stated(self, label: str) -> str | None:
-        text = self.choices[label].currentText() if label in self.choices else _UNSTATED
-        return None if text == _UNSTATED else text
-
     def chosen(self) -> Launch:
-        launch, channel, stations = self.launch, self.number("Channel"), self.path("Station list")
+        launch, stations = self.launch, self.path("Station list")
         if stations and stations != launch.stations:
             launch = launch.with_list(stations)
         return replace(
@@ -56,22 +53,12 @@ class SourceDialog(Form):
             stations=stations,
             settings=replace(
                 launch.settings,
-                signal=self.stated("Signal"),
-                offset_hz=self.hertz("Carrier offset") or 0.0,
+                signal=stated(self, "Signal"),
                 frame_s=self.number("Frame") or 1.0,
                 height_m=self.number("Height"),
             ),
-            source=SourceOptions(
-                self.hertz("Sample rate"),
-                self.stated("Sample format"),
-                self.hertz("Frequency"),
-                None if channel is None else round(channel),
-                self.ticks["Inverted spectrum"].isChecked(),
-                self.number("Gain"),
-                self.text("Antenna port") or None,
-                "Bias tee" in self.ticks and self.ticks["Bias tee"].isChecked(),
-            ),
-            lists=ListOptions(self.text("Code page") or None, self.text("Origin") or None),
+            source=SourceOptions(**entered(self, self._source_options)),
+            lists=ListOptions(**entered(self, _FOR_LISTS)),
         )
 
     def submit(self) -> None:
@@ -85,11 +72,7 @@ class RecordingDialog(SourceDialog):
         super().__init__(
             parent, launch, "Open a recording", f"Say what {launch.name} leaves out. The rest may stay empty."
         )
-        self.add_field("Sample rate", launch.source.sample_rate_hz, "as the file says, or such as 7.68M", "Hz")
-        self.add_choice("Sample format", [_UNSTATED, *_FORMATS], launch.source.datatype)
-        self.add_field("Frequency", launch.source.centre_hz, "as the file says, or such as 806M", "Hz")
-        self.add_field("Channel", launch.source.channel, "of a file with several, from 0")
-        self.add_common_fields()
+        self.add_fields(_FOR_RECORDINGS)
 
 
 class RadioDialog(SourceDialog):
@@ -108,12 +91,7 @@ class RadioDialog(SourceDialog):
         self.carriers.setFixedHeight(84)
         self.carriers.currentRowChanged.connect(self._pick)
         self.rows.addRow("Carriers", self.carriers)
-        self.add_field("Frequency", launch.source.centre_hz, "such as 806M", "Hz")
-        self.add_field("Gain", launch.source.gain_db, "follows the level", "dB")
-        port = self.field("Antenna port", launch.source.antenna, "its usual one, or such as LNAW")
-        self.rows.addRow("Antenna port", row_of(port, self.tick("Bias tee", launch.source.bias_tee)))
-        self.add_field("Sample rate", launch.source.sample_rate_hz, "one that suits the radio, or such as 7.68M", "Hz")
-        self.add_common_fields()
+        self.add_fields(_FOR_RADIOS)
 
     def chosen(self) -> Launch:
         if not (radio := self.device.currentText().strip()):
@@ -138,7 +116,7 @@ class RadioDialog(SourceDialog):
                 raise InputError(Option("--band"), f" {band!r} is not a number, such as 20")
             downlink_hz(int(band))
             launch = self.chosen()
-            flags = {flag: launch.source_flags()[flag] for flag in _SWEEP_FLAGS}
+            flags = flags_of(launch.source, _FOR_SWEEPS)
             self._release()
             task = CommandTask(arguments("scan", launch.radio, flags | {"--band": band, "--json": True}), writes=False)
             self.run(task, self._list_carriers, task.finish_early)
@@ -155,7 +133,7 @@ class RadioDialog(SourceDialog):
 
     def _pick(self, row: int) -> None:
         if row >= 0:
-            self.fields["Frequency"].setText(f"{(self._carriers[row].carrier_hz or 0) / 1e6:.9g}M")
-            self.fields["Carrier offset"].clear()
+            self.fields[BY_FLAG["--freq"].label].setText(f"{(self._carriers[row].carrier_hz or 0) / 1e6:.9g}M")
+            self.fields[BY_FLAG["--offset"].label].clear()
             self.choices["Signal"].setCurrentText(self._carriers[row].signal)
             self.say("")

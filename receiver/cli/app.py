@@ -1,7 +1,7 @@
 """The commands and their flags."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Unpack
 
 import typer
 
@@ -10,6 +10,7 @@ from receiver.cli import options as opt
 from receiver.errors import InputError
 from receiver.iq.options import SourceOptions
 from receiver.message import Option, all_of
+from receiver.options import LIST, SOURCE, ListKeywords, SourceAndListKeywords, SourceKeywords
 from receiver.settings import Settings
 from receiver.support import endpoints
 from receiver.support.progress import progress_bar
@@ -22,6 +23,7 @@ def _has_end(source: str, duration_s: float | None) -> bool:
 
 
 @app.command()
+@opt.with_flags(SOURCE + LIST)
 def run(
     source: opt.SourceName = endpoints.SAMPLES,
     stations: opt.Stations = None,
@@ -46,26 +48,13 @@ def run(
     height: opt.Height = None,
     exclude: opt.Exclude = None,
     paper_stations: opt.PaperStations = 3,
-    origin: opt.Origin = None,
-    near: opt.Near = None,
-    radius: opt.Radius = 5000.0,
-    operator: opt.Operator = None,
-    encoding: opt.Encoding = None,
-    rate: opt.Rate = None,
-    datatype: opt.Format = None,
-    freq: opt.Frequency = None,
-    offset: opt.Offset = 0.0,
-    channel: opt.Channel = None,
-    conjugate: opt.Conjugate = False,
     force: opt.Force = False,
     survey: opt.Survey = None,
     gnss: opt.Gnss = None,
     gnss_offset: opt.GnssOffset = None,
-    gain: opt.Gain = None,
-    antenna: opt.Antenna = None,
-    bias_tee: opt.BiasTee = False,
     listen: Annotated[bool, opt.flag("--listen", "Time every cell that is heard, with no list and no fix.")] = False,
     deep: Annotated[bool, opt.flag("--deep", "With --listen, start by trying every code.")] = False,
+    **options: Unpack[SourceAndListKeywords],
 ) -> None:
     """Locate and track, from live or recorded samples, or from observables."""
     from receiver.cli.run import print_locating
@@ -75,18 +64,19 @@ def run(
     from receiver.network.station_list import ListOptions
     from receiver.output.results import ResultOptions
 
-    options = LocateOptions(
+    reading = SourceOptions.among(options)
+    asked = LocateOptions(
         settings=Settings(
             signal=signal,
             method=method,
             frame_s=frame,
-            offset_hz=offset,
+            offset_hz=reading.offset_hz,
             height_m=height,
             paper_stations=paper_stations,
             excluded=frozenset(exclude or ()),
         ),
-        source=SourceOptions(rate, datatype, freq, channel, conjugate, gain, antenna, bias_tee),
-        lists=ListOptions(encoding, origin, near, radius, operator),
+        source=reading,
+        lists=ListOptions.among(options),
         start_s=start,
         duration_s=duration,
         reference=reference,
@@ -96,10 +86,11 @@ def run(
         deep=deep,
     )
     results = ResultOptions(json, track, nmea, force)
-    print_locating(source, stations, options, results, RunOptions(speed, hold, record_dir), reports)
+    print_locating(source, stations, asked, results, RunOptions(speed, hold, record_dir), reports)
 
 
 @app.command()
+@opt.with_flags(SOURCE)
 def scan(
     source: opt.SourceName,
     signal: opt.Signal = None,
@@ -109,18 +100,10 @@ def scan(
     ] = None,
     json: opt.Json = False,
     csv: Annotated[bool, opt.flag("--csv", "Print a CSV table with the same fields.")] = False,
-    rate: opt.Rate = None,
-    datatype: opt.Format = None,
-    freq: opt.Frequency = None,
-    offset: opt.Offset = 0.0,
-    channel: opt.Channel = None,
-    conjugate: opt.Conjugate = False,
-    gain: opt.Gain = None,
-    antenna: opt.Antenna = None,
-    bias_tee: opt.BiasTee = False,
     band: Annotated[int | None, typer.Option(metavar="N", help="Sweep a radio across this 3GPP band.")] = None,
     out: Annotated[Path | None, typer.Option(metavar="MASTS.csv", help="Write a station list to fill in.")] = None,
     force: opt.Force = False,
+    **options: Unpack[SourceKeywords],
 ) -> None:
     """List the carriers and their cells, knowing nothing of them."""
     from receiver.cli.tables import print_cells
@@ -136,21 +119,14 @@ def scan(
             band=band,
             out=out,
             force=force,
-            sample_rate_hz=rate,
-            datatype=datatype,
-            centre_hz=freq,
-            offset_hz=offset,
-            channel=channel,
-            conjugate=conjugate,
-            gain_db=gain,
-            antenna=antenna,
-            bias_tee=bias_tee,
             progress=progress,
+            **options,
         )
     print_cells(cells, deep, json, out, csv)
 
 
 @app.command()
+@opt.with_flags(SOURCE + LIST)
 def calibrate(
     source: opt.SourceName,
     at: Annotated[str, typer.Option(metavar="X,Y", help=f"Where the receiver stands: {opt.PLACE}")],
@@ -163,21 +139,8 @@ def calibrate(
         typer.Option(metavar="S", callback=opt.positive, help="By default all of a file, or 20 s of a socket."),
     ] = None,
     height: opt.Height = None,
-    origin: opt.Origin = None,
-    near: opt.Near = None,
-    radius: opt.Radius = 5000.0,
-    operator: opt.Operator = None,
-    encoding: opt.Encoding = None,
-    rate: opt.Rate = None,
-    datatype: opt.Format = None,
-    freq: opt.Frequency = None,
-    offset: opt.Offset = 0.0,
-    channel: opt.Channel = None,
-    conjugate: opt.Conjugate = False,
     force: opt.Force = False,
-    gain: opt.Gain = None,
-    antenna: opt.Antenna = None,
-    bias_tee: opt.BiasTee = False,
+    **options: Unpack[SourceAndListKeywords],
 ) -> None:
     """Measure the stations' RTDs at a known place."""
     from receiver.cli.tables import print_calibration
@@ -193,26 +156,14 @@ def calibrate(
             frame_s=frame,
             duration_s=duration,
             height_m=height,
-            sample_rate_hz=rate,
-            datatype=datatype,
-            centre_hz=freq,
-            offset_hz=offset,
-            channel=channel,
-            conjugate=conjugate,
-            gain_db=gain,
-            antenna=antenna,
-            bias_tee=bias_tee,
-            origin=origin,
-            near=near,
-            radius_m=radius,
-            operator=operator,
-            encoding=encoding,
             progress=progress,
+            **options,
         )
     print_calibration(network, out)
 
 
 @app.command()
+@opt.with_flags(SOURCE + LIST)
 def observe(
     out: Annotated[Path, typer.Option(metavar="FILE", help="The file to write. One named .csv is a flat table.")],
     source: opt.SourceName = endpoints.SAMPLES,
@@ -227,21 +178,8 @@ def observe(
     frame: opt.Frame = 1.0,
     duration: opt.Duration = None,
     start: opt.Start = 0.0,
-    origin: opt.Origin = None,
-    near: opt.Near = None,
-    radius: opt.Radius = 5000.0,
-    operator: opt.Operator = None,
-    encoding: opt.Encoding = None,
-    rate: opt.Rate = None,
-    datatype: opt.Format = None,
-    freq: opt.Frequency = None,
-    offset: opt.Offset = 0.0,
-    channel: opt.Channel = None,
-    conjugate: opt.Conjugate = False,
     force: opt.Force = False,
-    gain: opt.Gain = None,
-    antenna: opt.Antenna = None,
-    bias_tee: opt.BiasTee = False,
+    **options: Unpack[SourceAndListKeywords],
 ) -> None:
     """Save each cell's timing as observables, with no station list."""
     from receiver.cli.observing import print_observing
@@ -260,26 +198,14 @@ def observe(
             frame_s=frame,
             start_s=start,
             duration_s=duration,
-            sample_rate_hz=rate,
-            datatype=datatype,
-            centre_hz=freq,
-            offset_hz=offset,
-            channel=channel,
-            conjugate=conjugate,
-            gain_db=gain,
-            antenna=antenna,
-            bias_tee=bias_tee,
-            origin=origin,
-            near=near,
-            radius_m=radius,
-            operator=operator,
-            encoding=encoding,
             progress=progress,
+            **options,
         )
         print_observing(epochs, out, not _has_end(source, duration))
 
 
 @app.command()
+@opt.with_flags(LIST)
 def solve(
     measurements: Annotated[
         Path,
@@ -292,8 +218,6 @@ def solve(
     height: opt.Height = None,
     exclude: opt.Exclude = None,
     paper_stations: opt.PaperStations = 3,
-    origin: opt.Origin = None,
-    encoding: opt.Encoding = None,
     force: opt.Force = False,
     period: opt.Period = None,
     survey: opt.Survey = None,
@@ -301,9 +225,7 @@ def solve(
     gnss_offset: opt.GnssOffset = None,
     reference: opt.Reference = None,
     reference_at: opt.ReferenceAt = None,
-    near: opt.Near = None,
-    radius: opt.Radius = 5000.0,
-    operator: opt.Operator = None,
+    **options: Unpack[ListKeywords],
 ) -> None:
     """Locate and track from observables or measured arrival times."""
     from receiver.cli.run import print_solving
@@ -319,17 +241,18 @@ def solve(
         excluded=frozenset(exclude or ()),
         period_s=period,
     )
-    options = LocateOptions(
+    asked = LocateOptions(
         settings=settings,
-        lists=ListOptions(encoding, origin, near, radius, operator),
+        lists=ListOptions.among(options),
         reference=reference,
         reference_at=reference_at,
         guiding=GuideOptions(survey, gnss, gnss_offset),
     )
-    print_solving(measurements, stations, options, ResultOptions(json, track, None, force))
+    print_solving(measurements, stations, asked, ResultOptions(json, track, None, force))
 
 
 @app.command()
+@opt.with_flags(SOURCE + LIST)
 def survey(
     source: Annotated[
         str,
@@ -354,25 +277,12 @@ def survey(
     frame: opt.Frame = 1.0,
     duration: opt.Duration = None,
     height: opt.Height = None,
-    origin: opt.Origin = None,
-    near: opt.Near = None,
-    radius: opt.Radius = 5000.0,
-    operator: opt.Operator = None,
-    encoding: opt.Encoding = None,
-    rate: opt.Rate = None,
-    datatype: opt.Format = None,
-    freq: opt.Frequency = None,
-    offset: opt.Offset = 0.0,
-    channel: opt.Channel = None,
-    conjugate: opt.Conjugate = False,
     drives: Annotated[bool, opt.flag("--drives", "List the drives, in place of the sites.")] = False,
     remove_drive: Annotated[
         list[int] | None, typer.Option(metavar="N", help="Take a drive out of the survey given as SOURCE. Repeatable.")
     ] = None,
     force: Annotated[bool, opt.flag("--force", "Start the survey anew, and keep the old file beside it.")] = False,
-    gain: opt.Gain = None,
-    antenna: opt.Antenna = None,
-    bias_tee: opt.BiasTee = False,
+    **options: Unpack[SourceAndListKeywords],
 ) -> None:
     """Learn the masts and their clocks from a drive with GNSS."""
     from receiver.cli.survey_view import print_survey
@@ -396,92 +306,37 @@ def survey(
             frame_s=frame,
             duration_s=duration,
             height_m=height,
-            sample_rate_hz=rate,
-            datatype=datatype,
-            centre_hz=freq,
-            offset_hz=offset,
-            channel=channel,
-            conjugate=conjugate,
-            gain_db=gain,
-            antenna=antenna,
-            bias_tee=bias_tee,
-            origin=origin,
-            near=near,
-            radius_m=radius,
-            operator=operator,
-            encoding=encoding,
             progress=progress,
+            **options,
         )
     print_survey(made, out or (Path(source) if remove_drive else None), json, drives)
 
 
 @app.command()
+@opt.with_flags(SOURCE)
 def record(
     to: Annotated[Path, typer.Option(metavar="NAME.sigmf-meta", help="The recording to write.")],
     source: opt.SourceName = endpoints.SAMPLES,
     duration: opt.Duration = None,
     to_format: Annotated[str, typer.Option(metavar="TYPE", help="The SigMF datatype to write.")] = "cf32_le",
-    rate: opt.Rate = None,
-    datatype: opt.Format = None,
-    freq: opt.Frequency = None,
-    offset: opt.Offset = 0.0,
-    channel: opt.Channel = None,
-    conjugate: opt.Conjugate = False,
     force: opt.Force = False,
-    gain: opt.Gain = None,
-    antenna: opt.Antenna = None,
-    bias_tee: opt.BiasTee = False,
+    **options: Unpack[SourceKeywords],
 ) -> None:
     """Write any source as a SigMF recording."""
     with progress_bar(to.name, _has_end(source, duration)) as progress:
         receiver.record(
-            source,
-            to,
-            to_datatype=to_format,
-            force=force,
-            duration_s=duration,
-            sample_rate_hz=rate,
-            datatype=datatype,
-            centre_hz=freq,
-            offset_hz=offset,
-            channel=channel,
-            conjugate=conjugate,
-            gain_db=gain,
-            antenna=antenna,
-            bias_tee=bias_tee,
-            progress=progress,
+            source, to, to_datatype=to_format, force=force, duration_s=duration, progress=progress, **options
         )
 
 
 @app.command()
+@opt.with_flags(SOURCE)
 def info(
     source: Annotated[str | None, typer.Argument(metavar="SOURCE", help="Without one, list the radios.")] = None,
     json: opt.Json = False,
-    rate: opt.Rate = None,
-    datatype: opt.Format = None,
-    freq: opt.Frequency = None,
-    offset: opt.Offset = 0.0,
-    channel: opt.Channel = None,
-    conjugate: opt.Conjugate = False,
-    gain: opt.Gain = None,
-    antenna: opt.Antenna = None,
-    bias_tee: opt.BiasTee = False,
+    **options: Unpack[SourceKeywords],
 ) -> None:
     """Show what a source holds, and where each fact was read."""
     from receiver.cli.tables import print_facts
 
-    print_facts(
-        receiver.info(
-            source,
-            sample_rate_hz=rate,
-            datatype=datatype,
-            centre_hz=freq,
-            offset_hz=offset,
-            channel=channel,
-            conjugate=conjugate,
-            gain_db=gain,
-            antenna=antenna,
-            bias_tee=bias_tee,
-        ),
-        json,
-    )
+    print_facts(receiver.info(source, **options), json)

@@ -1,14 +1,20 @@
 """Flags that several commands share."""
 
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
 import typer
 
 import receiver
 from receiver.air import SIGNALS
 from receiver.errors import InputError
+from receiver.options import Declaration, Place
+from receiver.support.arguments import spelt_out
 from receiver.support.units import parse_hz
+
+_Command = TypeVar("_Command", bound=Callable[..., None])
 
 
 def _print_version(asked: bool) -> None:
@@ -57,12 +63,31 @@ def positive(value: float | None) -> float | None:
     return value
 
 
-def _hertz_option(name: str, text: str) -> Any:
-    return typer.Option(name, metavar="HZ", parser=_hertz, help=text, show_default=False)
-
-
 def flag(name: str, text: str) -> Any:
     return typer.Option(name, help=text)
+
+
+def _as_flag(option: Declaration) -> Declaration:
+    """With its type in the form that Typer reads. A place is typed as text."""
+    in_hertz = option.metavar == "HZ"
+    about = typer.Option(
+        option.flag,
+        metavar=option.metavar or None,
+        help=option.help,
+        parser=_hertz if in_hertz else None,
+        show_default=not in_hertz,
+    )
+    return replace(option, kind=Annotated[str | None if option.kind == Place | None else option.kind, about])
+
+
+def with_flags(options: Iterable[Declaration]) -> Callable[[_Command], _Command]:
+    """Gives a command these options' flags, whose values reach it in its `**options`."""
+
+    def add(command: _Command) -> _Command:
+        vars(command)["__signature__"] = spelt_out(command, map(_as_flag, options))
+        return command
+
+    return add
 
 
 SourceName = Annotated[
@@ -72,21 +97,6 @@ SourceName = Annotated[
         help="A recording, rtlsdr:[INDEX], rtl_tcp://HOST:PORT, soapy:ARGS, a ZeroMQ endpoint, or - for a pipe.",
     ),
 ]
-Rate = Annotated[
-    float | None, _hertz_option("--rate", "Sample rate, such as 2.4M: a radio's, or in place of a file's own.")
-]
-Frequency = Annotated[
-    float | None, _hertz_option("--freq", "Centre frequency, such as 806M: tunes a radio, or replaces a file's own.")
-]
-Offset = Annotated[float, _hertz_option("--offset", "Where the carrier lies in the band.")]
-Format = Annotated[
-    str | None, typer.Option("--format", metavar="TYPE", help="A SigMF datatype: cf32_le, ci16_le, ci8, cu8...")
-]
-Channel = Annotated[int | None, typer.Option("--channel", metavar="N", help="Of a recording with several, from 0.")]
-Gain = Annotated[float | None, typer.Option("--gain", metavar="DB", help="A radio's. By default it follows the level.")]
-Antenna = Annotated[str | None, typer.Option("--antenna", metavar="PORT", help="A radio's input, such as LNAW or RX2.")]
-BiasTee = Annotated[bool, flag("--bias-tee", "Power an active antenna through its cable.")]
-Conjugate = Annotated[bool, flag("--conjugate", "The spectrum is inverted.")]
 Duration = Annotated[
     float | None, typer.Option("--duration", metavar="S", callback=positive, help="Stop after this much of the stream.")
 ]
@@ -115,19 +125,6 @@ Exclude = Annotated[
 ]
 Stations = Annotated[
     Path | None, typer.Option("--stations", metavar="FILE", help="A station list or an OpenCellID export.")
-]
-Encoding = Annotated[
-    str | None, typer.Option("--encoding", metavar="NAME", help="The code page of tables that are not Unicode.")
-]
-Origin = Annotated[
-    str | None, typer.Option("--origin", metavar="LAT,LON", help="Where (0, 0) is, for stations in metres.")
-]
-Near = Annotated[
-    str | None, typer.Option("--near", metavar="LAT,LON", help="Take an export's cells around this place.")
-]
-Radius = Annotated[float, typer.Option("--radius", metavar="M", callback=positive, help="How far from --near.")]
-Operator = Annotated[
-    str | None, typer.Option("--operator", metavar="MCC-MNC", help="Take an export's cells of this network.")
 ]
 Json = Annotated[bool, flag("--json", "Print one JSON object a line.")]
 Track = Annotated[

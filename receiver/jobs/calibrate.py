@@ -16,12 +16,13 @@ from receiver.jobs.choice import Choice
 from receiver.jobs.lists import Lists
 from receiver.jobs.observed import agreeing, refuse_sample_options, within
 from receiver.message import Command, Option
-from receiver.network.geodesy import Place, parse_place
+from receiver.network.geodesy import parse_place
 from receiver.network.rtd import UNKNOWN_DRIFT_PPB, measure_rtds
 from receiver.network.station_list import ListOptions, Stations
 from receiver.network.stations import Network, Station
 from receiver.observables.epoch import Epoch
 from receiver.observables.files import observables_file, read_observed
+from receiver.options import Place
 from receiver.settings import Settings
 from receiver.stages.naming import by_listed_name
 from receiver.stages.timer import Timer
@@ -48,7 +49,7 @@ def calibrate_source(
 ) -> Network:
     """The station list, with the RTDs of those heard in samples or in an observables file."""
     if path := observables_file(name):
-        refuse_sample_options(path, options, settings)
+        refuse_sample_options(path, options)
         lists = Lists(stations, path, list_options, guided=False)
         stored = agreeing(read_observed(path, list_options.encoding, progress), settings)
         return _calibrated(*_first_stream(within(stored, duration_s), lists, place), settings, place)

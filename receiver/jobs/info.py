@@ -10,10 +10,10 @@ from receiver.iq.options import SourceOptions
 from receiver.support.units import format_hz
 
 
-def describe_source(source: Source, options: SourceOptions, offset_hz: float) -> list[Fact]:
+def describe_source(source: Source, options: SourceOptions) -> list[Fact]:
     block, _ = excerpt(source, SEARCH_S)
     facts = source.facts()
-    facts += [Fact("carrier offset", format_hz(offset_hz), "--offset")] if offset_hz else []
+    facts += [Fact("carrier offset", format_hz(options.offset_hz), "--offset")] if options.offset_hz else []
     facts += [Fact("spectrum", "inverted", "--conjugate")] if options.conjugate else []
     if isinstance(source, Recording):
         beside = {"stations": sidecar(source.path, STATIONS), "truth": sidecar(source.path, TRUTH)}

@@ -14,13 +14,13 @@ from receiver.jobs.lists import Lists, list_beside
 from receiver.jobs.observed import agreeing, refuse_sample_options, within
 from receiver.jobs.reference import ReferenceReceiver
 from receiver.message import Option, all_of, any_of
-from receiver.network.geodesy import Place
 from receiver.network.measurements import read_measurements
 from receiver.network.station_list import ListOptions, Stations
 from receiver.network.stations import Network
 from receiver.observables.checked import checked_epochs
 from receiver.observables.epoch import Epoch
 from receiver.observables.files import observables_file, read_observed
+from receiver.options import Place
 from receiver.report import Report
 from receiver.settings import Settings
 from receiver.stages.navigation import Navigation
@@ -90,7 +90,7 @@ class Navigating:
         self._table = None if observables_file(self.path) else self.path
         self._needs_list = not (options.guiding or options.listen)
         if self.path and not self._table and options.reference is None:
-            refuse_sample_options(self.path, options.source, options.settings)
+            refuse_sample_options(self.path, options.source)
         if self._table and stations is None and self._needs_list:
             list_beside(self._table, "measurements")
         with ExitStack() as stack:

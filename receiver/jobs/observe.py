@@ -75,7 +75,7 @@ def _check_apart(out: Path, inputs: list[object]) -> None:
 
 
 def _stored(path: Path, stations: Stations | None, options: ObserveOptions, progress: Progress) -> Iterator[Epoch]:
-    refuse_sample_options(path, options.source, options.settings)
+    refuse_sample_options(path, options.source)
     if options.listen or options.guiding.survey is not None or stations is not None:
         raise InputError(
             f"{path} holds observables, whose cells were chosen when they were made: leave out ",

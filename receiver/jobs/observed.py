@@ -9,23 +9,17 @@ from receiver.errors import InputError
 from receiver.iq.options import SourceOptions
 from receiver.message import Option
 from receiver.observables.epoch import Epoch, Stream
+from receiver.options import SOURCE
 from receiver.settings import Settings
 
 _SLACK_S = 1e-3  # so that rounding never decides whether a frame is in a span
 
 
-def refuse_sample_options(path: Path, source: SourceOptions, settings: Settings) -> None:
+def refuse_sample_options(path: Path, source: SourceOptions) -> None:
     """How the samples were to be read was settled when they were observed. A carrier may still be stated."""
     source.refuse_radio_settings(path)
-    given = {
-        Option("--rate"): source.sample_rate_hz is not None,
-        Option("--format"): source.datatype is not None,
-        Option("--channel"): source.channel is not None,
-        Option("--conjugate"): source.conjugate,
-        Option("--offset"): bool(settings.offset_hz),
-    }
-    if option := next((option for option, is_given in given.items() if is_given), None):
-        raise InputError(option, f" is for samples, and {path} holds observables")
+    if stated := source.stated(option for option in SOURCE if option.keyword != "centre_hz"):
+        raise InputError(Option(stated[0].flag), f" is for samples, and {path} holds observables")
 
 
 def agreeing(epochs: Iterable[Epoch], settings: Settings, carrier_hz: float | None = None) -> Iterator[Epoch]:

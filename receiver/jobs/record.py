@@ -40,7 +40,6 @@ def with_station_list(recording: Recording) -> Iterator[IqBlock]:
 def record_source(
     name: object,
     options: SourceOptions,
-    offset_hz: float,
     duration_s: float | None,
     path: Path,
     datatype: str,
@@ -59,7 +58,7 @@ def record_source(
             for block in filter(
                 None, limited(with_station_list(recording) if recording else source.blocks(), duration_s)
             ):
-                recorder.write(_retuned(block, offset_hz) if offset_hz else block)
+                recorder.write(_retuned(block, options.offset_hz) if options.offset_hz else block)
                 rate_hz = block.info.sample_rate_hz
                 written_s += len(block.samples) / rate_hz
                 first_s = block.index / rate_hz if first_s is None else first_s

@@ -9,11 +9,12 @@ from receiver.iq.block import IqBlock, Source
 from receiver.iq.options import SourceOptions
 from receiver.iq.sources import open_source
 from receiver.message import Option
-from receiver.network.geodesy import Place, parse_place
+from receiver.network.geodesy import parse_place
 from receiver.network.reference import ReferenceRtds
 from receiver.network.stations import Network
 from receiver.observables.epoch import Epoch
 from receiver.observables.files import observables_file, read_observed
+from receiver.options import Place
 from receiver.settings import Settings
 from receiver.stages.reference_feed import ReferenceFeed
 from receiver.stages.timer import Target, Timer

@@ -197,7 +197,7 @@ def _near_origin(lists: ListOptions, guide: Guide) -> ListOptions:
 
 
 def _gather_file(path: Path, stations: Stations | None, guide: Guide, options: SurveyOptions) -> Gathered:
-    refuse_sample_options(path, options.source, options.settings)
+    refuse_sample_options(path, options.source)
     lists = Lists(stations, path, _near_origin(options.lists, guide), True, guide.survey is not None)
     epochs = agreeing(read_observed(path, options.lists.encoding), options.settings, options.carrier_hz)
     gathered = gather(within(epochs, options.duration_s), lists.network)

@@ -8,10 +8,9 @@ import pymap3d
 from receiver.errors import InputError
 from receiver.message import Option
 from receiver.network.stations import GeoOrigin, Network
+from receiver.options import Place
 from receiver.support import limits
 from receiver.support.constants import EARTH_RADIUS_M
-
-Place = str | tuple[float, float]  # a pair is in the station list's own terms: metres, or degrees
 
 _FURTHEST_PLACE_M = 500e3
 _PART = r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*°?\s*([NSEWm]?)\s*"

@@ -10,10 +10,11 @@ from receiver.air.interface import AirInterface
 from receiver.errors import InputError
 from receiver.message import Option
 from receiver.network.export_rows import is_export
-from receiver.network.geodesy import Place, parse_lat_lon
+from receiver.network.geodesy import parse_lat_lon
 from receiver.network.opencellid import Export, Heard
 from receiver.network.station_files import format_network, parse_network
 from receiver.network.stations import Network, Station
+from receiver.options import ListFields
 from receiver.support import limits
 from receiver.support.progress import progress_bar
 from receiver.support.tables import format_table
@@ -24,13 +25,7 @@ _NAME = "the stations given"
 
 
 @dataclass(frozen=True, slots=True)
-class ListOptions:
-    encoding: str | None = None
-    origin: Place | None = None  # of (0, 0), for a list in metres
-    near: Place | None = None  # these three narrow an export
-    radius_m: float = 5000.0
-    operator: str | None = None
-
+class ListOptions(ListFields):
     def __post_init__(self) -> None:
         if not self.radius_m > 0:
             raise InputError(Option("--radius"), f" {self.radius_m} is not above 0")

@@ -1,4 +1,4 @@
-"""Refusing arguments of the wrong kind, by a function's own annotations."""
+"""A public function's arguments: listing them all in its signature, and refusing those of the wrong kind."""
 
 import inspect
 import numbers
@@ -9,6 +9,7 @@ from functools import wraps
 from typing import ParamSpec, TypeVar
 
 from receiver.errors import InputError
+from receiver.options import BY_KEYWORDS, Declaration
 
 _Parameters = ParamSpec("_Parameters")
 _Result = TypeVar("_Result")
@@ -41,8 +42,23 @@ def _name(kind: object) -> str:
     return words.get(plain) or f"a {plain.__name__}"
 
 
-def checked_arguments(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+def spelt_out(function: Callable[..., object], options: Iterable[Declaration]) -> inspect.Signature:
+    """The function's signature, with a keyword for each option in the place of its `**options`."""
     signature = inspect.signature(function)
+    own = [item for item in signature.parameters.values() if item.kind is not item.VAR_KEYWORD]
+    added = [
+        inspect.Parameter(
+            option.keyword, inspect.Parameter.KEYWORD_ONLY, default=option.default, annotation=option.kind
+        )
+        for option in options
+    ]
+    return signature.replace(parameters=own + added)
+
+
+def checked_arguments(function: Callable[_Parameters, _Result]) -> Callable[_Parameters, _Result]:
+    """The keywords behind `**options: Unpack[...]` are checked like the others, and `help` lists them."""
+    unpacked = typing.get_args(function.__annotations__.get("options"))
+    signature = spelt_out(function, BY_KEYWORDS[unpacked[0]] if unpacked else ())
 
     @wraps(function)
     def checking(*arguments: _Parameters.args, **keywords: _Parameters.kwargs) -> _Result:
@@ -51,4 +67,5 @@ def checked_arguments(function: Callable[_Parameters, _Result]) -> Callable[_Par
                 raise InputError(f"{name} must be {_name(kind)}, not {value!r:.60}", option=name)
         return function(*arguments, **keywords)
 
+    vars(checking)["__signature__"] = signature
     return checking

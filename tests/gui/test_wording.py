@@ -15,10 +15,13 @@ from gui.tasks import CommandTask
 from gui.wording import ENTRIES, FIELDS, WORDS, in_window_terms, menu_path
 from receiver.advice import reason_message
 from receiver.errors import InputError
+from receiver.iq.options import SourceOptions
 from receiver.message import Message, Option, on_command_line
 from receiver.network.rtd import NO_RTD_REASON
 from receiver.network.station_files import read_network
+from receiver.network.station_list import ListOptions
 from receiver.network.stations import Network
+from receiver.options import SOURCE
 from receiver.output.messages import Status, Update
 from tests.helpers import CAPTURES, PAPER, wait_until
 from tests.prose import references
@@ -47,6 +50,18 @@ def test_each_field_is_where_it_is_said_to_be(window):
     }
     for label, entry in FIELDS.values():
         assert any(label in dialog.fields | dialog.choices | dialog.ticks for dialog in dialogs[entry])
+
+
+def test_the_dialogs_give_back_every_option_and_pass_it_on(window):
+    shared = {"sample_rate_hz": 2.4e6, "centre_hz": 806e6, "offset_hz": -1e5, "conjugate": True}
+    lists = ListOptions(encoding="cp1251", origin="48,11")
+    recording = Launch(capture=PAPER, source=SourceOptions(**shared, datatype="cu8", channel=0), lists=lists)
+    radio = Launch(radio="rtlsdr:0", source=SourceOptions(**shared, gain_db=0.0, antenna="RX2", bias_tee=True))
+    assert RecordingDialog(window, recording).chosen() == recording
+    assert RadioDialog(window, radio, print).chosen() == radio
+    assert RecordingDialog(window, Launch(capture=PAPER)).chosen() == Launch(capture=PAPER)
+    given = recording.source_flags() | radio.source_flags()
+    assert {option.flag for option in SOURCE} | {"--encoding", "--origin"} <= given.keys()
 
 
 def test_a_childs_error_names_the_field_and_leaves_a_files_name_alone(tmp_path):
