@@ -10,6 +10,8 @@ import pytest
 
 import receiver
 from receiver.network.station_files import format_network, read_network
+from receiver.report import ELLIPSE_95
+from receiver.surveying.fit import fit_survey
 from tests.helpers import ROOT, error_m, read_rows, rx, tx
 from tests.released import describe
 
@@ -163,8 +165,10 @@ def test_a_stored_survey_loses_a_drive_and_gains_it_again(surveying, tmp_path):
     assert receiver.survey(path, remove_drives=[2]).drives == old.drives[:1]
     new = receiver.survey(surveying / "second.csv", gnss=surveying / "second.gnss.csv", gnss_offset_s=0, out=path)
     assert [drive.toas_s for drive in new.drives] == [drive.toas_s for drive in old.drives]
-    for before, now in zip(old.sites, new.sites, strict=True):
-        assert (now.x_m, now.y_m) == pytest.approx((before.x_m, before.y_m), abs=10)
+    assert new.sites == fit_survey(old.drives, old.terms).sites
+    for before, now in zip(old.sites, new.sites, strict=True):  # the fit has changed since, within the ellipses
+        moved_m = np.array([now.x_m - before.x_m, now.y_m - before.y_m])
+        assert moved_m @ np.linalg.solve(np.add(before.covariance_m2, now.covariance_m2), moved_m) < ELLIPSE_95
 
 
 def test_a_stored_scenario_gives_the_same_samples(release, tmp_path):

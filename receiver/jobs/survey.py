@@ -295,7 +295,7 @@ def _fitted(new: list[Drive], gathered: Gathered, guide: Guide, progress: Progre
     travel_m = float(np.linalg.norm(np.ptp(np.vstack([drive.places_m for drive in drives]), axis=0)))
     listed = dict.fromkeys([*guide.on_axes(gathered.listed).stations, *(old.listed if old else ())])
     survey = fit_survey(drives, terms, list(listed), progress)
-    if travel_m < _LEAST_TRAVEL_M:
+    if travel_m < min(_LEAST_TRAVEL_M, np.median([semi_axes_m(site)[0] for site in survey.sites])):  # a hall needs less
         log.warning(
             Message(
                 f"the receiver moved only {travel_m:.0f} m, which says little of the masts; see ", Command("calibrate")

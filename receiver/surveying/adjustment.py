@@ -1,38 +1,21 @@
 """Fitting the masts, their clocks and the receiver's together, by reweighted least squares.
 
-lag = clock[frame] + |place[frame] - mast[site]| + offset[stretch] + drift[site] age + delay
+pseudorange = clock[frame] + |place[frame] - mast[site]| + offset[stretch] + drift[site] age + residual
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from receiver.support.arrays import Integers, Real
-from receiver.surveying.law import precisions, scales_m
-from receiver.surveying.model import Law
+from receiver.surveying.clock import ClockPrior
+from receiver.surveying.links import Links
+from receiver.surveying.observed import Observed
 
-_TIE_M = 15.0  # the scale of a Cauchy law on the step between two stretches that should have one offset
 _PROBES = 32
-_CLOCK_STEP_M = 1e4  # only to fix what nothing else does: the clock's zero
-
-
-@dataclass(frozen=True, slots=True)
-class Observed:
-    """(arrivals,), of those that belong to a cell."""
-
-    frames: Integers
-    stretches: Integers
-    cells: Integers
-    sites: Integers
-    places_m: Real
-    ages_s: Real  # since the middle of the stretch
-    lags_m: Real
-    sigmas_m: Real
-    snrs_db: Real
-    under_db: Real
-    news: Real  # the share of each that does not repeat the one before
+_OFFSET_STEP_M = 1e4  # keeps an offset in place if all its arrivals are outliers
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,19 +31,10 @@ class Ties:
 
 @dataclass(frozen=True, slots=True)
 class State:
-    clocks_m: Real  # (frames,), over the rough clock
+    clocks_m: Real  # (frames,)
     masts_m: Real  # (sites, 3)
     drifts_m_s: Real  # (sites,)
     offsets_m: Real  # (stretches,)
-
-
-@dataclass(frozen=True, slots=True)
-class Priors:
-    clock_rows: sparse.csr_array
-    rough_clocks_m: Real
-    masts_m: Real  # (sites, 2)
-    mast_sigmas_m: Real
-    drift_sigmas_m_s: Real
 
 
 def ranges_m(places_m: Real, masts_m: Real) -> Real:
@@ -69,78 +43,101 @@ def ranges_m(places_m: Real, masts_m: Real) -> Real:
     return np.asarray(np.sqrt(east_m * east_m + north_m * north_m + masts_m[..., 2] ** 2 + 1e-4))
 
 
-def delays_m(observed: Observed, state: State) -> Real:
+def residuals_m(observed: Observed, state: State) -> Real:
     clocks_m = state.clocks_m[observed.frames] + state.drifts_m_s[observed.sites] * observed.ages_s
     flights_m = ranges_m(observed.places_m, state.masts_m[observed.sites])
-    return np.asarray(observed.lags_m - clocks_m - flights_m - state.offsets_m[observed.stretches])
+    return np.asarray(observed.pseudoranges_m - clocks_m - flights_m - state.offsets_m[observed.stretches])
 
 
-def _linearised(
-    observed: Observed, ties: Ties, priors: Priors, law: Law, state: State
-) -> tuple[sparse.csr_array, Real]:
-    """Whitened design and misses. The unknowns are the clocks, each site's x, y and drift, then the offsets."""
-    frames, sites = len(state.clocks_m), len(state.masts_m)
-    first_offset = frames + 3 * sites
-    size = first_offset + len(state.offsets_m)
+@dataclass(frozen=True, slots=True)
+class Adjustment:
+    """The least-squares problem. Its unknowns are the clock's knots, each site's x, y and drift, then the offsets."""
 
-    def rows(columns: list[Integers], values: list[Real | float], weights: Real) -> sparse.csr_array:
-        entries = np.column_stack([value * weights for value in values]).ravel()
-        starts = np.arange(len(weights) + 1) * len(columns)
-        return sparse.csr_array((entries, np.column_stack(columns).ravel(), starts), (len(weights), size))
+    links: Links
+    clock: ClockPrior
+    ties: Ties
+    tie_m: float  # the scale of Cauchy's law on their errors
+    masts_m: Real  # (sites, 2): the mean of their prior
+    mast_sigmas_m: Real
+    drift_sigmas_m_s: Real
 
-    misses_m, masts_m = delays_m(observed, state), state.masts_m[observed.sites]
-    weights = np.sqrt(observed.news * precisions(misses_m, *scales_m(law, observed.sigmas_m, observed.under_db)))
-    away = (masts_m[:, :2] - observed.places_m) / ranges_m(observed.places_m, masts_m)[:, None]
-    at = frames + 3 * observed.sites
-    columns = [observed.frames, at, at + 1, at + 2, first_offset + observed.stretches]
-    parts = [(rows(columns, [1.0, *away.T, observed.ages_s, 1.0], weights), weights * misses_m)]
+    def step(self, state: State) -> tuple[State, float]:
+        """One Gauss-Newton step, and the log evidence of the linearised problem, by which clock priors are compared.
 
-    steps_m = state.offsets_m[ties.later] - state.offsets_m[ties.earlier]
-    misses_m = ties.gaps_m + state.drifts_m_s[ties.sites] * ties.waited_s - steps_m
-    weights = np.sqrt(2 / (_TIE_M**2 + misses_m**2))
-    columns = [frames + 3 * ties.sites + 2, first_offset + ties.earlier, first_offset + ties.later]
-    parts.append((rows(columns, [-ties.waited_s, -1.0, 1.0], weights), weights * misses_m))
+        With the design A, it is log_scale - (|residuals|^2 + log det A'A) / 2.
+        """
+        design, errors = self._linearised(state)
+        factors, knots = _factorised(design.T @ design), len(self.clock.knots)
+        step = factors.solve(design.T @ errors)
+        misfit = np.sum((errors - design @ step) ** 2) + np.sum(np.log(np.abs(factors.U.diagonal())))
+        clocks_m, moves, offsets_m = np.split(step, [knots, knots + 3 * len(state.masts_m)])
+        stepped = replace(
+            state,
+            clocks_m=self.clock.basis @ (state.clocks_m[self.clock.knots] + clocks_m),
+            masts_m=state.masts_m + moves.reshape(-1, 3) * [1, 1, 0],
+            drifts_m_s=state.drifts_m_s + moves[2::3],
+            offsets_m=state.offsets_m + offsets_m,
+        )
+        return stepped, self.clock.log_scale - float(misfit) / 2
 
-    smooth = sparse.hstack([priors.clock_rows, sparse.csr_array((priors.clock_rows.shape[0], size - frames))])
-    parts.append((smooth, -(priors.clock_rows @ priors.rough_clocks_m) - priors.clock_rows @ state.clocks_m))
+    def clock_effects_m2(self, state: State) -> Real:
+        """(sites, 2, 2): what the uncertainty of the receiver's clock adds to each mast's covariance.
 
-    sigmas = np.column_stack([priors.mast_sigmas_m, priors.mast_sigmas_m, priors.drift_sigmas_m_s])
-    wanted = np.column_stack([priors.masts_m - state.masts_m[:, :2], -state.drifts_m_s])
-    weights = 1 / np.append(np.full(frames, _CLOCK_STEP_M), sigmas)
-    parts.append((rows([np.arange(first_offset)], [1.0], weights), weights * np.append(np.zeros(frames), wanted)))
+        The same random errors are fitted with the clock free and with it held, and the masts' moves compared.
+        """
+        design, knots, sites = self._linearised(state)[0], len(self.clock.knots), len(state.masts_m)
+        random, normal = np.random.default_rng(0), sparse.csc_array(design.T @ design)
+        right = np.column_stack([design.T @ random.standard_normal(design.shape[0]) for _ in range(_PROBES)])
+        moves = _factorised(normal).solve(right)[knots:] - _factorised(normal[knots:, knots:]).solve(right[knots:])
+        moves_m = moves[: 3 * sites].reshape(sites, 3, _PROBES)[:, :2]
+        return np.asarray(moves_m @ moves_m.swapaxes(1, 2) / _PROBES)
 
-    return sparse.csr_array(sparse.vstack([part[0] for part in parts])), np.concatenate([part[1] for part in parts])
+    def _linearised(self, state: State) -> tuple[sparse.csr_array, Real]:
+        """The whitened design and errors."""
+        links, observed, clock, ties = self.links, self.links.observed, self.clock, self.ties
+        knots, first_offset = len(clock.knots), 3 * len(state.masts_m)
+        size = first_offset + len(state.offsets_m)
+
+        def rows(columns: list[Integers], values: list[Real | float], skipped: int = 0) -> sparse.csr_array:
+            count = len(columns[0])
+            entries = np.column_stack([np.broadcast_to(value, count) for value in values]).ravel()
+            indices, starts = skipped + np.column_stack(columns).ravel(), np.arange(count + 1) * len(columns)
+            return sparse.csr_array((entries, indices, starts), (count, skipped + size))
+
+        masts_m, at = state.masts_m[observed.sites], 3 * observed.sites
+        away = (masts_m[:, :2] - observed.places_m) / ranges_m(observed.places_m, masts_m)[:, None]
+        network = rows([at, at + 1, at + 2, first_offset + observed.stretches], [*away.T, observed.ages_s, 1.0])
+        arrivals = sparse.hstack([clock.basis[observed.frames], network], "csr")
+        # The weights are those of the present clock, so that the evidences of two priors are of the same data.
+        present_m = residuals_m(observed, state)
+        between_m = (state.clocks_m - clock.basis @ state.clocks_m[clock.knots])[observed.frames]
+        precisions, errors_m = links.reweighted(present_m)
+        parts = [(arrivals, errors_m + between_m, precisions)]
+
+        before, after = observed.before, observed.after
+        changes_m = present_m[after] - present_m[before]
+        errors_m = changes_m + between_m[after] - between_m[before]
+        parts.append((arrivals[after] - arrivals[before], errors_m, links.change_precisions(changes_m)))
+
+        steps_m = state.offsets_m[ties.later] - state.offsets_m[ties.earlier]
+        errors_m = ties.gaps_m + state.drifts_m_s[ties.sites] * ties.waited_s - steps_m
+        columns = [3 * ties.sites + 2, first_offset + ties.earlier, first_offset + ties.later]
+        precisions = 2 * links.site_shares[ties.sites] / (self.tie_m**2 + errors_m**2)
+        parts.append((rows(columns, [-ties.waited_s, -1.0, 1.0], knots), errors_m, precisions))
+
+        errors = clock.targets - clock.rows @ state.clocks_m[clock.knots]
+        parts.append((sparse.hstack([clock.rows, sparse.csr_array((knots, size))], "csr"), errors, np.ones(knots)))
+
+        sigmas = np.column_stack([self.mast_sigmas_m, self.mast_sigmas_m, self.drift_sigmas_m_s])
+        wanted = np.column_stack([self.masts_m - state.masts_m[:, :2], -state.drifts_m_s])
+        sigmas = np.append(sigmas, np.full(len(state.offsets_m), _OFFSET_STEP_M))
+        parts.append((rows([np.arange(size)], [1.0], knots), np.append(wanted, 0 * state.offsets_m), sigmas**-2))
+
+        design = sparse.csr_array(sparse.vstack([part[0] for part in parts], "csr"))
+        weights = np.sqrt(np.concatenate([part[2] for part in parts]))
+        design.data *= np.repeat(weights, np.diff(design.indptr))
+        return design, weights * np.concatenate([part[1] for part in parts])
 
 
-def _solved(normal: sparse.csc_array, right: Real) -> Real:
-    return np.asarray(
-        splu(normal, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}).solve(right)
-    )
-
-
-def clock_effects_m2(observed: Observed, ties: Ties, priors: Priors, law: Law, state: State) -> Real:
-    """(sites, 2, 2): what the doubt of the receiver's clock adds to each mast's covariance.
-
-    The same random misses are fitted with the clock free and with it held, and the masts' moves compared.
-    """
-    design, frames, sites = _linearised(observed, ties, priors, law, state)[0], len(state.clocks_m), len(state.masts_m)
-    random, normal = np.random.default_rng(0), sparse.csc_array(design.T @ design)
-    right = np.column_stack([design.T @ random.standard_normal(design.shape[0]) for _ in range(_PROBES)])
-    moves = _solved(normal, right)[frames:] - _solved(normal[frames:, frames:], right[frames:])
-    moves_m = moves[: 3 * sites].reshape(sites, 3, _PROBES)[:, :2]
-    return np.asarray(moves_m @ moves_m.swapaxes(1, 2) / _PROBES)
-
-
-def adjusted(observed: Observed, ties: Ties, priors: Priors, law: Law, state: State) -> State:
-    """One Gauss-Newton step."""
-    design, misses = _linearised(observed, ties, priors, law, state)
-    step, frames = _solved(sparse.csc_array(design.T @ design), design.T @ misses), len(state.clocks_m)
-    first_offset = frames + 3 * len(state.masts_m)
-    moves = step[frames:first_offset].reshape(-1, 3)
-    return replace(
-        state,
-        clocks_m=state.clocks_m + step[:frames],
-        masts_m=state.masts_m + moves * [1, 1, 0],
-        drifts_m_s=state.drifts_m_s + moves[:, 2],
-        offsets_m=state.offsets_m + step[first_offset:],
-    )
+def _factorised(normal: sparse.sparray) -> SuperLU:
+    return splu(sparse.csc_array(normal), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})

@@ -1,55 +1,75 @@
-"""How steady the surveying receiver's clock is, judged by the change that a frame's cells have in common."""
+"""The receiver's clock as unknowns of the fit, with the prior that one mode of its model gives them."""
+
+from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import sparse
 
-from receiver.support.arrays import Mask, Real
+from receiver.models.clocks import Oscillator
+from receiver.support.arrays import Integers, Mask, Real
 from receiver.support.smoothing import rate_changes
-from receiver.surveying.stretches import Stretches
 
-_TCXO_NOISE = 0.02  # m^2 / s^3: a rate that wanders by 0.5 ppb in a second
-_USUAL_RATE_FRAMES = 15
-_STEADY_SPREADS = 1.5  # the common change of a steady clock strays by under this many of the cells' own spreads
-_SLOW_S = 40.0  # over which a bare crystal wanders further than the delays do
-_MEDIAN_SQUARE = 0.455  # of a standard normal, so a median square over this is a variance that outliers do not move
-_JUMP_SIGMAS, _LEAST_JUMP_M = 12.0, 150.0
+_STRAIGHT_M = 0.01  # between two knots, the clock strays from a straight line by under this
+_OFFSET_SIGMA_M = 1e4  # about the rough clock, after a jump. It only fixes what nothing else does: the clock's zero
+_JITTER_MARGIN = 4.0  # a random walk of the drift must have this much more noise, to follow a jitter that is white
 
 
-def frame_noise_m(stretches: Stretches) -> float:
-    """How much a cell's arrival changes between frames, beyond the change in common."""
-    spreads_m = stretches.spreads_m[np.isfinite(stretches.spreads_m)]
-    return float(np.median(spreads_m)) if len(spreads_m) else 0.0
+@dataclass(frozen=True, slots=True)
+class ClockPrior:
+    """The clock is a straight line between knots. Frames milliseconds apart would otherwise make the fit singular."""
+
+    knots: Integers  # frames
+    basis: sparse.csr_array  # (frames, knots): the clock at each frame, from that at the knots
+    rows: sparse.csr_array  # (knots, knots), lower triangular: rows @ clock - targets is standard normal
+    targets: Real
+
+    @property
+    def log_scale(self) -> float:
+        """The log of the prior's density at its peak, but for a power of 2 pi."""
+        return float(np.log(self.rows.diagonal()).sum())
 
 
-def clock_prior(times_s: Real, stretches: Stretches, fitted_m: Real) -> sparse.csr_array:
-    """(rows, frames): each row times the true clock is a standard normal. No row spans a jump or a pause.
+def clock_prior(mode: Oscillator, times_s: Real, carried: Mask, rough_m: Real) -> ClockPrior:
+    """Each run of frames through which the clock is `carried` has its own offset, and its own drift to start from.
 
-    `fitted_m` is the clock as fitted so far.
+    The drift then changes by sqrt(noise x time). A mode that jumps is given the noise of the rough clock.
     """
-    joined = np.diff(stretches.pieces) == 0
-    steps_s = np.where(joined, np.diff(times_s), 1.0)
-    rates_m_s = np.diff(stretches.clocks_m) / steps_s
-    if joined.sum() < 2:
-        return sparse.csr_array((0, len(times_s)))
-    strays_m = np.zeros(len(joined))
-    usual_m_s = ndimage.median_filter(rates_m_s[joined], _USUAL_RATE_FRAMES, mode="reflect")
-    strays_m[joined] = np.abs(rates_m_s[joined] - usual_m_s) * steps_s[joined]
-    stray_m, spread_m = float(np.median(strays_m[joined])), frame_noise_m(stretches)
-    joined &= strays_m < _LEAST_JUMP_M + _JUMP_SIGMAS * max(stray_m, spread_m)
-    rows = rate_changes(np.append(0, np.cumsum(steps_s)))[np.flatnonzero(joined[:-1] & joined[1:])]
-    noise = max(_TCXO_NOISE, _slow_noise(times_s, fitted_m, joined))
-    if stray_m > _STEADY_SPREADS * spread_m and rows.shape[0]:
-        noise += float(np.median((rows @ stretches.clocks_m) ** 2)) / _MEDIAN_SQUARE
-    return sparse.csr_array(rows / np.sqrt(noise))
+    runs = np.cumsum(~carried)
+    axis_s = np.cumsum(np.where(carried, np.diff(times_s, prepend=0), 1.0))  # it rises across drives too
+    noise_m2_s3 = mode.drift_noise_m2_s3
+    if mode.jumps:
+        bends = (rate_changes(axis_s) @ rough_m)[runs[2:] == runs[:-2]]
+        noise_m2_s3 = _JITTER_MARGIN * float(bends @ bends + 1) / (len(bends) + 1)
+    knots = _knots(axis_s, carried, (_STRAIGHT_M**2 / noise_m2_s3) ** (1 / 3))
+    count, first = len(knots), ~carried[knots]
+    second = ~first & np.roll(first, 1)
+    steps_s = np.diff(axis_s[knots], prepend=0)
+    offsets = sparse.diags_array(first / _OFFSET_SIGMA_M)
+    drifts = sparse.diags_array(second / (steps_s * mode.drift_sigma_m_s)) @ (
+        sparse.eye_array(count) - sparse.eye_array(count, k=-1)
+    )
+    bending = sparse.vstack([sparse.csr_array((min(count, 2), count)), rate_changes(axis_s[knots])])
+    rows = offsets + drifts + sparse.diags_array((~first & ~second) / np.sqrt(noise_m2_s3)) @ bending
+    return ClockPrior(knots, _interpolation(axis_s, knots), sparse.csr_array(rows), offsets @ rough_m[knots])
 
 
-def _slow_noise(times_s: Real, clocks_m: Real, joined: Mask) -> float:
-    """By Allan's variance: a second difference over tau has the variance 2/3 noise tau^3."""
-    runs = [run for run in np.split(np.arange(len(times_s)), np.flatnonzero(~joined) + 1) if len(run) > 2]
-    tau_s = min(_SLOW_S, max((float(np.ptp(times_s[run])) for run in runs), default=0.0) / 3)
-    bends_m = [np.zeros(0)]
-    for run in runs:
-        starts_s = times_s[run][times_s[run] + 2 * tau_s <= times_s[run[-1]]]
-        first, middle, last = (np.interp(starts_s + at * tau_s, times_s[run], clocks_m[run]) for at in range(3))
-        bends_m.append(first - 2 * middle + last)
-    return float(np.median(np.concatenate(bends_m) ** 2)) / _MEDIAN_SQUARE / (2 / 3 * tau_s**3) if runs else 0.0
+def _knots(times_s: Real, carried: Mask, spacing_s: float) -> Integers:
+    """The ends of each run, and between them frames that are at least `spacing_s` apart."""
+    knots: list[int] = []
+    for run in np.split(np.arange(len(times_s)), np.flatnonzero(~carried)[1:]):
+        knots.append(int(run[0]))
+        for frame in run[1:].tolist():
+            clear_s = min(times_s[frame] - times_s[knots[-1]], times_s[run[-1]] - times_s[frame])
+            if frame == run[-1] or clear_s >= spacing_s:
+                knots.append(frame)
+    return np.array(knots)
+
+
+def _interpolation(times_s: Real, knots: Integers) -> sparse.csr_array:
+    places = np.interp(times_s, times_s[knots], np.arange(len(knots)))
+    frames, before = np.arange(len(times_s)), places.astype(int)
+    columns = np.append(before, np.minimum(before + 1, len(knots) - 1))
+    shares = np.append(1 - (places - before), places - before)
+    basis = sparse.csr_array((shares, (np.tile(frames, 2), columns)), (len(times_s), len(knots)))
+    basis.eliminate_zeros()
+    return basis

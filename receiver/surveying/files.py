@@ -88,6 +88,7 @@ def _fault(survey: Survey) -> str | None:
 def _is_whole(drive: Drive) -> bool:
     frames = {len(drive.times_s), len(drive.places_m), len(drive.counts), len(drive.doubts_m)}
     arrivals = {len(drive.names), len(drive.toas_s), len(drive.sigmas_s), len(drive.snrs_db), sum(drive.counts)}
+    arrivals.add(len(drive.stated_sites))
     return len(frames) == len(arrivals) == 1 and bool(drive.counts) and bool(np.all(np.diff(drive.times_s) > 0))
 
 

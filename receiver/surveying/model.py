@@ -35,6 +35,11 @@ class Drive(msgspec.Struct, frozen=True, kw_only=True):
     # A file may lack these.
     place_doubts_m: list[Size] = []  # one for each frame, or none: its sigma beyond an ordinary fix's
     carrier_hz: Size | None = None
+    sites: list[str | None] = []  # one for each arrival, or none: the site that a table states for it
+
+    @property
+    def stated_sites(self) -> list[str | None]:
+        return self.sites or [None] * len(self.names)
 
     @property
     def doubts_m(self) -> list[float]:

@@ -2,7 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +14,7 @@ from receiver.support.arrays import Integers, Real
 from receiver.support.constants import SPEED_OF_LIGHT_M_S
 from receiver.surveying.model import Drive
 
-_PAUSE_S, _PAUSE_STEPS = 30.0, 5.0  # a longer wait than both parts a drive into pieces
+_PAUSE_S, _PAUSE_REVISITS = 30.0, 5.0  # a longer wait than both parts a drive into pieces
 
 _STREET_S = 20.0  # either way: about what a track remembers
 
@@ -27,9 +29,10 @@ class Placed(NamedTuple):
 
 
 def drive_of(frames: Sequence[Placed], start_unix_s: float | None, carrier_hz: float | None = None) -> Drive:
+    """Each frame's arrivals are put in order of name, so that the order in which they came decides nothing."""
     frames = [frame for frame in frames if frame.arrivals]
-    arrivals = [arrival for frame in frames for arrival in frame.arrivals]
-    doubts_m = [float(round(frame.doubt_m)) for frame in frames]
+    arrivals = [a for frame in frames for a in sorted(frame.arrivals, key=attrgetter("station_id", "toa_s"))]
+    doubts_m, sites = [round(float(frame.doubt_m), 1) for frame in frames], [arrival.site for arrival in arrivals]
     sigmas_s = (arrival.own_sigma_s or arrival.sigma_s for arrival in arrivals)
     return Drive(
         start_unix_s=start_unix_s,
@@ -42,19 +45,21 @@ def drive_of(frames: Sequence[Placed], start_unix_s: float | None, carrier_hz: f
         snrs_db=[None if arrival.snr_db is None else round(float(arrival.snr_db), 1) for arrival in arrivals],
         place_doubts_m=doubts_m if any(doubts_m) else [],
         carrier_hz=carrier_hz,
+        sites=sites if any(sites) else [],
     )
 
 
 def frames_of(drive: Drive) -> list[Placed]:
     """What `drive_of` would make that drive from."""
-    arrivals = map(Observable, drive.names, drive.toas_s, drive.sigmas_s, drive.snrs_db)
+    rows = zip(drive.names, drive.toas_s, drive.sigmas_s, drive.snrs_db, drive.stated_sites, strict=True)
+    arrivals = (Observable(name, toa_s, sigma_s, snr_db, site=site) for name, toa_s, sigma_s, snr_db, site in rows)
     columns = zip(drive.times_s, drive.places_m, drive.counts, drive.doubts_m, strict=True)
     return [
         Placed(t_s, np.array(xy_m), list(islice(arrivals, count)), doubt_m) for t_s, xy_m, count, doubt_m in columns
     ]
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class Readings:
     # (frames,)
     times_s: Real  # each on its drive's own axis
@@ -66,6 +71,7 @@ class Readings:
     # (arrivals,)
     frames: Integers
     names: list[str]
+    sites: list[str | None]  # as a table states them
     pseudoranges_m: Real
     sigmas_m: Real  # zero where none is stated
     snrs_db: Real  # NaN where none is stated
@@ -86,6 +92,7 @@ class Readings:
             np.append(0, np.cumsum(counts)),
             np.repeat(np.arange(len(counts)), counts),
             [name for drive in drives for name in drive.names],
+            [site for drive in drives for site in drive.stated_sites],
             joined("toas_s") * SPEED_OF_LIGHT_M_S,
             np.nan_to_num(joined("sigmas_s")) * SPEED_OF_LIGHT_M_S,
             joined("snrs_db"),
@@ -96,10 +103,24 @@ class Readings:
         """One axis for all drives, as far as they allow."""
         return np.where(np.isfinite(self.unix_s), self.unix_s, self.times_s)
 
+    def successive(self, within_s: float = np.inf) -> tuple[Integers, Integers]:
+        """Each arrival and the next of its name and drive, where that follows within so long."""
+        names = np.unique(self.names, return_inverse=True)[1]
+        keys = self.drives[self.frames] * len(self.names) + names
+        order = np.argsort(keys, kind="stable")
+        waits_s = np.diff(self.times_s[self.frames[order]])
+        joined = (np.diff(keys[order]) == 0) & (waits_s > 0) & (waits_s <= within_s)
+        return order[:-1][joined], order[1:][joined]
+
+    @cached_property
+    def revisit_s(self) -> float:
+        """How long a cell usually takes to be heard again: one frame, or a scanner's cycle through its carriers."""
+        before_s, after_s = (self.times_s[self.frames[ends]] for ends in self.successive())
+        return float(np.median(after_s - before_s)) if len(after_s) else 0.0
+
     @property
     def pause_s(self) -> float:
-        steps_s = np.diff(self.times_s)
-        return max(_PAUSE_S, _PAUSE_STEPS * float(np.median(steps_s[steps_s > 0])) if np.any(steps_s > 0) else 0.0)
+        return max(_PAUSE_S, _PAUSE_REVISITS * self.revisit_s)
 
     def street_doubts_m(self) -> Real:
         """(frames,): a track leans on a stretch of street, so a sure place among doubtful ones is worth little."""

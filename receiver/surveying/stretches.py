@@ -13,11 +13,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy
 
-from receiver.support.arrays import Integers, Real
+from receiver.support.arrays import Integers, Mask, Real
 from receiver.surveying.readings import Readings
+from receiver.surveying.rough_clock import SAME_TIMING_M, clock_steps
 from receiver.timing.arrival import wrap
 
-SAME_TIMING_M = 2500.0  # no echo is later than this, so a larger step is a clock's
 _MOST_DRIFT_M_S, _MOST_DRIFTED_M = 30.0, 2e4  # two stations, each 50 ppb out
 _STRETCH_GAPS = 4.0  # pauses for which a cell may go unheard within a stretch
 _REUSE_M = 3000.0  # a code is not used again nearer than this at the same timing
@@ -38,16 +38,21 @@ class _Stretch:
 @dataclass(frozen=True, slots=True)
 class Stretches:
     # (frames,)
-    pieces: Integers
     clocks_m: Real  # rough, and unwrapped within a piece
-    spreads_m: Real  # of the cells' changes about the clock's; NaN with under two
+    carried: Mask  # the clock has not jumped since the frame before
     # (arrivals,)
     lags_m: Real  # pseudorange less that clock, unwrapped within a cell
     numbers: Integers  # of the stretch, or -1
     # (stretches,), in order of time
     cells: Integers
+    middle_frames: Integers
     # (cells,)
     names: list[str]
+
+    @property
+    def arrival_cells(self) -> Integers:
+        """(arrivals,): the cell, or -1."""
+        return np.where(self.numbers >= 0, self.cells[self.numbers], -1)
 
 
 def consensus(values_m: Sequence[float], within_m: float, period_m: float | None) -> list[float]:
@@ -70,16 +75,9 @@ def find_stretches(readings: Readings, period_m: float | None) -> Stretches:
     numbers = np.full(len(readings.names), -1)
     for number, stretch in enumerate(stretches):
         numbers[stretch.arrivals] = number
-    pieces = np.array(follower.pieces)
-    return Stretches(
-        pieces,
-        np.array(follower.clocks_m) + shifts_m[pieces],
-        np.array(follower.spreads_m),
-        follower.lags_m,
-        numbers,
-        joiner.cells,
-        joiner.names,
-    )
+    clocks_m = np.array(follower.clocks_m) + shifts_m[follower.pieces]
+    middles = readings.frames[[stretch.arrivals[len(stretch.arrivals) // 2] for stretch in stretches]]
+    return Stretches(clocks_m, follower.steps.carried, follower.lags_m, numbers, joiner.cells, middles, joiner.names)
 
 
 def _allowed_m(moved_m: float, waited_s: float) -> float:
@@ -88,7 +86,7 @@ def _allowed_m(moved_m: float, waited_s: float) -> float:
 
 
 class _Follower:
-    """In each frame the clock moves as most of the cells lately heard do."""
+    """Takes the frames in order. Across a jump, the clock moves as most of the frame's own cells do."""
 
     def __init__(self, readings: Readings, period_m: float | None) -> None:
         self._period_m, self._pause_s = period_m, readings.pause_s
@@ -96,40 +94,33 @@ class _Follower:
         self.stretches: list[_Stretch] = []
         self.pieces: list[int] = []
         self.clocks_m: list[float] = []
-        self.spreads_m: list[float] = []
+        self.steps = clock_steps(readings, period_m)
         self.lags_m = np.zeros(len(readings.names))
         self._open: dict[str, list[_Stretch]] = {}
-        self._rate_m_s = 0.0
         pseudoranges_m, starts = readings.pseudoranges_m.tolist(), readings.starts.tolist()
         for frame, first in enumerate(starts[:-1]):
-            if frame and readings.drives[frame] != readings.drives[frame - 1]:
-                self._open = {}
             heard = {at: (readings.names[at], pseudoranges_m[at]) for at in range(first, starts[frame + 1])}
             self._step_clock(frame, list(heard.values()))
             for at, (name, pseudorange_m) in heard.items():
                 self._add(frame, at, name, pseudorange_m - self.clocks_m[-1])
 
     def _step_clock(self, frame: int, heard: list[tuple[str, float]]) -> None:
-        step_s = self._times_s[frame] - self._times_s[frame - 1]
-        clock_m = self.clocks_m[-1] + self._rate_m_s * step_s if frame else 0.0
-        steps_m = [
-            pseudorange_m - stretch.last_m - clock_m
-            for name, pseudorange_m in heard
-            for stretch in self._open.get(name, ())
-            if self._times_s[frame] - self._times_s[stretch.last_frame] <= self._pause_s
-        ]
-        if not steps_m:
-            self._open, self._rate_m_s = {}, 0.0
+        if not (self.steps.carried[frame] or self.steps.spanned[frame]):
+            self._open = {}
             self.pieces.append(self.pieces[-1] + 1 if frame else 0)
             self.clocks_m.append(self.clocks_m[-1] if frame else 0.0)  # right for a disciplined clock
-            self.spreads_m.append(math.nan)
             return
-        agreed_m = consensus(steps_m, SAME_TIMING_M / 2, self._period_m)
-        step_m = statistics.median(agreed_m)
+        clock_m = self.clocks_m[-1] + float(self.steps.advances_m[frame])
+        if not self.steps.carried[frame]:
+            jumps_m = [
+                pseudorange_m - stretch.last_m - clock_m
+                for name, pseudorange_m in heard
+                for stretch in self._open.get(name, ())
+                if self._times_s[frame] - self._times_s[stretch.last_frame] <= self._pause_s
+            ]
+            clock_m += statistics.median(consensus(jumps_m, SAME_TIMING_M / 2, self._period_m) or [0.0])
         self.pieces.append(self.pieces[-1])
-        self.clocks_m.append(clock_m + step_m)
-        self.spreads_m.append(statistics.median(abs(m - step_m) for m in agreed_m) if len(agreed_m) > 1 else math.nan)
-        self._rate_m_s = wrap(self._rate_m_s * step_s + step_m, self._period_m) / step_s
+        self.clocks_m.append(clock_m)
 
     def _add(self, frame: int, at: int, name: str, lag_m: float) -> None:
         time_s, stretches = self._times_s[frame], self._open.setdefault(name, [])

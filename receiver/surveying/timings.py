@@ -12,7 +12,8 @@ from receiver.support.constants import SPEED_OF_LIGHT_M_S
 from receiver.surveying.adjustment import ranges_m
 from receiver.surveying.cell_clocks import CellClock
 from receiver.surveying.radio_map import RadioMap
-from receiver.surveying.stretches import SAME_TIMING_M, consensus
+from receiver.surveying.rough_clock import SAME_TIMING_M
+from receiver.surveying.stretches import consensus
 from receiver.timing.arrival import wrap
 
 
