@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from receiver.air import SIGNALS, air_interface
-from receiver.air.cell import Cell
+from receiver.air.cell import Cell, by_code
 from receiver.air.correlator import SHORTEST_S, Band
 from receiver.air.interface import SEARCH_S, AirInterface
 from receiver.air.listen import holding, listen
@@ -22,6 +22,7 @@ from receiver.iq.files.recording import Recording
 from receiver.iq.framing import Chunk
 from receiver.iq.interference import without_interference
 from receiver.jobs.lists import Lists, list_beside, list_if_any
+from receiver.jobs.look_ahead import LookAhead
 from receiver.message import Message, Option
 from receiver.network.opencellid import identities
 from receiver.network.station_list import ListOptions, StationList, Stations
@@ -68,19 +69,22 @@ class Choice:
         known: Neighbours | None = None,
         deep: bool = False,
         observing: bool = False,
+        ahead: LookAhead | None = None,
     ) -> None:
         """With `known`, every cell found is timed. If it holds any, they are sought in place of an unasked list's.
 
         When `observing` no list is needed: with none, every cell found is timed. The cells are searched for in any
-        case, so that their identities can be kept.
+        case, so that their identities can be kept. With `ahead`, a deep search also takes the cells found further on.
         """
         self._settings, self._known, self._deep, self._observing = settings, known, deep, observing
         self._searched: dict[tuple[AirInterface, Band], list[Cell]] = {}  # kept for when a recording is played again
+        self._ahead = ahead
         beside = source.path if isinstance(source, Recording) else None
         if stations is None and beside and known is None and not observing:
             list_beside(beside, "recording")
-        self.lists = Lists(stations, beside, options, known is not None, bool(known))
-        self._set_aside = _text_beside(beside, options) if known and observing and beside else None
+        unlisted = bool(known) or (observing and deep)
+        self.lists = Lists(stations, beside, options, known is not None, unlisted)
+        self._set_aside = _text_beside(beside, options) if unlisted and observing and beside else None
 
     def _list(self, info: StreamInfo) -> StationList | None:
         stations = self.lists.of(info.stations_csv)
@@ -114,6 +118,8 @@ class Choice:
             cells = [] if deep else signal.scan(chunk, band)
             if deep or (len(cells) < _ENOUGH_CELLS and not signal.search_is_whole):
                 cells = signal.scan(chunk, band, True, progress)
+            if deep and cells and self._ahead:
+                cells = list(by_code([*cells, *self._ahead.cells(signal, band)]).values())
             self._searched[signal, band] = cells
         return self._target(signal, target.network, stations is not None, self._searched[signal, band])
 

@@ -31,11 +31,11 @@ class Lists:
     """A file is read at once: a live source may be long in coming, and a bad list should not wait for it."""
 
     def __init__(
-        self, stations: Stations | None, beside: Path | None, options: ListOptions, guided: bool, surveyed: bool = False
+        self, stations: Stations | None, beside: Path | None, options: ListOptions, guided: bool, unlisted: bool = False
     ) -> None:
-        """With a survey or GNSS the work is `guided`, which sets the axes. A survey takes an unasked list's place."""
-        self._options, self._guided, self._surveyed = options, guided, surveyed
-        if stations is None and beside and not surveyed:
+        """A survey or GNSS makes the work `guided`, and sets the axes. If `unlisted`, only a given list is used."""
+        self._options, self._guided, self._unlisted = options, guided, unlisted
+        if stations is None and beside and not unlisted:
             stations = list_if_any(beside)
         self._own = None if stations is None else StationList(stations, options, guided)
         self._sent: tuple[str, StationList] | None = None
@@ -43,7 +43,7 @@ class Lists:
 
     def of(self, sent: str | None) -> StationList | None:
         """`sent` is the text of the stream's own list."""
-        if self._own or self._surveyed or sent is None:
+        if self._own or self._unlisted or sent is None:
             return self._own
         if self._sent is None or self._sent[0] != sent:
             self._sent = (sent, StationList(Text("the stream's station list", sent), self._options, self._guided))

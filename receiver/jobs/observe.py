@@ -7,13 +7,13 @@ from pathlib import Path
 
 from receiver.errors import InputError
 from receiver.iq.files.recording import Recording
-from receiver.iq.files.sidecars import sidecar
 from receiver.iq.options import SourceOptions
 from receiver.iq.sources import blocks_from, expected_s, first_index, limited, open_source
 from receiver.iq.stream_log import StreamLog
 from receiver.jobs.choice import Choice
 from receiver.jobs.guide import Guide, GuideOptions
 from receiver.jobs.lists import list_if_any
+from receiver.jobs.look_ahead import LookAhead
 from receiver.jobs.observed import agreeing, refuse_sample_options, within
 from receiver.jobs.saving import Saver
 from receiver.message import Option, any_of
@@ -97,11 +97,12 @@ def _timed(
     settings = guide.with_signal(options.settings) if guide else options.settings
     source = stack.enter_context(closing(open_source(name, options.source)))
     if options.out and isinstance(source, Recording):
-        own = [source.path, sidecar(source.path, ".sigmf-data"), sidecar(source.path, ".sigmf-meta")]
-        _check_apart(options.out, [*own, list_if_any(source.path)])
+        _check_apart(options.out, [options.out if source.reads(options.out) else None, list_if_any(source.path)])
     known = guide.neighbours() if guide else {} if options.listen else None
-    choice = Choice(source, stations, options.lists, settings, known, options.listen, observing=True)
-    blocks = limited(blocks_from(source, first_index(source, options.start_s)), options.duration_s)
+    start_index = first_index(source, options.start_s)
+    ahead = LookAhead(source, start_index, options.duration_s) if isinstance(source, Recording) else None
+    choice = Choice(source, stations, options.lists, settings, known, options.listen, observing=True, ahead=ahead)
+    blocks = limited(blocks_from(source, start_index), options.duration_s)
     stream_log, share = StreamLog(source), settings.frame_s / expected_s(source, options.duration_s)
     stack.callback(stream_log.update, last=True)
     done = 0

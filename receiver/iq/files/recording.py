@@ -141,6 +141,21 @@ class Recording:
                 if resume is not None:
                     self.counters.note_gap(resume - end)
 
+    def peek(self, index: int, length_s: float) -> list[IqBlock]:
+        """Unbroken blocks of about that length, from the next sample at or after that index. Nothing is counted."""
+        counters, self.counters = self.counters, StreamCounters()
+        run: list[IqBlock] = []
+        try:
+            for block in self.blocks(index):
+                if run and (block.index, block.epoch) != (run[-1].end_index, run[-1].epoch):
+                    break
+                run.append(block)
+                if block.end_index - run[0].index >= length_s * block.info.sample_rate_hz:
+                    break
+        finally:
+            self.counters = counters
+        return run
+
     @property
     def span_s(self) -> float:
         return (self.end_index - self.first_index) / self.info.sample_rate_hz

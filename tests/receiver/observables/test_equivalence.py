@@ -76,6 +76,12 @@ def test_with_no_list_the_same_cells_give_the_same_reports(name, tmp_path):
         list(eotd.navigate(epochs))
 
 
+def test_with_no_list_a_cell_that_shows_later_is_sought_from_the_start(tmp_path):
+    recording = without_list(CAPTURES / "lte_rtl.sigmf-meta", tmp_path)
+    first = {cell.code for cell in eotd.scan(recording, deep=True)}
+    assert first < {cell.code for cell in next(eotd.observe(recording)).stream.cells} <= {21, 94, 163, 278, 345, 470}
+
+
 def test_with_no_list_lte_is_within_a_metre(tmp_path):
     """The list also finds a cell that is too weak for any search."""
     recording = CAPTURES / "lte_rtl.sigmf-meta"
