@@ -77,7 +77,8 @@ def test_with_no_list_the_same_cells_give_the_same_reports(name, tmp_path):
 
 
 def test_with_no_list_a_cell_that_shows_later_is_sought_from_the_start(tmp_path):
-    recording = without_list(CAPTURES / "lte_rtl.sigmf-meta", tmp_path)
+    assert tx("run", "lte_rtl", "--duration", 3, "--format", "cu8", "--to", tmp_path / "a.sigmf-meta").status == 0
+    recording = without_list(tmp_path / "a.sigmf-meta", tmp_path)
     first = {cell.code for cell in eotd.scan(recording, deep=True)}
     assert first < {cell.code for cell in next(eotd.observe(recording)).stream.cells} <= {21, 94, 163, 278, 345, 470}
 

@@ -284,6 +284,17 @@ def assert_holds_the_drive(folder):
     assert not list(folder.glob("*.drive*"))
 
 
+def test_observables_keep_what_gpsd_gave(samples, gpsd, start, tmp_path):
+    endpoint, file = free_endpoint(), tmp_path / "a.obs"
+    process = start("rx", "observe", endpoint, "--gnss", gpsd, "--out", file)
+    start("tx", "replay", samples, "--speed", 0, "--to", endpoint, "--truth", free_endpoint())
+    wait_until(lambda: file.exists() and file.read_bytes().count(b'{"epoch"') > 10 and kept_log(file))
+    process.kill()
+    finish(process)
+    assert rx("survey", file, "--out", tmp_path / "town").status == 0
+    assert_holds_the_drive(tmp_path)
+
+
 def test_a_hangup_ends_the_drive_and_writes_the_survey(driving, gpsd, tmp_path):
     process = driving(gpsd)
     with locks.locked(tmp_path / "town"):
