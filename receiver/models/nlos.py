@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from receiver.support.arrays import Real
-from receiver.support.kernels import kernel
 
 SIZES = np.array([1 / 9, 1 / 3, 1.0, 3.0])  # of the gamma laws' means, in scales: from a near reflector to a far one
 WIDE_NOISE = 4.0  # in sigmas: the error that an echo leaves when it is too close to resolve
@@ -16,7 +15,6 @@ LADDER = 2.0 ** np.arange(-4, 4)
 LADDER_SPREAD = 0.42  # each sigma over its mean: the narrowest that leaves no dip between two means
 USUAL_LEVEL_DB, LOWEST_LEVEL_DB = -8.0, -22.0  # beside the strongest cell heard, in the ray-traced cities
 _EDGE_SLOPE = 1.7  # 1 / (1 + exp(-1.7 z)) is within 0.01 of the normal distribution function
-_BEFORE_SIZES = 6  # rows of the kernel's result
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,10 +59,27 @@ class NlosModel:
 
     def densities(self, residuals_m: Real, sigmas_m: Real, scales_m: Real) -> Densities:
         """For residuals (hypotheses, pseudoranges), given each pseudorange's noise and scale."""
-        shares = np.array([self.share, self.wide_share, self.outlier_share])
-        parts = _densities(np.ascontiguousarray(residuals_m.T), sigmas_m, scales_m, shares, np.array(self.size_shares))
-        los, nlos, outlier, *weights = parts[:_BEFORE_SIZES].swapaxes(1, 2)
-        return Densities(los, nlos, outlier, parts[_BEFORE_SIZES:].swapaxes(1, 2), *weights)
+        squares = np.minimum((residuals_m / sigmas_m) ** 2, 1e4)
+        narrow = (1 - self.wide_share) * np.exp(-np.minimum(squares / 2, 400))
+        wide = self.wide_share / WIDE_NOISE * np.exp(squares * (-0.5 / WIDE_NOISE**2))
+        # The noise blurs the gamma laws' edge at zero.
+        biases_m = np.maximum(residuals_m, np.minimum(0.6 * sigmas_m, scales_m / 2))
+        edges = 1 + np.exp(np.clip(-_EDGE_SLOPE * residuals_m / sigmas_m, -40, 300))
+        size_modes_m = SIZES[:, None, None] * scales_m / 2
+        ratios = np.minimum(biases_m / size_modes_m, 300)
+        sizes = np.array(self.size_shares)[:, None, None] / size_modes_m * ratios * np.exp(-ratios)
+        gammas, outliers_m = sizes.sum(axis=0), OUTLIER_WIDTH * (scales_m + sigmas_m)
+        modes_m = gammas / (sizes / size_modes_m).sum(axis=0)
+        implausible = 1 + ((residuals_m / (8 * scales_m + 3 * sigmas_m)) ** 2) ** 2
+        return Densities(
+            los=(1 - self.share) / math.sqrt(2 * math.pi) / sigmas_m * (narrow + wide),
+            nlos=self.share * gammas / edges,
+            outlier=self.outlier_share / (math.pi * outliers_m * (1 + (residuals_m / outliers_m) ** 2)),
+            size_chances=sizes / gammas,
+            los_weights=(narrow + wide / WIDE_NOISE**2) / ((narrow + wide) * sigmas_m**2),
+            nlos_weights=1 / (implausible * (modes_m * np.maximum(biases_m, 0.25 * modes_m) + sigmas_m**2)),
+            nlos_modes_m=modes_m,
+        )
 
     def draw_m(self, sigmas_m: Real, random: np.random.Generator) -> Real:
         """One error for each of those sigmas, at the model's own scale."""
@@ -74,35 +89,3 @@ class NlosModel:
         outlier_m = OUTLIER_WIDTH * (self.scale_m + sigmas_m) * random.standard_cauchy(shape)
         error_m = noise_m + bias_m * (random.random(shape) < self.share)
         return np.where(random.random(shape) < self.outlier_share, outlier_m, error_m)
-
-
-@kernel("f8[:,:] f8[:] f8[:] f8[:] f8[:]")
-def _densities(residuals_m: Real, sigmas_m: Real, scales_m: Real, shares: Real, size_shares: Real) -> Real:
-    """(parts, pseudoranges, hypotheses), in the order of `Densities` but with the sizes' chances last."""
-    nlos_share, wide_share, outlier_share = shares[0], shares[1], shares[2]
-    parts = np.empty((_BEFORE_SIZES + len(SIZES), *residuals_m.shape))
-    for at in range(len(sigmas_m)):
-        sigma_m, scale_m = sigmas_m[at], scales_m[at]
-        outlier_m = OUTLIER_WIDTH * (scale_m + sigma_m)
-        for hypothesis in range(residuals_m.shape[1]):
-            residual_m, own = residuals_m[at, hypothesis], parts[:, at, hypothesis]
-            square = min((residual_m / sigma_m) ** 2, 1e4)
-            narrow = (1 - wide_share) * math.exp(-min(square / 2, 400))
-            wide = wide_share / WIDE_NOISE * math.exp(square * (-0.5 / WIDE_NOISE**2))
-            # The noise blurs the gamma laws' edge at zero.
-            bias_m, nlos, steepness = max(residual_m, min(0.6 * sigma_m, scale_m / 2)), 0.0, 0.0
-            for size in range(len(SIZES)):
-                mode_m = SIZES[size] * scale_m / 2
-                ratio = min(bias_m / mode_m, 300)
-                part = size_shares[size] / mode_m * ratio * math.exp(-ratio) if size_shares[size] else 0.0
-                own[_BEFORE_SIZES + size], nlos, steepness = part, nlos + part, steepness + part / mode_m
-            for size in range(len(SIZES)):
-                own[_BEFORE_SIZES + size] /= nlos
-            mode_m, plausible = nlos / steepness, 1 / (1 + (residual_m / (8 * scale_m + 3 * sigma_m)) ** 4)
-            own[0] = (1 - nlos_share) / math.sqrt(2 * math.pi) * (narrow + wide) / sigma_m
-            own[1] = nlos_share * nlos / (1 + math.exp(min(-_EDGE_SLOPE * residual_m / sigma_m, 300)))
-            own[2] = outlier_share / (math.pi * outlier_m * (1 + (residual_m / outlier_m) ** 2))
-            own[3] = (narrow + wide / WIDE_NOISE**2) / ((narrow + wide) * sigma_m**2)
-            own[4] = plausible / (mode_m * max(bias_m, 0.25 * mode_m) + sigma_m**2)
-            own[5] = mode_m
-    return parts
