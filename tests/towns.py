@@ -41,8 +41,8 @@ class Town:
     def rows(self, way, seed=0, clock="tcxo", steps_s=None):
         """`steps_s(time, cell)` is added to the cell's clock."""
         random, rows = np.random.default_rng(seed), []
-        wander_ppb = {"tcxo": 0.3, "crystal": 10, "free": 0}[clock]
-        rates = 2e-6 + np.cumsum(random.normal(0, wander_ppb * 1e-9, len(way)))
+        wander_ppb = {"tcxo": 0.3, "crystal": 10, "free": 0, "locked": 0}[clock]
+        rates = 2e-6 * (clock != "locked") + np.cumsum(random.normal(0, wander_ppb * 1e-9, len(way)))
         clocks_s = random.uniform(0, PERIOD_S) + np.cumsum(rates * np.diff(way[:, 0], prepend=way[0, 0]))
         clocks_s = random.uniform(0, PERIOD_S, len(way)) if clock == "free" else clocks_s
         masts = np.array(self.masts, float)
@@ -57,6 +57,16 @@ class Town:
                 if snr_db > -5:
                     rows.append((time_s, self.names[at], toa_s % PERIOD_S, snr_db))
         return rows
+
+
+def hopping(town, way, carriers, cycle_s=4.0, **options):
+    """The rows of a receiver that visits each carrier in turn. Cell k is on carrier k modulo their number."""
+    times_s = np.arange(way[0, 0], way[-1, 0], cycle_s / carriers).round(3)
+    rows = town.rows(
+        np.column_stack([times_s, *(np.interp(times_s, way[:, 0], axis) for axis in way.T[1:])]), **options
+    )
+    visits = {time_s: visit % carriers for visit, time_s in enumerate(times_s)}
+    return [row for row in rows if visits[row[0]] == town.names.index(row[1]) % carriers]
 
 
 def write_arrivals(path, rows):

@@ -102,7 +102,9 @@ class Adjustment:
             count = len(columns[0])
             entries = np.column_stack([np.broadcast_to(value, count) for value in values]).ravel()
             indices, starts = skipped + np.column_stack(columns).ravel(), np.arange(count + 1) * len(columns)
-            return sparse.csr_array((entries, indices, starts), (count, skipped + size))
+            return sparse.csr_array(
+                (entries, indices.astype(np.int32), starts.astype(np.int32)), (count, skipped + size)
+            )
 
         masts_m, at = state.masts_m[observed.sites], 3 * observed.sites
         away = (masts_m[:, :2] - observed.places_m) / ranges_m(observed.places_m, masts_m)[:, None]

@@ -11,7 +11,7 @@ from receiver.support.arrays import Integers, Mask, Real
 from receiver.surveying.readings import Readings
 from receiver.surveying.stretches import find_stretches
 
-_WINDOW_S, _WINDOW_REVISITS = 12.0, 4  # a direction is taken to hold for the longer of these
+_WINDOW_S, _WINDOW_REVISITS = 12.0, 12  # a direction is taken to hold for the longer of these
 _NEXT_REVISITS = 1.5  # a cell that is unheard for longer has been missed, and may be back by another path
 _MOST_CHANGES, _MOST_SEARCHED = 20_000, 3000
 _TAME = 2.0  # of the 80th percentile of changes; a larger one is a new path, and no step

@@ -70,6 +70,8 @@ def _interpolation(times_s: Real, knots: Integers) -> sparse.csr_array:
     frames, before = np.arange(len(times_s)), places.astype(int)
     columns = np.append(before, np.minimum(before + 1, len(knots) - 1))
     shares = np.append(1 - (places - before), places - before)
-    basis = sparse.csr_array((shares, (np.tile(frames, 2), columns)), (len(times_s), len(knots)))
+    basis = sparse.csr_array(
+        (shares, (np.tile(frames, 2).astype(np.int32), columns.astype(np.int32))), (len(times_s), len(knots))
+    )
     basis.eliminate_zeros()
     return basis

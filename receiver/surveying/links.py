@@ -25,6 +25,7 @@ LEAST_SIGMA_M = 0.02  # a drive's places and times are stored to a centimetre
 _DEGREES = 3.0  # of freedom of the changes' law
 _T3_MEDIAN = 0.765  # of the size of a variate of that law
 _MOST_FITTED, _SHIFTS = 3000, 16
+_LEAST_CORRELATION = 0.1  # below this it is mostly chance, and is taken to go on falling exponentially
 _LEAST_DECADE_DB = 23.0  # the steepest growth of the bias with weakness that the ray-traced cities show
 
 
@@ -87,7 +88,7 @@ def fit_links(
 
     Until the masts have `settled`, the NLOS share is not fitted: their errors are symmetric, and would hide the bias.
     """
-    correlation_m = parameters.correlation_share * _correlation_m(observed, residuals_m)
+    correlation_m = _correlation_m(observed, residuals_m)
     weights = _weights(observed, correlation_m, parameters)[0]
     least_sigma_m = max(least_sigma_m, usual_change_m(observed, residuals_m))
     shares = parameters.nlos_shares if settled else (parameters.nlos.share,) * 2
@@ -140,18 +141,24 @@ def _weights(observed: Observed, correlation_m: float, parameters: FitParameters
 
 
 def _correlation_m(observed: Observed, residuals_m: Real) -> float:
-    """The integral over distance of the correlation of the residuals' ranks along a link, up to its first zero."""
-    scores, order, curve = _scores(residuals_m), np.argsort(observed.stretches, kind="stable"), [(0.0, 1.0)]
+    """The integral over distance of the correlation of the residuals' ranks along a link."""
+    scores, order, parts = _scores(residuals_m), np.argsort(observed.stretches, kind="stable"), []
     for shift in np.unique(np.geomspace(1, np.bincount(observed.stretches).max() / 2, _SHIFTS).astype(int)).tolist():
         same = observed.stretches[order[:-shift]] == observed.stretches[order[shift:]]
-        ones, others = order[:-shift][same], order[shift:][same]
-        moved_m = observed.steps(ones, others)[0] + LEAST_SIGMA_M  # as weights too, so that stops do not count
-        correlation = 1 - float(np.average((scores[ones] - scores[others]) ** 2, weights=moved_m)) / 2
-        curve.append((max(float(np.average(moved_m, weights=moved_m)), curve[-1][0]), max(correlation, 0.0)))
-        if correlation <= 0:
-            break
-    apart_m, correlations = np.transpose(curve)
-    return float(np.trapezoid(correlations, apart_m))
+        ones, others = (ends[same][:: len(order) // _MOST_FITTED + 1] for ends in (order[:-shift], order[shift:]))
+        parts.append([*observed.steps(ones, others), scores[ones], scores[others]])
+    moved_m, waited_s, firsts, seconds = np.hstack(parts)
+    moving = np.flatnonzero(moved_m / waited_s >= np.mean(moved_m / waited_s) / 2)  # a stop shows time, not distance
+    groups = np.array_split(moving[np.argsort(moved_m[moving], kind="stable")], min(len(parts), len(moving)))
+    apart_m, correlations = [0.0], [1.0]
+    for own in groups:
+        apart_m.append(moved_m[own].mean())
+        correlations.append(
+            1 - np.var(firsts[own] - seconds[own]) / (np.var(firsts[own]) + np.var(seconds[own]) + 1e-9)
+        )
+    end = int(np.argmax(np.append(correlations, 0) <= _LEAST_CORRELATION)) + 1
+    integral_m = float(scipy.integrate.trapezoid(np.maximum(correlations, 0)[:end], apart_m[:end]))
+    return max(integral_m / (1 - _LEAST_CORRELATION), LEAST_SIGMA_M)
 
 
 def _scores(values: Real) -> Real:

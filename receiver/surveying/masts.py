@@ -9,7 +9,6 @@ from scipy import special
 
 from receiver.network.stations import Station
 from receiver.support.arrays import Integers, Mask, Real
-from receiver.support.kernels import kernel
 from receiver.surveying.adjustment import ranges_m
 from receiver.surveying.links import Links, total
 from receiver.surveying.parameters import MastModel
@@ -18,9 +17,7 @@ _POINTS = 120  # of a site's arrivals, spread evenly through their weights
 _GRID = 15  # squares a side. Each ring around the first grid has squares three times as large
 _REFINEMENTS, _SPLIT = 7, 10  # each refinement splits in nine the heaviest squares on either side of the road
 _OFFSET_PERCENTS = np.array([3, 10, 20, 35, 50])  # of the residuals, at which their zero is tried
-_TABLE_ROOTS = (
-    np.arange(-64, 65) / 2.5
-)  # the signed square roots of the residuals, in sigmas, at which the law is known
+_ROOTS, _PER_ROOT = 64, 2.5  # the law is tabled at so many square roots of a residual in sigmas, either side of 0
 _MIRROR_SHARE = 0.05  # of the posterior, from which a second peak is reported
 _DRIFT_STEPS = 5
 
@@ -77,9 +74,9 @@ class SiteView:
     @cached_property
     def _table(self) -> Real:
         """(picked, roots): the log density of a residual."""
-        own = self.own[self._picked]
-        residuals_m = np.outer(_TABLE_ROOTS * np.abs(_TABLE_ROOTS), self.links.sigmas_m[own])
-        return np.ascontiguousarray(np.log(total(self.links.densities(residuals_m, own))).T)
+        own, roots = self.own[self._picked], np.arange(-_ROOTS, _ROOTS + 1) / _PER_ROOT
+        residuals_m = np.outer(roots * np.abs(roots), self.links.sigmas_m[own])
+        return np.ascontiguousarray(np.log(total(self.links.densities(residuals_m, own))).T, np.float32)
 
     @cached_property
     def _road(self) -> tuple[Real, Real]:
@@ -111,10 +108,10 @@ class SiteView:
         if self.drifts:
             ages_s = observed.ages_s[own] - observed.ages_s[own].mean()
             further_m -= np.outer(further_m @ ages_s / (ages_s @ ages_s + 1.0), ages_s)
-        residuals_m = self.residuals_m[self._picked] - further_m
-        zeros_m = np.sort(residuals_m.astype(np.float32), axis=1)[:, _OFFSET_PERCENTS * len(own) // 100]
-        zeros_m = np.ascontiguousarray(zeros_m, float)
-        fits = _mean_logs(residuals_m, zeros_m, self.links.sigmas_m[own], self._table, _TABLE_ROOTS)
+        residuals_m = (self.residuals_m[self._picked] - further_m).astype(np.float32)
+        zeros_m = np.sort(residuals_m, axis=1)[:, _OFFSET_PERCENTS * len(own) // 100]
+        per_m = 1 / self.links.sigmas_m[own].astype(np.float32)
+        fits = np.column_stack([_mean_logs((residuals_m - m[:, None]) * per_m, self._table) for m in zeros_m.T])
         levels = _level_logs(flights_m, observed.snrs_db[own], observed.cells[own], model) / model.shadowing_lengths
         logs = self.links.weights[self.own].sum() * (fits.max(axis=1) + levels) + self._prior_logs(points_m, flights_m)
         return logs, zeros_m[np.arange(len(fits)), fits.argmax(axis=1)]
@@ -175,23 +172,14 @@ def _square(count: int) -> Real:
     return np.column_stack([np.tile(steps, count), np.repeat(steps, count)])
 
 
-@kernel("f8[:,:] f8[:,:] f8[:] f8[:,:] f8[:]")
-def _mean_logs(residuals_m: Real, zeros_m: Real, sigmas_m: Real, table: Real, roots: Real) -> Real:
-    """(points, zeros): the mean over the arrivals of the log density of a residual less a zero, from the table."""
-    means, per_root = np.zeros(zeros_m.shape), 1 / (roots[1] - roots[0])
-    places = np.empty(len(sigmas_m))
-    for point in range(len(residuals_m)):
-        for zero in range(zeros_m.shape[1]):
-            for at in range(len(sigmas_m)):
-                score = (residuals_m[point, at] - zeros_m[point, zero]) / sigmas_m[at]
-                place = (np.copysign(np.sqrt(abs(score)), score) - roots[0]) * per_root
-                places[at] = min(place, len(roots) - 1.001) if place > 0 else 0.0  # NaN too
-            logs = 0.0
-            for at in range(len(sigmas_m)):
-                low = np.uint32(places[at])
-                logs += table[at, low] + (places[at] - low) * (table[at, low + np.uint32(1)] - table[at, low])
-            means[point, zero] = logs / len(sigmas_m)
-    return means
+def _mean_logs(scores: Real, table: Real) -> Real:
+    """(points,): the mean log density of residuals (points, arrivals) in sigmas, from the table."""
+    places = np.copysign(np.sqrt(np.abs(scores)), scores) * np.float32(_PER_ROOT) + np.float32(_ROOTS)
+    np.clip(places, 0, 2 * _ROOTS - 0.001, out=places)
+    lows = np.floor(places)
+    at = lows.astype(np.int32) + np.arange(len(table), dtype=np.int32) * table.shape[1]
+    below = table.take(at)
+    return np.asarray((below + (places - lows) * (table.ravel()[1:].take(at) - below)).mean(axis=1, dtype=float))
 
 
 def _level_logs(flights_m: Real, snrs_db: Real, cells: Integers, model: MastModel) -> Real:

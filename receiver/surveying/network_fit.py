@@ -31,7 +31,7 @@ from receiver.timing.arrival import wrap
 
 _LEAST_SIGMAS = (1 / 3, 1 / 7, 1 / 15, 1 / 30, 1 / 60, 1 / 200, 0.0)  # in each round, in typical ranges
 _SETTLED_SIGMA = 1 / 60  # from this round on, the masts are near enough for the residuals to show their own law
-_STEPS = 3  # of Gauss-Newton in a round
+_STEPS = 2  # of Gauss-Newton in a round, after the first
 _LEASH, _LOOSE_LEASH = 4.0, 12.0  # in a mast's own sigmas: how far those steps may take it from the grid's answer
 _SHARP_RANGES = 0.02  # a posterior that is narrower than this many typical ranges is as good as normal
 _HELD = 1e-5  # the sigma of an unknown that is not to move, in metres or metres a second
@@ -64,7 +64,7 @@ class NetworkFit:
         self._ties = self._tie(sector_step_m or period_m)
         modes = parameters.receiver_clock.modes
         self._clocks = [clock_prior(mode, readings.times_s, stretches.carried, stretches.clocks_m) for mode in modes]
-        self.clock_mode, self._settled = 0, False
+        self.clock_mode = 0
         self.drifting: Mask = np.ones(len(self._own), bool)
         self.masts: list[MastEstimate] = []
         self.state = self._first_state()
@@ -78,7 +78,6 @@ class NetworkFit:
         self._adjust(1.0)
         for done, least_sigma in enumerate(_LEAST_SIGMAS):
             progress(done / len(_LEAST_SIGMAS))
-            self._settled = least_sigma <= _SETTLED_SIGMA
             self._find_disciplined()
             self._fit_errors(least_sigma)
             self._place()
@@ -141,8 +140,12 @@ class NetworkFit:
         """Finds the typical range and the law of the residuals."""
         observed, errors_m = self.observed, residuals_m(self.observed, self.state)
         flights_m = ranges_m(observed.places_m, self.state.masts_m[observed.sites])
-        self.range_m = max(float(np.median(flights_m)), _LEAST_RANGE_CHANGES * usual_change_m(observed, errors_m))
-        self.links = fit_links(observed, errors_m, least_sigma * self.range_m, self._settled, self.parameters)
+        change_m = usual_change_m(observed, errors_m)
+        self.range_m = max(float(np.median(flights_m)), _LEAST_RANGE_CHANGES * change_m)
+        self._widened = least_sigma * self.range_m > change_m
+        self.links = fit_links(
+            observed, errors_m, least_sigma * self.range_m, least_sigma <= _SETTLED_SIGMA, self.parameters
+        )
 
     def _views(self) -> list[SiteView]:
         errors_m, model = residuals_m(self.observed, self.state), self.parameters.masts
@@ -180,10 +183,10 @@ class NetworkFit:
     def _adjust(self, leash: float | Real) -> None:
         """The first step is tried with each mode of the receiver's clock, and the likeliest is kept.
 
-        Until the masts have settled, no mode steadier than the commonest is tried: they would take up what it missed.
+        While the sigma is widened, no mode steadier than the commonest is tried, since its misfit would not show.
         """
         adjustment, modes = self._adjustment(leash), self.parameters.receiver_clock.modes
-        least_noise = 0.0 if self._settled else max(modes, key=lambda mode: mode.share).drift_noise_m2_s3
+        least_noise = max(modes, key=lambda mode: mode.share).drift_noise_m2_s3 if self._widened else 0.0
         tries = {
             number: replace(adjustment, clock=self._clocks[number]).step(self.state)
             for number, mode in enumerate(modes)

@@ -55,8 +55,6 @@ class FitParameters:
     masts: MastModel = field(default_factory=MastModel)
     sectors: SectorModel = field(default_factory=SectorModel)
     nlos_shares: tuple[float, float] = (0.05, 0.8)  # the least and the most that the fit may find
-    # The likelihood rests on the clear arrivals, whose errors last less far than the residuals as a whole do.
-    correlation_share: float = 0.6  # set on the ray-traced cities
     correlation_s: float = 30.0  # of the NLOS bias at a receiver that stands still, as traffic moves about it
     # The sigma of a place, in correlation distances, beyond which its error outlasts the NLOS bias. From sparse logs.
     lasting_place_error: float = 0.2
