@@ -99,7 +99,7 @@ def measure_rtds(
     frames = [(time_s, [item for item in arrivals if item.station_id in placed]) for time_s, arrivals in frames]
     counts: Counter[str] = Counter()
     for _, arrivals in frames:
-        ranked = sorted(arrivals, key=lambda arrival: arrival.sigma_s or 0.0)
+        ranked = sorted(arrivals, key=lambda arrival: (arrival.sigma_s or 0.0, arrival.station_id))
         counts.update({arrival.station_id: 100 - min(rank, 9) for rank, arrival in enumerate(ranked)})
     if not counts:
         return []

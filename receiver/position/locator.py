@@ -124,7 +124,7 @@ class Locator:
         """One arrival for each mast, best first. The first is the reference."""
         chosen: list[Observable] = []
         if not self._plain_stations:  # the paper's come strongest first already
-            arrivals = sorted(arrivals, key=lambda arrival: arrival.sigma_s or 0.0)
+            arrivals = sorted(arrivals, key=lambda arrival: (arrival.sigma_s or 0.0, arrival.station_id))
         for arrival in arrivals:
             name = arrival.station_id
             if name in excluded:

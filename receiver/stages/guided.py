@@ -68,7 +68,8 @@ class GuidedNavigator(Navigator):
         return self._map.survey if self._map else None
 
     def step(self, epoch: Epoch, rtds: dict[str, Rtd], excluded: frozenset[str] = frozenset()) -> Step:
-        arrivals = [a for a in epoch.observables if self._ids.get(a.station_id, a.station_id) not in excluded]
+        heard = sorted(epoch.observables, key=lambda item: item.station_id)  # so that their order changes nothing
+        arrivals = [a for a in heard if self._ids.get(a.station_id, a.station_id) not in excluded]
         state = self._gnss.state(epoch.time_s, epoch.unix_s) if self._gnss else None
         frame = replace(epoch, observables=arrivals)
         if self._learnt and frame.time_s <= self._learnt[-1][0].time_s:

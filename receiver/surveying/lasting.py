@@ -12,6 +12,7 @@ from receiver.surveying.timings import Timings
 _EARLIES = 0.6  # of the law's early scale
 _LANE_M = 4.0  # the map draws a track towards the side of the street that was surveyed
 _AWAY_SHARE = 0.4  # of the distance to a surveyed spot: the most that the sigma may be, however poor the geometry
+_UNFITTED = 2.0  # a delay's variance elsewhere, over that of the residuals, from which masts and clocks have taken some
 _MEMORY = 0.3  # the weight of a frame that is wholly news
 
 
@@ -30,9 +31,8 @@ class LastingError:
         """`doubts` are the timed cells' shares of the delay's variance. News of 1 starts afresh."""
         cells = timings.cells[timings.timed]
         masts_m, sites = self._map.masts_m[cells], self._map.cell_sites[cells]
-        variances_m2 = (
-            self._least_m2 + doubts * sum(self._map.survey.delay.variances) + timings.clock_sigmas_m[timings.timed] ** 2
-        )
+        unknown_m2 = doubts * _UNFITTED * sum(self._map.survey.delay.variances)
+        variances_m2 = self._least_m2 + unknown_m2 + timings.clock_sigmas_m[timings.timed] ** 2
         weights = 1 / (variances_m2 * np.sum(sites[:, None] == sites, axis=1))
         away = (place_m - masts_m[:, :2]) / ranges_m(place_m, masts_m)[:, None]
         away -= weights @ away / weights.sum()  # the receiver's clock takes what they share

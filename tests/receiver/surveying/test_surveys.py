@@ -305,3 +305,17 @@ def test_rome(shared):
     assert np.percentile(errors_m, 67) < 100
     assert np.percentile(errors_m, 95) < 220
     assert np.mean(inside) > 0.85
+
+
+@pytest.mark.parametrize("by_survey", [True, False], ids=["survey", "list"])
+def test_the_order_of_a_frames_rows_changes_nothing(tmp_path, stored, by_survey):
+    town = Town()
+    listed = [eotd.Station(n, *m, 30.0, rtd_s=s) for n, m, s in zip(town.names, RING, town.rtds_s, strict=True)]
+    known = {"survey": stored} if by_survey else {"stations": listed, "period_s": PERIOD_S}
+    rows = town.rows(BACK[:20], 1)
+    one, other = (
+        [(report.fix, report.track) for report in eotd.solve(write_arrivals(tmp_path / "rows.csv", own), **known)]
+        for own in (rows, rows[::-1])
+    )
+    assert all(one[-1])
+    assert one == other
