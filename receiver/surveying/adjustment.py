@@ -66,7 +66,7 @@ class Adjustment:
 
         With the design A, it is log_scale - (|residuals|^2 + log det A'A) / 2.
         """
-        design, errors = self._linearised(state)
+        design, errors, _ = self._linearised(state)
         factors, knots = _factorised(design.T @ design), len(self.clock.knots)
         step = factors.solve(design.T @ errors)
         misfit = np.sum((errors - design @ step) ** 2) + np.sum(np.log(np.abs(factors.U.diagonal())))
@@ -89,11 +89,31 @@ class Adjustment:
         random, normal = np.random.default_rng(0), sparse.csc_array(design.T @ design)
         right = np.column_stack([design.T @ random.standard_normal(design.shape[0]) for _ in range(_PROBES)])
         moves = _factorised(normal).solve(right)[knots:] - _factorised(normal[knots:, knots:]).solve(right[knots:])
-        moves_m = moves[: 3 * sites].reshape(sites, 3, _PROBES)[:, :2]
-        return np.asarray(moves_m @ moves_m.swapaxes(1, 2) / _PROBES)
+        return _masts_m2(moves, sites)
 
-    def _linearised(self, state: State) -> tuple[sparse.csr_array, Real]:
-        """The whitened design and errors."""
+    def place_effects_m2(self, state: State, sigma_m: float, lasts_s: float) -> Real:
+        """(sites, 2, 2): what a slowly changing error of the log's places adds to each mast's covariance.
+
+        Such an error bends the route, which the masts then follow, so it leaves no trace in the residuals.
+        """
+        (design, _, weights), observed = self._linearised(state), self.links.observed
+        masts_m, random = state.masts_m[observed.sites], np.random.default_rng(0)
+        away = (masts_m[:, :2] - observed.places_m) / ranges_m(observed.places_m, masts_m)[:, None]
+        times_s, numbers = np.unique(observed.times_s, return_inverse=True)
+        kept = np.exp(-np.diff(times_s, prepend=-np.inf) / lasts_s)
+        errors_m = sigma_m * np.sqrt(1 - kept**2)[:, None, None] * random.standard_normal((len(times_s), _PROBES, 2))
+        for at in range(1, len(times_s)):
+            errors_m[at] += kept[at] * errors_m[at - 1]
+        right, changes = np.empty((design.shape[1], _PROBES)), np.zeros(len(weights))
+        for probe in range(_PROBES):
+            ranged_m = np.sum(away * errors_m[numbers, probe], axis=1)
+            own_m = np.append(ranged_m, ranged_m[observed.after] - ranged_m[observed.before])
+            changes[: len(own_m)] = own_m
+            right[:, probe] = design.T @ (weights * changes)
+        return _masts_m2(_factorised(design.T @ design).solve(right)[len(self.clock.knots) :], len(state.masts_m))
+
+    def _linearised(self, state: State) -> tuple[sparse.csr_array, Real, Real]:
+        """The whitened design and errors, and their weights. The arrivals come first, then their changes."""
         links, observed, clock, ties = self.links, self.links.observed, self.clock, self.ties
         knots, first_offset = len(clock.knots), 3 * len(state.masts_m)
         size = first_offset + len(state.offsets_m)
@@ -138,7 +158,13 @@ class Adjustment:
         design = sparse.csr_array(sparse.vstack([part[0] for part in parts], "csr"))
         weights = np.sqrt(np.concatenate([part[2] for part in parts]))
         design.data *= np.repeat(weights, np.diff(design.indptr))
-        return design, weights * np.concatenate([part[1] for part in parts])
+        return design, weights * np.concatenate([part[1] for part in parts]), weights
+
+
+def _masts_m2(moves: Real, sites: int) -> Real:
+    """Each mast's covariance, from the (unknowns after the clock's, probes) by which random errors move the fit."""
+    moves_m = moves[: 3 * sites].reshape(sites, 3, _PROBES)[:, :2]
+    return np.asarray(moves_m @ moves_m.swapaxes(1, 2) / _PROBES)
 
 
 def _factorised(normal: sparse.sparray) -> SuperLU:

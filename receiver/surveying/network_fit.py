@@ -85,7 +85,9 @@ class NetworkFit:
         self._fit_errors(0.0)
         # The narrow sigma would overstate what is known, since the fit itself chose which arrivals are that clear.
         even = Links(self.observed, replace(self.links.model, los_sigma_m=self.links.model.bias_m), self.parameters)
-        added_m2 = replace(self._adjustment(_LOOSE_LEASH), links=even).clock_effects_m2(self.state)
+        loose, model = replace(self._adjustment(_LOOSE_LEASH), links=even), self.parameters
+        sigma_m = min(model.log_sigma_m, model.log_sigma_ranges * self.range_m)
+        added_m2 = loose.clock_effects_m2(self.state) + loose.place_effects_m2(self.state, sigma_m, model.log_lasts_s)
         self.masts = [
             replace(m, covariance_m2=m.covariance_m2 + m2) for m, m2 in zip(self.masts, added_m2, strict=True)
         ]

@@ -60,3 +60,7 @@ class FitParameters:
     lasting_place_error: float = 0.2
     tie_scales: float = 0.3  # Cauchy's scale on the step between two offsets that should be one, in NLOS scales
     drift_inflation: float = 3.0  # on a drift's variance, since a slow change of bias along a route looks like one
+    # The lasting error of an ordinary GNSS receiver, on each axis. A log of a hall is finer, in step with its ranges.
+    log_sigma_m: float = 2.0
+    log_sigma_ranges: float = 0.01
+    log_lasts_s: float = 30.0
