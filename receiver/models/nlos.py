@@ -10,9 +10,6 @@ from receiver.support.arrays import Real
 SIZES = np.array([1 / 9, 1 / 3, 1.0, 3.0])  # of the gamma laws' means, in scales: from a near reflector to a far one
 WIDE_NOISE = 4.0  # in sigmas: the error that an echo leaves when it is too close to resolve
 OUTLIER_WIDTH = 30.0  # in scales
-# A Gaussian sum stands in for the gamma laws where a Kalman filter needs one. Its means double, in scales.
-LADDER = 2.0 ** np.arange(-4, 4)
-LADDER_SPREAD = 0.42  # each sigma over its mean: the narrowest that leaves no dip between two means
 USUAL_LEVEL_DB, LOWEST_LEVEL_DB = -8.0, -22.0  # beside the strongest cell heard, in the ray-traced cities
 _EDGE_SLOPE = 1.7  # 1 / (1 + exp(-1.7 z)) is within 0.01 of the normal distribution function
 
@@ -50,12 +47,6 @@ class NlosModel:
         """The scale for cells at those levels beside the strongest one heard. NaN stands for a level not stated."""
         weakness_db = np.nan_to_num(USUAL_LEVEL_DB - np.maximum(levels_db, LOWEST_LEVEL_DB))
         return np.asarray(self.scale_m * 10 ** (weakness_db / self.decade_db))
-
-    def ladder_shares(self) -> Real:
-        """The weights of the Gaussian sum with the means LADDER, which add up to 1."""
-        ratios = 2 * LADDER / SIZES[:, None]
-        shares = np.array(self.size_shares) @ (ratios**2 * np.exp(-ratios))  # the density in the bias's logarithm
-        return np.asarray(shares / shares.sum())
 
     def densities(self, residuals_m: Real, sigmas_m: Real, scales_m: Real) -> Densities:
         """For residuals (hypotheses, pseudoranges), given each pseudorange's noise and scale."""

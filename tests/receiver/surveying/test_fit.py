@@ -12,7 +12,6 @@ import pytest
 import eotd
 from receiver.models.clocks import ReceiverClockModel
 from receiver.models.nlos import NlosModel
-from receiver.models.switching import walk_covariance
 from receiver.network.gnss.path import GnssPath
 from receiver.observables.epoch import Observable
 from receiver.report import ELLIPSE_95
@@ -25,6 +24,7 @@ from receiver.surveying.model import Terms
 from receiver.surveying.network_fit import NetworkFit
 from receiver.surveying.parameters import FitParameters, MastModel
 from receiver.surveying.readings import Placed, Readings, drive_of
+from receiver.tracking.dynamics import walk_covariance
 from tests.helpers import C, read_rows
 from tests.receiver.surveying.test_surveys import WAY, mast_misses, surveyed
 from tests.towns import PERIOD_S, RING, Town, hopping
