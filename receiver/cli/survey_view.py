@@ -16,6 +16,7 @@ from receiver.surveying.model import Site, Survey
 log = logging.getLogger("eotd")
 
 _COLUMNS, _ROWS = 76, 22
+_MOST_NAMED = 3  # of a site's cells. A scanner finds thirty on one mast, which would push the places off the screen
 _TALL = 2.0  # a character's height over its width
 
 
@@ -61,7 +62,7 @@ def _table(survey: Survey) -> str:
         rows.append(
             [
                 site.id,
-                " ".join(names),
+                " ".join(names[:_MOST_NAMED]) + (f" +{len(names) - _MOST_NAMED}" if len(names) > _MOST_NAMED else ""),
                 *place,
                 "{:.0f} x {:.0f}".format(*semi_axes_m(site)),
                 f"{cell.rtd_s * 1e6:.2f} +-{cell.rtd_sigma_s * 1e6:.2f}",

@@ -319,3 +319,11 @@ def test_the_order_of_a_frames_rows_changes_nothing(tmp_path, stored, by_survey)
     )
     assert all(one[-1])
     assert one == other
+
+
+def test_the_table_names_only_a_few_of_a_sites_cells(tmp_path):
+    town = Town(RING + RING[:1] * 4, late_m=10)
+    town.rtds_s[6:] = town.rtds_s[0]
+    listed = [eotd.Station(name, *mast, 30.0) for name, mast in zip(town.names, town.masts, strict=True)]
+    surveyed(tmp_path, town, WAY[:60], stations=listed, out=tmp_path / "town")
+    assert "10 16 17 +2 " in rx("survey", tmp_path / "town").out
